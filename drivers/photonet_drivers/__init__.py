@@ -1,0 +1,1 @@
+"""QCoDeS drivers for real instruments."""

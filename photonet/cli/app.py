@@ -1,0 +1,77 @@
+"""The table of commands, and how errors become an exit status."""
+
+import io
+import signal
+import sys
+from types import FrameType
+
+import typer
+
+from photonet.errors import PhotonetError
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Configure a photonic network so that superposed paths beat the best single one.",
+    epilog="Add --debug to any command to see the traceback of an error.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    # Plain help starts twice as fast as rich help.
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"photonet {version('photonet')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+# Commands, in the order of the help page.
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    debug = "--debug" in arguments
+    command = typer.main.get_command(app)
+    try:
+        command.main([word for word in arguments if word != "--debug"], prog_name="photonet")
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 1
+    except Exception as error:
+        if debug:
+            raise
+        if isinstance(error, PhotonetError):
+            message, status = str(error), error.exit_status
+        else:
+            message, status = f"photonet failed: {error!r}. Run it with --debug to see where.", 1
+        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        return status
+    return 0
+
+
+def main() -> None:
+    """The `photonet` program."""
+    for stream in (sys.stdout, sys.stderr):
+        # Pipes on Windows default to a code page that has no Greek letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    signal.signal(signal.SIGTERM, _interrupt)
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,29 @@
+"""The options that several commands share, and how a result is printed."""
+
+from pathlib import Path
+from typing import Annotated, Any, Protocol
+
+import typer
+
+BenchPath = Annotated[Path, typer.Argument(metavar="BENCH", help="A bench file.")]
+RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a run.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same simulated result.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Run the real drivers against emulators.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: a new one in runs/.")
+]
+
+
+class Printable(Protocol):
+    """A result. ``str`` gives its text for people."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values."""
+
+
+def show(result: Printable, as_json: bool) -> None:
+    """Print a result on standard output."""
+    from photonet.textfile import to_json
+
+    print(to_json(result.to_dict(), indent=2) if as_json else result)

@@ -1,0 +1,1 @@
+"""Light through a network: pure functions on arrays."""

@@ -1,0 +1,1 @@
+"""Searches for the best settings. They see the topology and counts, nothing else."""

@@ -1,0 +1,1 @@
+"""The simulated optical table, its devices, and wire-level emulators."""
