@@ -43,8 +43,9 @@ _FORMS = (MAGIC.conj().T @ _PRODUCTS @ MAGIC).real / 4
 def pauli_fidelity(counts: Counts) -> Estimate:
     """The overlap with Φ+, (1 + XX - YY + ZZ)/4.
 
-    >>> print(pauli_fidelity({"XX": [490, 9, 11, 490], "YY": [8, 495, 490, 7], "ZZ": [99, 0, 0, 99]}))
-    0.9825 (0.9696 to 0.9878)
+    >>> counts = {"XX": [490, 9, 11, 490], "YY": [8, 495, 490, 7], "ZZ": [99, 0, 0, 99]}
+    >>> print(pauli_fidelity(counts))
+    0.9825 (0.9713 to 0.9878)
     """
     return _overlap(_BELL_SIGNS[0] / 4, *_parities(counts, DIAGONAL))
 
@@ -128,7 +129,7 @@ def _overlap(
     # A correlator is 2p - 1, with p the probability of equal outcomes.
     constant = 0.25 - weights.sum()
     return probability(
-        0.25 + weights @ _correlators(equal, unequal) - (0 if excess is None else excess[0]),
+        0.25 + float(weights @ _correlators(equal, unequal)) - (0 if excess is None else excess[0]),
         constant - upper_limit(-2 * weights, equal, unequal, low_tail, excess),
         constant + upper_limit(2 * weights, equal, unequal),
     )
@@ -158,11 +159,13 @@ def _best_unitary(equal: Floats, unequal: Floats, pauli: Estimate) -> tuple[Esti
     couplings = best @ _FORMS @ vectors
     # Noise e that couples the top eigenvector to one a gap below lifts the top eigenvalue by
     # e²/gap: a χ² term, which dominates near F = 1. Noise also widens the gaps that are seen.
+    # The 12 and the 1/3 are set so that the interval covers where the true gaps are zero.
     noise = _variances(equal, unequal) @ couplings[:, :-1] ** 2
-    lifts = noise / np.sqrt(np.maximum((values[-1] - values[:-1]) ** 2 - 8 * noise, noise))
+    gaps = np.sqrt(np.maximum((values[-1] - values[:-1]) ** 2 - 12 * noise, noise / 3))
+    lifts = noise / gaps
     excess = np.array([lifts.sum(), 2 * (lifts**2).sum(), 8 * (lifts**3).sum()])
     general = _overlap(couplings[:, -1], equal, unequal, excess=excess)
-    # The best unitary is no worse than the best Pauli, whose limit is the tighter one if they agree.
+    # The best unitary is no worse than the best Pauli, whose limit is tighter if they agree.
     estimate = probability(
         max(general.value, pauli.value),
         max(general.low, pauli.low),

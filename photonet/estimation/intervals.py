@@ -64,7 +64,7 @@ def proportion(hits: float, trials: float) -> Estimate:
     misses = trials - hits
     low = betaincinv(hits, misses + 1, TAIL) if hits else 0.0
     high = betaincinv(hits + 1, misses, 1 - TAIL) if misses else 1.0
-    return probability(hits / trials if trials else 0.5, low, high)
+    return probability(hits / trials if trials else 0.5, float(low), float(high))
 
 
 def quotient(numerator: Estimate, denominator: Estimate) -> Estimate:
