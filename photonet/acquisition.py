@@ -1,14 +1,21 @@
 """What one asks of a bench, and what comes back."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from photonet.arrays import Floats
-from photonet.devices import ALICE, Correction, Counts
-from photonet.network import Settings
+from photonet.devices import ALICE, NO_CORRECTION, Correction, Counts
+from photonet.errors import InputError, suggest
+from photonet.network import Network, Settings
+
+PAULI_BASES = ("XX", "YY", "ZZ")
+CROSS_BASES = ("XY", "XZ", "YZ", "YX", "ZX", "ZY")
+MAX_PAIRS = 1e13
+MAX_SECONDS = 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +41,40 @@ class Request:
         if self.corrections:
             used["corrections"] = {port: list(v) for port, v in self.corrections.items()}
         return {**used, "basis": self.basis}
+
+
+def check_request(request: Request, network: Network) -> Request:
+    """A clean copy of a request, or an error before anything moves."""
+    basis = request.basis and request.basis.upper()
+    if basis not in (None, *PAULI_BASES, *CROSS_BASES):
+        raise InputError(f'there is no basis "{basis}". Give two of X, Y and Z, Alice first.')
+    if (request.pairs is None) == (request.seconds is None):
+        raise InputError("a request needs either pairs or seconds. Give one of them.")
+    for name, amount, most in [
+        ("pairs", request.pairs, MAX_PAIRS),
+        ("seconds", request.seconds, MAX_SECONDS),
+    ]:
+        if amount is not None and not 0 < amount <= most:
+            raise InputError(f"a request for {amount} {name}: give more than 0, up to {most:g}.")
+    corrections = {}
+    for port, angles in request.corrections.items():
+        if port not in network.ports:
+            raise InputError(
+                f'there is no port "{port}" to correct. {suggest(port, network.ports)}'
+            )
+        if len(angles) != 3 or not all(map(math.isfinite, angles)):
+            raise InputError(f"the correction for {port} is {angles}. Give three angles.")
+        if tuple(angles) != NO_CORRECTION:
+            corrections[port] = (float(angles[0]), float(angles[1]), float(angles[2]))
+    return replace(
+        request,
+        settings=None if request.settings is None else network.check_settings(request.settings),
+        basis=basis,
+        corrections=corrections,
+        controls={name: float(value) for name, value in request.controls.items()},
+        pairs=request.pairs and float(request.pairs),
+        seconds=request.seconds and float(request.seconds),
+    )
 
 
 @dataclass(frozen=True)

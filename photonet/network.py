@@ -87,6 +87,11 @@ class Network:
     def _check_setting(self, node: str, given: Mapping[str, object]) -> Setting:
         if node not in self._index:
             raise InputError(f'there is no node "{node}". {suggest(str(node), self.nodes)}')
+        if type(given) is dict and len(given) == 2:
+            # The common case, met for every node of every request.
+            theta, phi = given.get("theta"), given.get("phi")
+            if type(theta) is float and type(phi) is float and abs(theta) + abs(phi) < 1e6:
+                return {"theta": theta, "phi": phi}
         if not isinstance(given, Mapping):
             raise InputError(f'node "{node}" needs a setting like {{"theta": 1.57, "phi": 0}}.')
         angles = {"theta": math.nan, "phi": 0.0}

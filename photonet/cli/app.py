@@ -1,13 +1,12 @@
 """The table of commands, and how errors become an exit status."""
 
 import io
-import signal
 import sys
-from types import FrameType
 
 import typer
 
 from photonet.errors import PhotonetError
+from photonet.signals import interrupt_on_sigterm
 
 INTERRUPTED = 130
 
@@ -43,8 +42,9 @@ def _options(
 # Commands, in the order of the help page.
 
 
-def _interrupt(_signal: int, _frame: FrameType | None) -> None:
-    raise KeyboardInterrupt
+def _notes(error: BaseException | None) -> list[str]:
+    """What was added to an error or its causes on the way up, such as the safe state."""
+    return [*_notes(error.__context__), *getattr(error, "__notes__", ())] if error else []
 
 
 def run(arguments: list[str]) -> int:
@@ -54,6 +54,8 @@ def run(arguments: list[str]) -> int:
     try:
         command.main([word for word in arguments if word != "--debug"], prog_name="photonet")
     except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            print("Interrupted.", *_notes(stop), sep="\n", file=sys.stderr)
         return stop.code if isinstance(stop.code, int) else 1
     except Exception as error:
         if debug:
@@ -62,7 +64,7 @@ def run(arguments: list[str]) -> int:
             message, status = str(error), error.exit_status
         else:
             message, status = f"photonet failed: {error!r}. Run it with --debug to see where.", 1
-        print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        print(message, *_notes(error), sep="\n", file=sys.stderr)
         return status
     return 0
 
@@ -73,5 +75,5 @@ def main() -> None:
         # Pipes on Windows default to a code page that has no Greek letters.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    signal.signal(signal.SIGTERM, _interrupt)
+    interrupt_on_sigterm()
     sys.exit(run(sys.argv[1:]))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from photonet.arrays import Complexes, Floats
-from photonet.devices import Correction
+from photonet.devices import NO_CORRECTION, Correction
+from photonet.errors import InputError
 
 PAULIS: Complexes = np.array(
     [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]], dtype=complex
@@ -47,6 +48,17 @@ def correction_matrix(correction: Correction) -> Complexes:
     cos, sin = np.cos(beta / 2), np.sin(beta / 2)
     after, before = np.exp(1j * gamma), np.exp(1j * delta)
     return np.array([[cos, -before * sin], [after * sin, after * before * cos]])
+
+
+def analyzer_bras(basis: str, correction: Correction = NO_CORRECTION) -> Complexes:
+    """The rows <+| and <-| of an analyzer that applies a correction and then measures."""
+    if basis not in BRAS:
+        raise InputError(f"there is no basis {basis!r:.20}. Choose X, Y or Z.")
+    if correction == NO_CORRECTION:
+        return BRAS[basis]
+    if len(correction) != 3 or not np.isfinite(correction).all():
+        raise InputError(f"a correction is three angles in radians, not {correction!r:.60}.")
+    return BRAS[basis] @ correction_matrix(correction)
 
 
 def correction_angles(unitary: Complexes) -> Correction:

@@ -1,0 +1,133 @@
+"""A network with known links, and the two-photon state that it gives each port."""
+
+import copy
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from photonet.arrays import Complexes, Floats
+from photonet.network import Network
+from photonet.optics import kernel
+from photonet.optics.channels import PERFECT, Channel
+from photonet.optics.plan import plan
+
+_NO_ANGLES = np.empty((2, 0))
+_NO_TAPE = np.empty((0, 2, 0, 16), dtype=complex)
+
+
+def node_matrices(angles: Floats) -> Complexes:
+    """The 2×2 matrix of each node, from θ in row 0 and φ in row 1."""
+    cos, sin, turn = np.cos(angles[0] / 2), np.sin(angles[0] / 2), np.exp(1j * angles[1])
+    return np.stack([cos * turn, -sin, sin * turn, cos], axis=-1).reshape(-1, 2, 2)
+
+
+class Optics:
+    """Exact propagation. States are not normalised: a trace is the probability of its port.
+
+    An instance owns its working memory, so two threads must not share one.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        channels: Sequence[Channel],
+        *,
+        path_noise: float = 0.0,
+        source_fidelity: float = 1.0,
+    ):
+        self.network = network
+        self.path_noise = path_noise
+        self.source_fidelity = source_fidelity
+        order = plan(network)
+        self._steps = order.steps
+        self._links = np.array(
+            [
+                np.concatenate([channel.superoperator.ravel(), channel.interference.ravel()])
+                for channel in (*channels, PERFECT)
+            ]
+        )
+        self._jitter = float(np.exp(-(path_noise**2) / 8))
+        self._nodes = np.empty((len(network.nodes), 2, 2), dtype=complex)
+        self._memory = (
+            np.zeros((order.width, order.width, 16), dtype=complex),
+            np.zeros(order.width, dtype=np.int64),
+            np.zeros((11, 16), dtype=complex),
+        )
+        self._shape = (len(network.ports), 4, 4)
+
+    @property
+    def superoperators(self) -> Complexes:
+        """The channel of each link."""
+        return self._links[:-1, : kernel.OPERATOR].reshape(-1, 4, 4)
+
+    @property
+    def interference(self) -> Complexes:
+        """The vacuum interference operator of each link."""
+        return self._links[:-1, kernel.OPERATOR :].reshape(-1, 2, 2)
+
+    def with_phases(self, phases: Floats) -> "Optics":
+        """The same optics with a further phase on each link. They share their working memory."""
+        shifted = copy.copy(self)
+        vars(shifted).pop("_adjoint_links", None)
+        shifted._links = self._links.copy()
+        shifted._links[:-1, kernel.OPERATOR :] *= np.exp(1j * phases)[:, None]
+        return shifted
+
+    def states(self, angles: Floats) -> Complexes:
+        """The state at each port, for θ in row 0 and φ in row 1."""
+        return self._forward(angles, self._nodes, _NO_TAPE)
+
+    def states_of(self, matrices: Complexes) -> Complexes:
+        """The state at each port, for any 2×2 matrix at each node."""
+        return self._forward(_NO_ANGLES, np.ascontiguousarray(matrices, dtype=complex), _NO_TAPE)
+
+    def record(self, angles: Floats) -> Complexes:
+        """``states``, keeping what ``gradient`` needs."""
+        return self._forward(angles, self._nodes, self._tape)
+
+    def gradient(self, observables: Complexes) -> Floats:
+        """The gradient in the angles of Σ tr(observable · state), right after ``record``."""
+        gradient = np.zeros((2, len(self._nodes)))
+        kernel.backward(
+            self._steps,
+            self._links,
+            self._adjoint_links,
+            self._jitter,
+            self._nodes,
+            *self._memory,
+            self._tape,
+            self.with_source(observables),
+            gradient,
+        )
+        return gradient
+
+    def with_source(self, states: Complexes) -> Complexes:
+        """The states that a Werner source gives instead. This map is its own adjoint."""
+        if self.source_fidelity == 1:
+            return states
+        pure = (4 * self.source_fidelity - 1) / 3
+        bob = states[..., :2, :2] + states[..., 2:, 2:]
+        mixed = pure * states
+        mixed[..., :2, :2] += (1 - pure) / 2 * bob
+        mixed[..., 2:, 2:] += (1 - pure) / 2 * bob
+        return mixed
+
+    def _forward(self, angles: Floats, nodes: Complexes, tape: Complexes) -> Complexes:
+        # The kernel checks no bounds.
+        if nodes.shape != self._nodes.shape or angles.shape not in ((2, len(nodes)), (2, 0)):
+            raise ValueError(f"the network has {len(self._nodes)} nodes")
+        states = np.empty(self._shape, complex)
+        kernel.forward(
+            self._steps, self._links, self._jitter, angles, nodes, *self._memory, tape, states
+        )
+        return self.with_source(states)
+
+    @cached_property
+    def _tape(self) -> Complexes:
+        return np.zeros((len(self._steps), 2, len(self._memory[1]), 16), dtype=complex)
+
+    @cached_property
+    def _adjoint_links(self) -> Complexes:
+        transposed = [*np.arange(16).reshape(4, 4).T.ravel(), 16, 18, 17, 19]
+        return np.ascontiguousarray(self._links[:, transposed].conj())

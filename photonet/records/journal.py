@@ -1,0 +1,58 @@
+"""Append-only files of JSON lines that survive a crash."""
+
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from photonet.errors import InstrumentError
+from photonet.textfile import to_json
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
+    """Each line as an object, or None where it is torn or damaged. A missing file has none."""
+    if not path.is_file():
+        return
+    with path.open("rb") as file:
+        for raw in file:
+            if not raw.strip():
+                continue
+            try:
+                line = json.loads(raw)
+            except (ValueError, RecursionError):
+                line = None
+            yield line if isinstance(line, dict) else None
+
+
+class Journal:
+    """Each line is with the operating system before `append` returns."""
+
+    def __init__(self, path: Path, *, durable: bool):
+        self._path = path
+        self._durable = durable
+        self._file = path.open("ab+", buffering=0)
+        # A torn last line stays where it is, and the next starts on a line of its own.
+        self._start = b""
+        if self._file.seek(0, os.SEEK_END):
+            self._file.seek(-1, os.SEEK_END)
+            self._start = b"" if self._file.read(1) == b"\n" else b"\n"
+
+    def append(self, line: dict[str, Any]) -> None:
+        """Write one line. With `durable` it also survives a power cut."""
+        rest = self._start + to_json(line).encode() + b"\n"
+        self._start = b"\n"
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            if self._durable:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            raise InstrumentError(
+                f"{self._path}: cannot write: {error.strerror}. Every earlier line is safe."
+            ) from None
+        self._start = b""
+
+    def close(self) -> None:
+        """Release the file."""
+        self._file.close()

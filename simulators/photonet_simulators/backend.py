@@ -1,0 +1,24 @@
+"""Opening a bench that has no instruments."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from photonet.backends import Devices
+from photonet.benchfile import BenchFile
+from photonet.clock import VirtualClock
+from photonet_simulators.ideal import IdealAnalyzer, IdealCounter, IdealMesh
+from photonet_simulators.spec import read_simulation
+from photonet_simulators.table import OpticalTable
+
+
+@contextmanager
+def open_simulated(file: BenchFile, seed: int) -> Iterator[Devices]:
+    """Devices in this process, on a virtual clock."""
+    table = OpticalTable(file.network, read_simulation(file), VirtualClock(), seed)
+    yield Devices(
+        clock=table.clock,
+        mesh=IdealMesh(table),
+        analyzers={name: IdealAnalyzer(table, name) for name in table.analyzers},
+        counter=IdealCounter(table),
+        truth=table,
+    )

@@ -1,0 +1,79 @@
+"""The links of a simulated table as time passes."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from photonet.arrays import Floats
+from photonet.network import Network
+from photonet.optics.propagation import Optics
+from photonet_simulators.spec import Simulation
+
+PHASE_STEP = 0.05
+NOISE_STEP = 5.0
+_MOST_PIECES = 200
+
+
+class RandomWalk:
+    """A walk for each link that depends on the seed and the time, not on when one looks."""
+
+    def __init__(self, size: int, rate: float, step: float, seed: list[int]):
+        self._generator = np.random.default_rng(seed)
+        self._position, self._spread = np.zeros(size), rate * np.sqrt(step)
+        self._step = step
+        self.steps_taken = 0
+
+    def at(self, time: float) -> Floats:
+        """The position at a time. It never walks back."""
+        while self._spread and self.steps_taken < int(time / self._step):
+            self._position += self._generator.normal(0, self._spread, len(self._position))
+            self.steps_taken += 1
+        return self._position
+
+
+class DriftingLinks:
+    """Phase drift, slowly changing noise and scheduled events."""
+
+    def __init__(self, network: Network, spec: Simulation, seed: int):
+        self._network, self._spec = network, spec
+        size = len(network.links)
+        self._phases = RandomWalk(size, spec.phase_drift, PHASE_STEP, [seed, 1])
+        self._noise = RandomWalk(size, spec.noise_drift, NOISE_STEP, [seed, 2])
+        self._built: tuple[object, Optics] | None = None
+
+    def pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+        """The middle and the length of each stretch over which the links count as constant."""
+        step = PHASE_STEP if self._spec.phase_drift else NOISE_STEP
+        drifting = self._spec.phase_drift or self._spec.noise_drift
+        count = min(int((end - start) / step) + 1, _MOST_PIECES) if drifting else 1
+        edges = {start + (end - start) * i / count for i in range(count + 1)}
+        for event in self._spec.events:
+            edges.update(t for t in (event.at, event.until) if t is not None and start < t < end)
+        return (((a + b) / 2, b - a) for a, b in pairwise(sorted(edges)))
+
+    def optics(self, time: float) -> Optics:
+        """The links at a time."""
+        optics = self._without_phase_drift(time)
+        return optics.with_phases(self._phases.at(time)) if self._spec.phase_drift else optics
+
+    def _without_phase_drift(self, time: float) -> Optics:
+        spec = self._spec
+        scales = np.exp(self._noise.at(time))
+        active = [e for e in spec.events if e.at <= time and (e.until is None or time < e.until)]
+        key = (self._noise.steps_taken, active)
+        if self._built is None or self._built[0] != key:
+            channels = {
+                link: spec.channel(link, scale)
+                for link, scale in zip(self._network.links, scales, strict=True)
+            }
+            for event in active:
+                channels[event.link] = channels[event.link].then(event.channel())
+            optics = Optics(
+                self._network,
+                list(channels.values()),
+                path_noise=spec.path_noise,
+                source_fidelity=spec.source_fidelity,
+            )
+            self._built = key, optics
+        return self._built[1]

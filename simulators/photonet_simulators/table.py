@@ -1,0 +1,97 @@
+"""The simulated optical table: source, network, analyzers and detectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from photonet.arrays import Complexes, Floats
+from photonet.clock import Clock
+from photonet.devices import ALICE, Counts
+from photonet.network import Network
+from photonet.optics.polarization import BRAS
+from photonet.optics.propagation import Optics, node_matrices
+from photonet_simulators.drift import DriftingLinks
+from photonet_simulators.spec import Simulation
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Mean clicks per second. Analyzer 0 is Alice's, and the ports follow."""
+
+    singles: Floats
+    """[analyzer, outcome], including the clicks that are part of a coincidence."""
+    true: Floats
+    """[port, Alice's outcome, Bob's outcome]: both clicks come from one pair."""
+    accidental: Floats
+    """The same shape: unrelated clicks within the window."""
+
+
+class OpticalTable:
+    """Devices change the public arrays and numbers here, and `count` sees the result."""
+
+    def __init__(self, network: Network, spec: Simulation, clock: Clock, seed: int):
+        self.network, self.spec, self.clock = network, spec, clock
+        self.analyzers = (ALICE, *network.ports)
+        self.nodes: Complexes = node_matrices(np.zeros((2, len(network.nodes))))
+        """The 2×2 matrix of each node."""
+        self.bras: Complexes = np.array([BRAS["Z"]] * len(self.analyzers))
+        """For each analyzer, the rows <+| and <-|."""
+        self.efficiencies: Floats = np.array([spec.efficiencies(a) for a in self.analyzers])
+        self.window = spec.coincidence_window
+        """The full width of the coincidence window, in seconds."""
+        self.captured: Floats = np.ones((len(network.ports), 2, 2))
+        """The share of each detector pair's true coincidences that falls inside the window."""
+        self.reseed(seed)
+
+    def reseed(self, seed: int) -> None:
+        """Draw shot noise and drift from another seed."""
+        self._seed = seed
+        self._links = DriftingLinks(self.network, self.spec, seed)
+
+    def optics(self) -> Optics:
+        """The links and the source as they are now."""
+        return self._links.optics(self.clock.now())
+
+    def node_matrices(self) -> Complexes:
+        """The matrix that each node really has now."""
+        return self.nodes
+
+    def rates(self, time: float) -> Rates:
+        """The mean rates at a bench time, with the devices as they are now."""
+        spec = self.spec
+        states = self._links.optics(time).states_of(self.nodes)
+        bras = (self.bras[0, :, None, :, None] * self.bras[1:, None, :, None, :]).reshape(-1, 4, 4)
+        born = ((bras @ states) * bras.conj()).sum(axis=2).real.reshape(-1, 2, 2)
+        joint = spec.pair_rate * np.maximum(born, 0.0)
+        arriving = np.concatenate([[[spec.pair_rate / 2] * 2], joint.sum(axis=1)])
+        clicks = arriving * self.efficiencies + spec.dark_counts
+        # A detector that is not paralysed by the clicks it misses is awake this share of the time.
+        awake = 1 / (1 + clicks * spec.dead_time)
+        seen, singles = self.efficiencies * awake, clicks * awake
+        true = joint * seen[0, :, None] * seen[1:, None, :]
+        accidental = (singles[0, :, None] - true) * (singles[1:, None, :] - true) * self.window
+        return Rates(singles, true * self.captured, np.maximum(accidental, 0.0))
+
+    def count(self, start: float, seconds: float) -> Counts:
+        """Sample one gate. The same seed and start give the same counts. The clock stays put."""
+        singles = np.zeros((len(self.analyzers), 2))
+        true, accidental = np.zeros((2, *self.captured.shape))
+        for middle, length in self._links.pieces(start, start + seconds):
+            rates = self.rates(middle)
+            singles += rates.singles * length
+            true += rates.true * length
+            accidental += rates.accidental * length
+        generator = np.random.default_rng([self._seed, 0, round(start * 1e9)])
+        paired = generator.poisson(true)
+        clicks = generator.poisson(np.maximum(singles - _per_detector(true), 0.0))
+        clicks = clicks + _per_detector(paired)
+        coincidences = (paired + generator.poisson(accidental)).reshape(-1, 4)
+        return Counts(
+            seconds,
+            dict(zip(self.analyzers, map(tuple, clicks.tolist()), strict=True)),
+            dict(zip(self.network.ports, map(tuple, coincidences.tolist()), strict=True)),
+        )
+
+
+def _per_detector(coincidences: np.ndarray) -> np.ndarray:
+    return np.concatenate([coincidences.sum(axis=(0, 2))[None], coincidences.sum(axis=1)])
