@@ -1,0 +1,34 @@
+"""`photonet fit-fringe`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from photonet.cli.options import AsJson, show
+
+
+def fit_fringe(
+    sweep: Annotated[Path, typer.Argument(metavar="SWEEP", help="A table of drive and signal.")],
+    drive: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The drive's name or number.")
+    ] = None,
+    signal: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The signal's name or number.")
+    ] = None,
+    squared: Annotated[
+        bool | None,
+        typer.Option(
+            "--squared/--linear",
+            help="Whether the phase goes with the drive's square. Default: only for a current.",
+        ),
+    ] = None,
+    poisson: Annotated[
+        bool, typer.Option("--poisson", help="The signal is raw counts: weight by shot noise.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit the fringe of one recorded sweep."""
+    from photonet.jobs.fit_fringe import fit_fringe as job
+
+    show(job(sweep, drive=drive, signal=signal, squared=squared, poisson=poisson), as_json)

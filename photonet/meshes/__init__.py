@@ -1,0 +1,5 @@
+"""Universal meshes: from a unitary matrix to the settings of its Mach-Zehnders, and back."""
+
+from photonet.meshes.decomposition import MeshProgram, Mzi, Scheme, decompose, layout, mesh_matrix
+
+__all__ = ["MeshProgram", "Mzi", "Scheme", "decompose", "layout", "mesh_matrix"]
