@@ -11,8 +11,16 @@ if TYPE_CHECKING:
     from photonet.errors import InputError as InputError
     from photonet.errors import InstrumentError as InstrumentError
     from photonet.errors import PhotonetError as PhotonetError
+    from photonet.estimation import Estimate as Estimate
+    from photonet.jobs.compile_mesh import compile_mesh as compile_mesh
+    from photonet.jobs.estimate import estimate as estimate
+    from photonet.jobs.fit_fringe import fit_fringe as fit_fringe
 
 _HOMES = {
+    "Estimate": "estimation",
+    "compile_mesh": "jobs.compile_mesh",
+    "estimate": "jobs.estimate",
+    "fit_fringe": "jobs.fit_fringe",
     "InputError": "errors",
     "InstrumentError": "errors",
     "PhotonetError": "errors",

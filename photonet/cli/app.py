@@ -5,6 +5,9 @@ import sys
 
 import typer
 
+from photonet.cli.estimate import estimate
+from photonet.cli.fit_fringe import fit_fringe
+from photonet.cli.mesh import mesh
 from photonet.errors import PhotonetError
 from photonet.signals import interrupt_on_sigterm
 
@@ -40,6 +43,9 @@ def _options(
 
 
 # Commands, in the order of the help page.
+app.command("estimate")(estimate)
+app.command("fit-fringe")(fit_fringe)
+app.add_typer(mesh, name="mesh")
 
 
 def _notes(error: BaseException | None) -> list[str]:

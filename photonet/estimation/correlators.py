@@ -1,6 +1,7 @@
 """Fidelities from bases in which all four outcomes were counted."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,41 +39,66 @@ MAGIC *= np.array([1, 1j, 1j, 1])
 
 # In that basis the real part of a state is 1/4 + Σ correlator · form, over the nine bases.
 _FORMS = (MAGIC.conj().T @ _PRODUCTS @ MAGIC).real / 4
+_NO_BIAS = np.zeros(3)
 
 
-def pauli_fidelity(counts: Counts) -> Estimate:
+class _Parities(NamedTuple):
+    """For each basis: how often the two outcomes were equal and not, and what follows."""
+
+    equal: Floats
+    unequal: Floats
+    correlators: Floats
+    """With the accidentals subtracted."""
+    gains: Floats
+    """All coincidences over the true ones: how much that subtraction magnifies noise."""
+    scatter: Floats
+    """The variance that a correlator gains from not knowing the accidentals' share exactly."""
+
+    @property
+    def variances(self) -> Floats:
+        """Of the correlators. One count is added to each side, so that none is zero."""
+        total = self.equal + self.unequal
+        binomial = 4 * (self.equal + 1) * (self.unequal + 1) / (total + 2) ** 2
+        return self.gains**2 * binomial / np.maximum(total, 1) + self.scatter
+
+
+def pauli_fidelity(counts: Counts, *, accidentals: Counts | None = None) -> Estimate:
     """The overlap with Φ+, (1 + XX - YY + ZZ)/4.
+
+    ``accidentals``, here and below, are the expected accidental counts to subtract.
 
     >>> counts = {"XX": [490, 9, 11, 490], "YY": [8, 495, 490, 7], "ZZ": [99, 0, 0, 99]}
     >>> print(pauli_fidelity(counts))
     0.9825 (0.9713 to 0.9878)
     """
-    return _overlap(_BELL_SIGNS[0] / 4, *_parities(counts, DIAGONAL))
+    return _overlap(_BELL_SIGNS[0] / 4, _parities(counts, accidentals, DIAGONAL))
 
 
-def bell_weights(counts: Counts) -> dict[str, float]:
+def bell_weights(counts: Counts, *, accidentals: Counts | None = None) -> dict[str, float]:
     """The four Bell weights. They are unbiased and sum to 1, so noise can take one below 0."""
-    weights = (1 + _BELL_SIGNS @ _correlators(*_parities(counts, DIAGONAL))) / 4
+    weights = (1 + _BELL_SIGNS @ _parities(counts, accidentals, DIAGONAL).correlators) / 4
     return dict(zip(BELL_CORRECTIONS, weights.tolist(), strict=True))
 
 
-def bell_estimates(counts: Counts) -> dict[str, Estimate]:
+def bell_estimates(counts: Counts, *, accidentals: Counts | None = None) -> dict[str, Estimate]:
     """The four Bell weights with their intervals, cut to the range from 0 to 1."""
-    equal, unequal = _parities(counts, DIAGONAL)
-    estimates = [_overlap(signs / 4, equal, unequal) for signs in _BELL_SIGNS]
+    parities = _parities(counts, accidentals, DIAGONAL)
+    estimates = [_overlap(signs / 4, parities) for signs in _BELL_SIGNS]
     return dict(zip(BELL_CORRECTIONS, estimates, strict=True))
 
 
-def corrected_fidelity(counts: Counts) -> tuple[Estimate, Correction]:
+def corrected_fidelity(
+    counts: Counts, *, accidentals: Counts | None = None
+) -> tuple[Estimate, Correction]:
     """The fidelity with the best correction on Bob's qubit, and that correction.
 
     With all nine bases it is the best unitary, with fewer the best Pauli. The interval is for the
     true maximum; the correction that is returned carries noise, and falls a little short of it.
     """
-    pauli, correction = _best_pauli(*_parities(counts, DIAGONAL))
+    pauli, correction = _best_pauli(_parities(counts, accidentals, DIAGONAL))
     if not all(basis in counts for basis in BASES):
         return pauli, correction
-    return _best_unitary(*_parities(counts, BASES), pauli)
+    return _best_unitary(_parities(counts, accidentals, BASES), pauli)
 
 
 def linear_state(counts: Counts) -> Complexes:
@@ -107,68 +133,65 @@ def _rows(counts: Counts, bases: Sequence[str]) -> Floats:
     return rows
 
 
-def _parities(counts: Counts, bases: Sequence[str]) -> tuple[Floats, Floats]:
-    """How often the two outcomes were equal in each basis, and how often not."""
+def _parities(counts: Counts, accidentals: Counts | None, bases: Sequence[str]) -> _Parities:
     rows = _rows(counts, bases)
-    return rows[:, 0] + rows[:, 3], rows[:, 1] + rows[:, 2]
-
-
-def _correlators(equal: Floats, unequal: Floats) -> Floats:
-    total = equal + unequal
-    return (equal - unequal) / np.where(total > 0, total, 1)
+    true = rows if accidentals is None else rows - _rows(accidentals, bases)
+    # A basis with nothing above its accidentals says as little as an empty one.
+    lit = true.sum(axis=1) > 0
+    rows, true = rows * lit[:, None], true * lit[:, None]
+    total, net = (np.where(lit, part.sum(axis=1), 1) for part in (rows, true))
+    equal, unequal = rows[:, 0] + rows[:, 3], rows[:, 1] + rows[:, 2]
+    correlators = true @ np.array([1, -1, -1, 1]) / net
+    scatter = ((correlators - (equal - unequal) / total) / net) ** 2 * total
+    return _Parities(equal, unequal, correlators, total / net, scatter)
 
 
 def _overlap(
-    weights: Floats,
-    equal: Floats,
-    unequal: Floats,
-    low_tail: float = TAIL,
-    excess: Floats | None = None,
+    weights: Floats, parities: _Parities, low_tail: float = TAIL, bias: Floats = _NO_BIAS
 ) -> Estimate:
-    """1/4 + Σ weight · correlator. ``excess``: the cumulants of a bias that it may hold."""
-    # A correlator is 2p - 1, with p the probability of equal outcomes.
-    constant = 0.25 - weights.sum()
+    """1/4 + Σ weight · correlator, less a bias of which three cumulants are given."""
+    equal, unequal = parities.equal, parities.unequal
+    value = 0.25 + float(weights @ parities.correlators)
+    # A correlator is linear in the share of equal outcomes.
+    slopes, total = 2 * weights * parities.gains, equal + unequal
+    shares = np.divide(equal, total, out=np.full_like(total, 0.5), where=total > 0)
+    constant = value - float(slopes @ shares)
+    scatter = np.array([0, weights**2 @ parities.scatter, 0])
     return probability(
-        0.25 + float(weights @ _correlators(equal, unequal)) - (0 if excess is None else excess[0]),
-        constant - upper_limit(-2 * weights, equal, unequal, low_tail, excess),
-        constant + upper_limit(2 * weights, equal, unequal),
+        value - bias[0],
+        constant - upper_limit(-slopes, equal, unequal, low_tail, scatter + bias),
+        constant + upper_limit(slopes, equal, unequal, TAIL, scatter),
     )
 
 
-def _variances(equal: Floats, unequal: Floats) -> Floats:
-    """Of the correlators. One count is added to each side, so that none is zero."""
-    total = equal + unequal
-    return 4 * (equal + 1) * (unequal + 1) / (total + 2) ** 2 / np.maximum(total, 1)
-
-
-def _best_pauli(equal: Floats, unequal: Floats) -> tuple[Estimate, Correction]:
-    weights = _BELL_SIGNS @ _correlators(equal, unequal) / 4
+def _best_pauli(parities: _Parities) -> tuple[Estimate, Correction]:
+    weights = _BELL_SIGNS @ parities.correlators / 4
     best = int(weights.argmax())
     # Each weight that might truly be the largest is one more chance of a lower limit too high.
-    noise = np.sqrt(((_BELL_SIGNS - _BELL_SIGNS[best]) / 4) ** 2 @ _variances(equal, unequal))
+    noise = np.sqrt(((_BELL_SIGNS - _BELL_SIGNS[best]) / 4) ** 2 @ parities.variances)
     rivals = _BELL_SIGNS[weights[best] - weights <= 3.5 * noise]
-    limits = [_overlap(signs / 4, equal, unequal, TAIL / len(rivals)) for signs in rivals]
+    limits = [_overlap(signs / 4, parities, TAIL / len(rivals)) for signs in rivals]
     # The four weights sum to 1, so the largest is at least 1/4.
     low, high = max(0.25, *(one.low for one in limits)), max(one.high for one in limits)
     return probability(0.25 + weights[best], low, high), list(BELL_CORRECTIONS.values())[best]
 
 
-def _best_unitary(equal: Floats, unequal: Floats, pauli: Estimate) -> tuple[Estimate, Correction]:
-    values, vectors = np.linalg.eigh(np.tensordot(_correlators(equal, unequal), _FORMS, 1))
+def _best_unitary(parities: _Parities, pauli: Estimate) -> tuple[Estimate, Correction]:
+    values, vectors = np.linalg.eigh(np.tensordot(parities.correlators, _FORMS, 1))
     best = vectors[:, -1]
     couplings = best @ _FORMS @ vectors
     # Noise e that couples the top eigenvector to one a gap below lifts the top eigenvalue by
     # e²/gap: a χ² term, which dominates near F = 1. Noise also widens the gaps that are seen.
     # The 12 and the 1/3 are set so that the interval covers where the true gaps are zero.
-    noise = _variances(equal, unequal) @ couplings[:, :-1] ** 2
+    noise = parities.variances @ couplings[:, :-1] ** 2
     gaps = np.sqrt(np.maximum((values[-1] - values[:-1]) ** 2 - 12 * noise, noise / 3))
     lifts = noise / gaps
-    excess = np.array([lifts.sum(), 2 * (lifts**2).sum(), 8 * (lifts**3).sum()])
-    general = _overlap(couplings[:, -1], equal, unequal, excess=excess)
+    bias = np.array([lifts.sum(), 2 * (lifts**2).sum(), 8 * (lifts**3).sum()])
+    general = _overlap(couplings[:, -1], parities, bias=bias)
     # The best unitary is no worse than the best Pauli, whose limit is tighter if they agree.
     estimate = probability(
         max(general.value, pauli.value),
         max(general.low, pauli.low),
-        general.high if (equal + unequal).all() else 1.0,
+        general.high if (parities.equal + parities.unequal).all() else 1.0,
     )
     return estimate, correction_angles((MAGIC @ best).reshape(2, 2).conj())

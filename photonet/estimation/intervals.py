@@ -51,7 +51,7 @@ class Estimate:
 
 def probability(value: float, low: float, high: float) -> Estimate:
     """An estimate cut to the range from 0 to 1, whose interval holds its value."""
-    value, low, high = (min(max(float(number), 0.0), 1.0) for number in (value, low, high))
+    value, low, high = (min(max(0.0, float(number)), 1.0) for number in (value, low, high))
     return Estimate(value, min(low, value), max(high, value))
 
 
@@ -93,9 +93,7 @@ def _least_quotient(top: Estimate, bottom: Estimate) -> float:
     return constant / (product + math.sqrt(max(product**2 - constant * square, 0.0)))
 
 
-def upper_limit(
-    weights: Floats, hits: Floats, misses: Floats, tail: float = TAIL, extra: Floats | None = None
-) -> float:
+def upper_limit(weights: Floats, hits: Floats, misses: Floats, tail: float, extra: Floats) -> float:
     """The upper confidence limit of Σ weight·p over independent binomial proportions p.
 
     Clopper and Pearson's limit for one proportion is a quantile of Beta(hits + 1, misses). For a
@@ -113,9 +111,7 @@ def upper_limit(
     cumulants = np.array(
         [p @ size, spread @ size**2, 2 * spread * (1 - 2 * p) / (total + 2) @ size**3]
     )
-    if extra is not None:
-        cumulants += extra[:, None]
-    return float(_quantile(cumulants, tail).max() + weights[falling].sum())
+    return float(_quantile(cumulants + extra[:, None], tail).max() + weights[falling].sum())
 
 
 def _quantile(cumulants: Floats, tail: float) -> Floats:
