@@ -1,12 +1,13 @@
 """The simulated optical table: source, network, analyzers and detectors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from photonet.arrays import Complexes, Floats
 from photonet.clock import Clock
-from photonet.devices import ALICE, Counts
+from photonet.devices import ALICE, Correction, Counts
 from photonet.network import Network
 from photonet.optics.polarization import BRAS
 from photonet.optics.propagation import Optics, node_matrices
@@ -56,6 +57,14 @@ class OpticalTable:
         """The matrix that each node really has now."""
         return self.nodes
 
+    def applied_correction(self, port: str, correction: Correction) -> Correction:
+        """The unitary that the analyzers really apply when they are asked for a correction."""
+        return correction
+
+    def _pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+        """The middle and the length of each stretch over which the rates count as constant."""
+        return self._links.pieces(start, end)
+
     def rates(self, time: float) -> Rates:
         """The mean rates at a bench time, with the devices as they are now."""
         spec = self.spec
@@ -76,7 +85,7 @@ class OpticalTable:
         """Sample one gate. The same seed and start give the same counts. The clock stays put."""
         singles = np.zeros((len(self.analyzers), 2))
         true, accidental = np.zeros((2, *self.captured.shape))
-        for middle, length in self._links.pieces(start, start + seconds):
+        for middle, length in self._pieces(start, start + seconds):
             rates = self.rates(middle)
             singles += rates.singles * length
             true += rates.true * length

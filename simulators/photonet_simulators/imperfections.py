@@ -1,0 +1,118 @@
+"""`[simulation.chip]`: how the heaters, couplers, plates and detectors differ from nominal."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+from scipy.sparse import csr_array
+
+from photonet.arrays import Floats
+from photonet.benchfile import BenchFile
+from photonet.devices import ALICE
+from photonet.errors import InputError, suggest
+from photonet.hardware.chip import Chip, by_heater
+from photonet.hardware.layout import heater_names, mount_names, neighbours
+from photonet.network import Network
+from photonet.schema import Number, Table, validate
+from photonet_simulators.spec import Fraction, Simulation
+
+SOURCE = "source"
+_CUT = 2.5
+"""Spreads are standard deviations of a normal distribution that is cut at this many."""
+
+Flag = Annotated[bool, Field(strict=True)]
+Spread = Annotated[Number, Field(ge=0, le=0.3)]
+Nanoseconds = Annotated[Number, Field(ge=0, le=1e6)]
+
+
+class Imperfections(Table):
+    """Everything is nominal unless it is given. ``docs/chip.md`` describes each key."""
+
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    random_offsets: Flag = False
+    heater_spread: Spread = 0.0
+    crosstalk: Annotated[Number, Field(ge=0, le=0.2)] = 0.0
+    distant_crosstalk: Annotated[Number, Field(ge=0, le=0.05)] = 0.0
+    coupler_spread: Annotated[Number, Field(ge=0, le=0.1)] = 0.0
+    random_waveplate_zeros: Flag = False
+    retardance_spread: Annotated[Number, Field(ge=0, le=0.1)] = 0.0
+    efficiency_spread: Spread = 0.0
+    delay_spread_ns: Nanoseconds = 0.0
+    jitter_ns: Nanoseconds = 0.0
+    time_constant_seconds: Annotated[Number, Field(gt=0, le=100)] | None = None
+    dead: list[str] = []  # noqa: RUF012
+    weak: Annotated[dict[str, Fraction], BeforeValidator(by_heater)] = {}  # noqa: RUF012
+    swapped: list[tuple[str, str]] = []  # noqa: RUF012
+    blocked: list[str] = []  # noqa: RUF012
+
+
+def read_imperfections(file: BenchFile, spec: Simulation) -> Imperfections:
+    """Check `[simulation.chip]` against the network."""
+    given = validate(Imperfections, spec.chip or {}, file.name, "simulation.chip")
+    network = file.network
+    heaters, mounts = heater_names(network), mount_names(network)
+
+    def check(key: str, names: Iterable[str], known: list[str]) -> None:
+        for name in sorted(set(names) - set(known)):
+            raise InputError(
+                f'{file.name}: simulation.chip.{key} cannot name "{name}". {suggest(name, known)}'
+            )
+
+    check("dead", given.dead, heaters)
+    check("weak", given.weak, heaters)
+    check("blocked", given.blocked, [*network.links, *network.ports, ALICE, SOURCE])
+    for pair in given.swapped:
+        check("swapped", pair, mounts if pair[0] in mounts else heaters)
+    return given
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specimen:
+    """One drawn bench. Arrays follow ``heater_names``, and the analyzers with Alice's first."""
+
+    ohms: Floats
+    rise_per_mw: Floats
+    rad_per_mw: Floats
+    offsets: Floats
+    crosstalk: csr_array
+    splitting: Floats
+    """[node, coupler]: the share of the power that crosses."""
+    zeros: Floats
+    retardances: Floats
+    efficiencies: Floats
+    delays: Floats
+
+
+def draw(network: Network, chip: Chip, given: Imperfections) -> Specimen:
+    """The same seed gives the same specimen, and changing one key leaves the rest as it was."""
+    names, analyzers = heater_names(network), (len(network.ports) + 1, 2)
+    streams = iter(np.random.default_rng(given.seed).spawn(11))
+
+    def normal(spread: float, *shape: int) -> Floats:
+        return spread * np.clip(next(streams).normal(size=shape), -_CUT, _CUT)
+
+    def angles(wanted: bool, *shape: int) -> Floats:
+        return wanted * next(streams).uniform(0, 2 * np.pi, shape)
+
+    data = [chip.heater(name) for name in names]
+    ohms = 1 + normal(given.heater_spread / 3, len(names))
+    strength = (1 + normal(given.heater_spread, len(names))) / ohms
+    strength *= [given.weak.get(name, 1.0) * (name not in given.dead) for name in names]
+    one, other = np.array(neighbours(network)).T
+    shares = given.crosstalk * (1 + normal(0.2, 2 * len(one)))
+    efficiencies = 1 + normal(given.efficiency_spread, *analyzers)
+    return Specimen(
+        ohms=ohms * [heater.resistance_ohms for heater in data],
+        rise_per_mw=(1 + normal(given.heater_spread, len(names)))
+        * [heater.resistance_rise_per_mw for heater in data],
+        rad_per_mw=strength * [2 * np.pi / heater.two_pi_mw for heater in data],
+        offsets=angles(given.random_offsets, len(names)),
+        crosstalk=csr_array((shares, (np.r_[one, other], np.r_[other, one])), (len(names),) * 2),
+        splitting=0.5 + normal(given.coupler_spread, len(network.nodes), 2),
+        zeros=angles(given.random_waveplate_zeros, *analyzers),
+        retardances=(1 + normal(given.retardance_spread, *analyzers)) * [np.pi / 2, np.pi],
+        efficiencies=efficiencies / efficiencies.max(),
+        delays=normal(given.delay_spread_ns / 1e9, *analyzers),
+    )
