@@ -1,0 +1,186 @@
+"""Thorlabs Elliptec ELL14 rotation mounts, several on one bus."""
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+from qcodes.instrument import InstrumentChannel
+from qcodes.validators import Numbers
+
+from photonet.schema import Number
+from photonet_drivers.driver import Baud, Wired, WireOptions
+from photonet_drivers.roles import MountDriver
+from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
+
+_HEX = "[0-9A-F]"
+_MODEL = 14
+# Homing takes up to 1.7 s and a full turn up to 1.2 s.
+_MOVE_SECONDS = 2.0
+_STATUS = {
+    "01": "communication timeout",
+    "02": "mechanical timeout: it has stalled",
+    "03": "unsupported command",
+    "04": "value out of range",
+    "05": "isolated",
+    "06": "out of isolation",
+    "07": "initialisation failed",
+    "08": "thermal error",
+    "0A": "sensor error",
+    "0B": "motor error",
+    "0C": "target beyond its travel",
+    "0D": "over-current",
+}
+# Driving such a motor again could damage it.
+_FATAL = ("08", "0D")
+
+
+class _Options(WireOptions):
+    baud: Baud = 9600
+    tolerance_degrees: Annotated[Number, Field(gt=0, le=5)] = 0.15
+
+
+class Ell14Mount(InstrumentChannel):
+    """One mount on the bus."""
+
+    def __init__(self, bus: "Ell14", address: str) -> None:
+        super().__init__(bus, f"mount{address}")
+        self._address = address
+        self._tolerance = bus.options.tolerance_degrees
+        self.moved_by_hand = False
+        self.target: int | None = None
+        """Where the last move ended, in pulses. None when that is in doubt."""
+        self.dialogue = Dialogue(
+            bus.link,
+            (
+                Marker(f"{address}in", f"{address}IN.{{30}}$"),
+                Marker(f"{address}gv", f"{address}GV{_HEX}{{2}}$"),
+            ),
+            timeout=bus.options.timeout_seconds,
+            where=f"{bus.where}, mount {address}",
+            unasked=lambda reply: bus.note_buttons(reply) or self._is_not_an_answer(reply),
+        )
+        self.dialogue.identify(f"an ELL14 with bus address {address}")
+        fields = f"{address}IN({_HEX}{{2}})([!-~]{{8}})[!-~]{{12}}({_HEX}{{8}})"
+        found = insist(
+            self.dialogue.where,
+            partial(self.dialogue.ask_once, f"{address}in", fields),
+            "Do two mounts share this address? New ones all have address 0.",
+        )
+        # The manual's table gives another count of pulses than real mounts do.
+        self.serial, self._pulses = found[2], int(found[3], 16)
+        if int(found[1], 16) != _MODEL or not self._pulses:
+            raise bus.fault(f"it is an ELL{int(found[1], 16)}, not an ELL14.", address)
+        self.angle = self.add_parameter(
+            "angle",
+            unit="deg",
+            vals=Numbers(-1e6, 1e6),
+            get_cmd=self._read_angle,
+            set_cmd=self.turn,
+            docstring="The angle from home, 0 to 360. Setting returns when the mount has arrived.",
+        )
+
+    def _is_not_an_answer(self, reply: str) -> bool:
+        from_another = reply[:1] != self._address and re.fullmatch(f"{_HEX}[A-Z]{{2}}\\w+", reply)
+        return bool(from_another) or reply == f"{self._address}GS09"
+
+    def _position(self, digits: str) -> int:
+        return int.from_bytes(bytes.fromhex(digits), "big", signed=True) % self._pulses
+
+    def _read_angle(self) -> float:
+        found = self.dialogue.ask(f"{self._address}gp", f"{self._address}PO({_HEX}{{8}})")
+        return self._position(found[1]) * 360 / self._pulses
+
+    def _clear_status(self) -> None:
+        self.dialogue.ask_once(f"{self._address}gs", f"{self._address}GS{_HEX}{{2}}")
+
+    def _attempt(self, command: str, target: int | None) -> None:
+        pattern = f"{self._address}(?:PO({_HEX}{{8}})|GS({_HEX}{{2}}))"
+        found = self.dialogue.ask_once(self._address + command, pattern, busy=_MOVE_SECONDS)
+        if status := found[2]:
+            words = f"status {status}, {_STATUS.get(status, 'without arriving')}"
+            if status in _FATAL:
+                raise self.parent.fault(f"it reported {words}. Let it cool.", self._address)
+            self._clear_status()
+            raise self.dialogue.doubt(f"it reported {words}")
+        if target is not None:
+            turns = (self._position(found[1]) - target) / self._pulses
+            if (miss := abs(turns - round(turns)) * 360) > self._tolerance:
+                raise self.dialogue.doubt(f"it stopped {miss:.2f}° from its target")
+
+    def _drive(self, command: str, target: int | None) -> None:
+        with self.dialogue.link.lock:
+            self.target, self.moved_by_hand = None, False
+            advice = "Check that the mount turns freely, and its cable and power."
+            insist(self.dialogue.where, partial(self._attempt, command, target), advice)
+            self.target = target
+
+    def home(self) -> None:
+        """Find the home position."""
+        # An error stays latched until it is read.
+        insist(self.dialogue.where, self._clear_status)
+        self._drive("ho0", None)
+
+    def turn(self, degrees: float) -> None:
+        """Turn to an angle, and return when the mount is there."""
+        # What a mount does with a target outside one turn is not documented.
+        target = round(degrees / 360 * self._pulses) % self._pulses
+        self.dialogue.listen()
+        if target != self.target:
+            self._drive(f"ma{target:08X}", target)
+
+
+class Ell14(Wired, MountDriver):
+    """A bus of mounts. ``mount("2")`` finds the one with that address; the bus is never scanned.
+
+    The mounts turn one after the other: they share one wire, on which replies would collide.
+    """
+
+    option_table = _Options
+    channels = tuple("0123456789ABCDEF")
+
+    def connect(self) -> Mapping[str, str | None]:
+        self._mounts: dict[str, Ell14Mount] = {}
+        self.link = self.open_link()
+        # Cancels a request that an earlier program left half sent.
+        self.link.send(b"\r")
+        return {"vendor": "Thorlabs", "model": "ELL14"}
+
+    def mount(self, address: str) -> Ell14Mount:
+        """The mount at a bus address, 0 to F."""
+        address = self.channel(address)
+        if address not in self._mounts:
+            self._mounts[address] = mount = Ell14Mount(self, address)
+            self.add_submodule(mount.short_name, mount)
+            serials = (f"{at}:{self._mounts[at].serial}" for at in sorted(self._mounts))
+            self.identity["serial"] = " ".join(serials)
+        return self._mounts[address]
+
+    def note_buttons(self, reply: str) -> bool:
+        """Whether a reply says that someone has pressed a mount's buttons."""
+        if not re.match(f"{_HEX}B[SO]", reply):
+            return False
+        if mount := self._mounts.get(reply[0]):
+            mount.target, mount.moved_by_hand = None, True
+        return True
+
+    def inspect(self, channel: str) -> str:
+        return f"serial {self.mount(channel).serial}"
+
+    def home(self, channel: str) -> None:
+        self.mount(channel).home()
+
+    def start_move(self, channel: str, degrees: float) -> None:
+        # The mount waits for its turn on the bus.
+        self.mount(channel)
+
+    def finish_move(self, channel: str, degrees: float) -> None:
+        self.mount(channel).turn(degrees)
+
+    def verify(self) -> None:
+        for mount in self._mounts.values():
+            mount.dialogue.listen()
+        for address, mount in self._mounts.items():
+            if mount.moved_by_hand:
+                raise self.fault("someone turned this mount with its buttons.", address)

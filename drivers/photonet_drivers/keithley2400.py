@@ -1,0 +1,160 @@
+"""A Keithley 2400 as the current source of one heater.
+
+QCoDeS has a driver for this model, but it checks no range, never reads the error queue, and takes
+a late reply for the next answer.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Literal
+
+from qcodes.validators import Bool, Numbers
+
+from photonet_drivers.driver import Baud, Timeout, Wired, WireOptions
+from photonet_drivers.roles import HeaterDriver
+from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
+
+_MARKERS = (
+    Marker("*IDN?", r"KEITHLEY.*MODEL 240\d,.*,"),
+    Marker(":SOUR:FUNC?", r"^\s*(CURR|VOLT|MEM)\s*$"),
+)
+_NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d+)?"
+# Above this range the instrument allows less current, and no heater needs it.
+_MAX_VOLTS = 21.0
+_NOT_A_READING = 9.9e37
+# "Query interrupted" and "query unterminated": what a repeated query leaves behind on GPIB.
+_HARMLESS = (-410, -420)
+_QUEUE_LENGTH = 10
+
+
+class _Options(WireOptions):
+    baud: Baud = 9600
+    timeout_seconds: Timeout = 2.0
+    terminals: Literal["front", "rear"] = "front"
+
+
+class Keithley2400(Wired, HeaterDriver):
+    """Call ``source`` first: it resets the instrument, sets its limits and turns the output on."""
+
+    option_table = _Options
+    full_scale_amperes = 1.05
+
+    def connect(self) -> Mapping[str, str | None]:
+        self._prepared = False
+        self.dialogue = Dialogue(
+            self.open_link(), _MARKERS, timeout=self.options.timeout_seconds, ending="\r\n"
+        )
+        self._idn = self.dialogue.identify("a Keithley 2400")[0]
+        self.current = self.add_parameter(
+            "current",
+            unit="A",
+            vals=Numbers(0, self.full_scale_amperes),
+            get_cmd=partial(self._read, ":SOUR:CURR?"),
+            set_cmd=partial(self.set_current, ""),
+            docstring="The setpoint.",
+        )
+        self.voltage = self.add_parameter(
+            "voltage",
+            unit="V",
+            get_cmd=partial(self.read_voltage, ""),
+            snapshot_get=False,
+            docstring="The measured voltage. The output must be on.",
+        )
+        self.output = self.add_parameter(
+            "output",
+            vals=Bool(),
+            get_cmd=self._is_on,
+            set_cmd=lambda on: self._set(":OUTP:STAT", float(on)),
+            docstring="Whether the output is on.",
+        )
+        _, model, serial, firmware = (part.strip() for part in self._idn.split(",", 3))
+        return {
+            "vendor": "Keithley",
+            "model": model.removeprefix("MODEL "),
+            "serial": serial,
+            "firmware": firmware.partition(" ")[0],
+        }
+
+    def _read(self, query: str) -> float:
+        return float(self.dialogue.ask(query, _NUMBER)[0])
+
+    def _is_on(self) -> bool:
+        return self.dialogue.ask(":OUTP:STAT?", "[01]")[0] == "1"
+
+    def _set(self, header: str, value: float) -> None:
+        """Set, and read back: the instrument keeps the old value when it dislikes the new one."""
+
+        def attempt() -> None:
+            self.dialogue.tell(f"{header} {value:.7g}")
+            held = float(self.dialogue.ask_once(f"{header}?", _NUMBER)[0])
+            if not math.isclose(held, value, rel_tol=1e-3, abs_tol=1e-9):
+                self._raise_errors()
+                raise BadReply(f"{header} reads {held:g} after it was set to {value:g}")
+
+        with self.dialogue.link.lock:
+            insist(self.where, attempt)
+
+    def _raise_errors(self) -> None:
+        errors = []
+        for _ in range(_QUEUE_LENGTH + 1):
+            entry = self.dialogue.ask(":SYST:ERR?", r"([+-]?\d+) *, *\"?[A-Za-z].*")
+            if int(entry[1]) == 0:
+                break
+            if int(entry[1]) not in _HARMLESS:
+                errors.append(entry[0])
+        if errors:
+            raise self.fault(f"it reported {'; '.join(errors)}. See its manual's list of errors.")
+
+    def prepare(self, channel: str, max_amperes: float, max_volts: float | None) -> None:
+        # The reset turns the output off, and drops a fixed range or a sweep that was left behind.
+        for command in ("*RST", "*CLS", ":SOUR:FUNC CURR", ':SENS:FUNC "VOLT"'):
+            self.dialogue.tell(command)
+        self._prepared = True
+        if self.options.terminals == "rear":
+            self.dialogue.tell(":ROUT:TERM REAR")
+        # A fixed range spares the heater the glitch of each change of range.
+        self.dialogue.tell(f":SOUR:CURR:RANG {max_amperes:.7g}")
+        self.dialogue.ask(":SOUR:FUNC?", "CURR")
+        self._set(":SOUR:CURR", 0.0)
+        self._set(":SENS:VOLT:PROT", min(max_volts or _MAX_VOLTS, _MAX_VOLTS))
+        self._raise_errors()
+        self._set(":OUTP:STAT", 1)
+
+    def set_current(self, channel: str, amperes: float) -> None:
+        if not 0 <= amperes <= self.full_scale_amperes:
+            raise self.fault(f"{amperes * 1e3:g} mA is out of range. Nothing was sent.")
+        if amperes and not self._prepared:
+            raise self.fault('it has no limits yet. Call source("", max_amperes=...) first.')
+        self._set(":SOUR:CURR", amperes)
+
+    def read_voltage(self, channel: str) -> float:
+        # A reading with the output off is an error, and `:MEAS?` would turn the output on.
+        self._require_output()
+        request = ":FORM:ELEM VOLT,CURR;:READ?"
+        volts = float(self.dialogue.ask(request, f"({_NUMBER}), *{_NUMBER}")[1])
+        if abs(volts) >= _NOT_A_READING:
+            raise self.fault("the voltage is out of range or was not measured.")
+        return volts
+
+    def _require_output(self) -> None:
+        if not self._is_on():
+            raise self.fault("its output is off. Was it switched off at the panel, or restarted?")
+
+    def verify(self) -> None:
+        if self._prepared:
+            self._require_output()
+            if self.dialogue.ask(":SENS:VOLT:PROT:TRIP?", "[01]")[0] == "1":
+                raise self.fault(
+                    "it has reached its voltage limit, so less current flows than was set. "
+                    "Look for an open heater, and check the limit and the terminals."
+                )
+
+    def make_safe(self) -> None:
+        self._prepared = False
+        if self.dialogue.link.lost:
+            self.dialogue.link.reopen()
+            if self.dialogue.identify("the Keithley 2400")[0] != self._idn:
+                raise self.fault("another Keithley is at this address now.")
+        self._set(":OUTP:STAT", 0)
+        self._set(":SOUR:CURR", 0.0)

@@ -1,0 +1,207 @@
+"""A chain of Qontrol Q8iv modules, over their ASCII protocol."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import partial
+
+from qcodes.instrument import ChannelTuple, InstrumentChannel
+from qcodes.validators import Numbers
+
+from photonet.errors import InstrumentError
+from photonet_drivers.driver import Wired
+from photonet_drivers.roles import HeaterDriver
+from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
+
+_PER_MODULE = 8
+_ID = r"Q\w+-[0-9A-Fa-f*]{4}"
+_MARKERS = (Marker("id?", rf"{_ID}\s*$"), Marker("FIRMWARE0?", r"v\d+\.\d+"))
+_OK = "\x06?OK"
+_ERROR = re.compile(r"E(\d\d):(\w\w)")
+
+# These concern the request. Every other code concerns the outputs, and can come at any time.
+_REFUSALS = {
+    "10": "unknown command",
+    "11": "bad parameter",
+    "12": "unknown channel",
+    "13": "operation forbidden",
+    "14": "buffer overflow",
+    "15": "serial error",
+}
+_FAULTS = {
+    "01": "over-voltage",
+    "02": "over-current",
+    "03": "power fault",
+    "04": "calibration fault",
+    "05": "output fault",
+    "30": "more errors than it could report",
+    "90": "a restart, which may have cleared its outputs and limits",
+}
+# An idle channel reads up to 0.011 mA, so a limit set exactly at the setpoint could trip.
+_NOISE_MA = 0.05
+# In recordings a fault came up to two commands after its cause.
+_FAULT_SECONDS = 0.05
+
+
+class QontrolChannel(InstrumentChannel):
+    """One output. Reading ``current`` or ``voltage`` gives the measured value."""
+
+    def __init__(self, chain: "Qontrol", number: int) -> None:
+        super().__init__(chain, f"ch{number}")
+        channel = str(number)
+        self.current = self.add_parameter(
+            "current",
+            unit="A",
+            vals=Numbers(0, chain.full_scale_amperes),
+            get_cmd=partial(chain.read_current, channel),
+            set_cmd=partial(chain.set_current, channel),
+            docstring="Sets the current, and reads the measured one.",
+        )
+        self.voltage = self.add_parameter(
+            "voltage",
+            unit="V",
+            get_cmd=partial(chain.read_voltage, channel),
+            docstring="The measured voltage.",
+        )
+
+
+class Qontrol(Wired, HeaterDriver):
+    """Q8iv modules on one port. Channels count from 0 along the chain: ``ch0``, ``ch1``, ...
+
+    After the chain reports a fault, only zero can be set until ``make_safe`` is called.
+    """
+
+    channels = tuple(str(number) for number in range(1024))
+
+    def connect(self) -> Mapping[str, str | None]:
+        self._faults: dict[str, None] = {}
+        self._used: dict[str, None] = {}
+        self._modules: list[str] = []
+        self._last_set = -math.inf
+        self.dialogue = Dialogue(
+            self.open_link(),
+            _MARKERS,
+            timeout=self.options.timeout_seconds,
+            ending="\n",
+            unasked=self._note_fault,
+            explain=lambda reply: _REFUSALS.get(reply[1:3], "") if _ERROR.match(reply) else "",
+        )
+        self._first, firmware = self.dialogue.identify("a Qontrol Q8iv")
+        self.dialogue.ask("nup=0", _OK)
+        self._modules = insist(self.where, self._list_modules)
+        if others := [module for module in self._modules if not module.startswith("Q8iv-")]:
+            raise self.fault(
+                f"the chain has a {others[0]}. Only the Q8iv is known to take a current setpoint."
+            )
+        self.full_scale_amperes = self._read("ifull?", "mA") / 1e3
+        self._full_scale_volts = self._read("vfull?", "V")
+        # What the chain reported until now is about an earlier program.
+        self._faults.clear()
+
+        outputs = [QontrolChannel(self, n) for n in range(_PER_MODULE * len(self._modules))]
+        for output in outputs:
+            self.add_submodule(output.short_name, output)
+        self.outputs = ChannelTuple(self, "outputs", QontrolChannel, outputs)
+        serials = " ".join(module.partition("-")[2] for module in self._modules)
+        return {"vendor": "Qontrol", "model": "Q8iv", "serial": serials, "firmware": firmware}
+
+    def _list_modules(self) -> list[str]:
+        # The list has no end mark, and its lines come in bursts up to 0.2 s apart.
+        lines = self.dialogue.ask_lines("nupall?", rf"({_ID}): *(\d+)", quiet=0.3)
+        if [int(line[2]) for line in lines] != list(range(len(lines))):
+            raise self.dialogue.doubt("the list of modules has a gap")
+        return [line[1] for line in lines]
+
+    def _note_fault(self, reply: str) -> bool:
+        found = _ERROR.search(reply)
+        if found is None or found[1] in _REFUSALS:
+            return False
+        text = f"{_FAULTS.get(found[1], 'an internal fault')} ({found[0]})"
+        if found[1] in ("01", "02") and found[2].isdigit():
+            # The number is local to a module, and the line does not say which module.
+            numbers = range(int(found[2]), _PER_MODULE * len(self._modules), _PER_MODULE)
+            suspects = [str(n) for n in numbers if str(n) in self._used] or map(str, numbers)
+            text += f" on channel {' or '.join(suspects)}"
+        self._faults[text] = None
+        return True
+
+    def _raise_faults(self) -> None:
+        if self._faults:
+            raise self.fault(
+                f"it reported {', '.join(self._faults)}. "
+                "Look for an open or shorted heater, and check the supply."
+            )
+
+    def _read(self, query: str, unit: str) -> float:
+        return float(self.dialogue.ask(query, rf"([+-]\d+\.\d{{4}}) {unit}")[1])
+
+    def inspect(self, channel: str) -> str:
+        count = _PER_MODULE * len(self._modules)
+        if int(channel) >= count:
+            raise self.fault(
+                f"the chain has channels 0 to {count - 1} only. "
+                "Check [wiring], and that every module is seated.",
+                channel,
+            )
+        return ""
+
+    def prepare(self, channel: str, max_amperes: float, max_volts: float | None) -> None:
+        self.set_current(channel, 0.0)
+        milliamperes = min(max_amperes * 1e3 + _NOISE_MA, self.full_scale_amperes * 1e3)
+        volts = min(max_volts or math.inf, self._full_scale_volts)
+        for name, limit, unit in (("IMAX", milliamperes, "mA"), ("VMAX", volts, "V")):
+            self.dialogue.ask(f"{name}{channel}={limit:.4f}", _OK)
+            if abs((held := self._read(f"{name}{channel}?", unit)) - limit) > 0.01:
+                raise self.fault(f"it holds a limit of {held:g} {unit}, not {limit:g}.", channel)
+
+    def set_current(self, channel: str, amperes: float) -> None:
+        channel = self.channel(channel)
+        if not 0 <= amperes <= self.full_scale_amperes:
+            raise self.fault(f"{amperes * 1e3:g} mA is out of range. Nothing was sent.", channel)
+        self._used[channel] = None
+        if amperes:
+            self.dialogue.listen()
+            self._raise_faults()
+        # Four decimals are finer than the DAC. Rounding down cannot pass a limit.
+        self.dialogue.ask(f"I{channel}={math.floor(amperes * 1e7 + 1e-6) / 1e4:.4f}", _OK)
+        self._last_set = self.clock.now()
+        if amperes:
+            self._raise_faults()
+
+    def read_current(self, channel: str) -> float:
+        """Measured amperes."""
+        return self._measure(f"I{self.channel(channel)}?", "mA") / 1e3
+
+    def read_voltage(self, channel: str) -> float:
+        return self._measure(f"V{self.channel(channel)}?", "V")
+
+    def _measure(self, query: str, unit: str) -> float:
+        value = self._read(query, unit)
+        self._raise_faults()
+        return value
+
+    def verify(self) -> None:
+        # An "OK" does not vouch for the output: faults come later. A round trip collects them.
+        self.clock.sleep(max(self._last_set + _FAULT_SECONDS - self.clock.now(), 0.0))
+        self.dialogue.ask("id?", re.escape(self._first))
+        self._raise_faults()
+
+    def make_safe(self) -> None:
+        if self.dialogue.link.lost:
+            self.dialogue.link.reopen()
+            if self.dialogue.identify("the Qontrol chain")[0] != self._first:
+                raise self.fault("another chain is at this address now.")
+        failures: list[InstrumentError] = []
+        for channel in list(self._used):
+            try:
+                self.set_current(channel, 0.0)
+            except InstrumentError as error:
+                # One channel that refuses must not leave the others on. A silent chain ends it.
+                failures.append(error)
+                self.dialogue.ask("id?", _ID)
+        if failures:
+            raise failures[0]
+        for channel in self._used:
+            if abs(flowing := self._read(f"I{channel}?", "mA")) > 2 * _NOISE_MA:
+                raise self.fault(f"{flowing:g} mA still flows after setting zero.", channel)
+        self._faults.clear()

@@ -1,0 +1,33 @@
+"""All that a driver takes from the computer. A dry run replaces this, and nothing else."""
+
+from contextlib import AbstractContextManager
+from importlib import import_module
+from typing import Any
+
+from qcodes.instrument import Instrument
+
+from photonet.clock import Clock, WallClock
+from photonet_drivers.transport import lock, ports
+
+
+class Host:
+    """The computer of a real bench."""
+
+    def __init__(self, clock: Clock | None = None) -> None:
+        self.clock = clock or WallClock()
+
+    def claim(self, address: str, where: str) -> AbstractContextManager[None]:
+        """Keep other programs away from an instrument."""
+        return lock.claim(address, where)
+
+    def open_port(self, address: str, line: ports.Line) -> ports.Port:
+        """Open a serial port, a socket or a VISA resource."""
+        return ports.open_port(address, line)
+
+    def load(self, module: str) -> Any:
+        """Import a vendor's library."""
+        return import_module(module)
+
+    def find_instrument(self, name: str) -> Instrument:
+        """A QCoDeS instrument that this program has open."""
+        return Instrument.find_instrument(name)

@@ -1,0 +1,59 @@
+"""`photonet check`: connect, identify and test everything, and list all faults at once."""
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from typing import Any
+
+from photonet.backends import load_plugin
+from photonet.bench import Bench, Mode
+from photonet.benchfile import read_bench_file
+from photonet.findings import Finding
+from photonet.signals import interrupt_on_sigterm
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """A fault is a finding, not an error, so that one check shows them all."""
+
+    mode: Mode
+    findings: tuple[Finding, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is no fault."""
+        return all(finding.ok for finding in self.findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values."""
+        return {"mode": self.mode, "ok": self.ok, "findings": [asdict(f) for f in self.findings]}
+
+    def __str__(self) -> str:
+        places = [f"  {f.part}" if f.part else f.instrument for f in self.findings]
+        width = max(map(len, places), default=0)
+        lines = [
+            f"{'ok' if finding.ok else 'FAULT':5} {place:{width}}  {finding.message}"
+            for finding, place in zip(self.findings, places, strict=True)
+        ]
+        faults = sum(not finding.ok for finding in self.findings)
+        verdict = {0: "No faults", 1: "1 fault"}.get(faults, f"{faults} faults")
+        where = {
+            "real": "",
+            "dry-run": " in a dry run. No real instrument was touched",
+            "simulated": ". This file has no [instruments], so its bench is simulated",
+        }
+        return "\n".join([*lines, f"{verdict}{where[self.mode]}."])
+
+
+def check(bench: str | PathLike[str], *, dry_run: bool = False) -> CheckResult:
+    """Test the instruments of a bench file.
+
+    Each heater gets a fifth of its highest current and is then left at zero. Each mount is homed
+    and turned, and the counter counts once.
+    """
+    file = read_bench_file(bench)
+    if "instruments" not in file.sections:
+        Bench(file, seed=0).close()
+        return CheckResult("simulated", ())
+    interrupt_on_sigterm()
+    test = load_plugin("photonet.instrument_jobs", "check-dry-run" if dry_run else "check")
+    return CheckResult("dry-run" if dry_run else "real", tuple(test(file)))

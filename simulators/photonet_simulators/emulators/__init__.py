@@ -1,0 +1,1 @@
+"""Instruments as their wire protocols show them. They share no code with the drivers."""

@@ -1,0 +1,67 @@
+"""The cables between emulators and the one simulated table that they share."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from photonet.devices import ALICE
+from photonet_simulators.chip_table import ChipTable
+from photonet_simulators.emulators.emulator import Cables, Tally
+
+_SIGNS = ("plus", "minus")
+
+
+class TableCables(Cables):
+    """``parts`` names what is on each channel. All cables to a table share ``watchers``."""
+
+    def __init__(
+        self, table: ChipTable, parts: Mapping[str, str], watchers: list[Callable[[], object]]
+    ) -> None:
+        super().__init__(list(parts))
+        self._table, self._parts, self._watchers = table, parts, watchers
+        self._channel_of = {part: channel for channel, part in parts.items()}
+        self._own_window = table.window
+        self._delays: dict[str, float] = {}
+
+    def before_change(self, action: Callable[[], object]) -> None:
+        self._watchers.append(action)
+
+    def _is_about_to_change(self, channel: str) -> bool:
+        if channel not in self._parts:
+            return False
+        for watcher in self._watchers:
+            watcher()
+        return True
+
+    def drive(self, channel: str, amperes: float) -> None:
+        if self._is_about_to_change(channel):
+            self._table.set_current(self._parts[channel], amperes)
+
+    def ohms(self, channel: str, amperes: float) -> float:
+        if channel not in self._parts:
+            return math.inf
+        return self._table.resistance(self._parts[channel], amperes)
+
+    def turn(self, channel: str, degrees: float) -> None:
+        if self._is_about_to_change(channel):
+            self._table.set_angle(self._parts[channel], math.radians(degrees))
+
+    def count(
+        self, start: float, seconds: float, delays: Mapping[str, float], window: float | None
+    ) -> Tally:
+        table = self._table
+        if (width := self._own_window if window is None else window) != table.window:
+            table.set_window(width)
+        for channel, detector in self._parts.items():
+            if (delay := delays.get(channel, 0.0)) != self._delays.get(channel, 0.0):
+                self._delays[channel] = delay
+                table.set_delay(detector, delay)
+        counts, tally = table.count(start, seconds), Tally()
+        inputs = {
+            name: [self._channel_of[f"{name}.{sign}"] for sign in _SIGNS] for name in counts.singles
+        }
+        for name, clicks in counts.singles.items():
+            tally.update({(at,): n for at, n in zip(inputs[name], clicks, strict=True)})
+        for port, both in counts.coincidences.items():
+            pairs = [tuple(sorted((alice, bob))) for alice in inputs[ALICE] for bob in inputs[port]]
+            tally.update(dict(zip(pairs, both, strict=True)))
+        return tally

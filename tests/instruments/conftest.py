@@ -1,0 +1,149 @@
+import math
+import warnings
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from importlib.resources import files
+from itertools import combinations
+from pathlib import Path
+
+import pytest
+
+from photonet.backends import load_plugin
+from photonet_simulators.emulators.emulator import Cables, Fault, Setup
+from photonet_simulators.emulators.events import EventClock
+from photonet_simulators.emulators.lockstep import EmulatedHost
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import qcodes.instrument  # noqa: F401
+
+CHANNELS = {
+    "qontrol": ("0", "3", "11"),
+    "keithley2400": ("",),
+    "qcodes": ("smua.curr", "level"),
+    "ell14": ("0", "2", "A"),
+    "esp300": ("1", "2", "3"),
+    "tdc1": ("1", "2", "3", "4"),
+    "abacus": ("A", "B", "C", "D"),
+    "swabian": ("1", "2", "3", "4"),
+}
+
+
+class PlainTable(Cables):
+    """500 Ω heaters, and detectors with no noise whose rates a test can change."""
+
+    def __init__(self, channels):
+        super().__init__(channels)
+        self.amperes = dict.fromkeys(channels, 0.0)
+        self.resistance = dict.fromkeys(channels, 500.0)
+        self.degrees = {}
+        self.highest = 0.0
+        self.timing = None
+        self._watchers = []
+        self.shine(1000)
+
+    def shine(self, rate):
+        """Input n sees 10n times this rate, and the k-th pair k times it."""
+        for watcher in self._watchers:
+            watcher()
+        self.rates = {(name,): 10 * rate * n for n, name in enumerate(self.channels, 1)}
+        self.rates |= {pair: rate * k for k, pair in enumerate(combinations(self.channels, 2), 1)}
+
+    def drive(self, channel, amperes):
+        self.amperes[channel] = amperes
+        self.highest = max(self.highest, amperes)
+
+    def ohms(self, channel, amperes):
+        return self.resistance.get(channel, math.inf)
+
+    def turn(self, channel, degrees):
+        self.degrees[channel] = degrees
+
+    def count(self, start, seconds, delays, window):
+        self.timing = (dict(delays), window)
+        return Counter({key: round(rate * seconds) for key, rate in self.rates.items()})
+
+    def before_change(self, action):
+        self._watchers.append(action)
+
+
+@dataclass
+class Rig:
+    """One emulator on a plain table, and a driver for it."""
+
+    model: str
+    emulator: object
+    table: PlainTable
+    clock: EventClock
+    stack: ExitStack
+    address: str
+    options: dict
+    sent: bytearray = field(default_factory=bytearray)
+
+    def open(self, model=None, name="unit"):
+        driver = load_plugin("photonet.drivers", model or self.model)
+        host = EmulatedHost(self.emulator)
+        self.driver = driver(name, self.address, host=host, **self.options)
+        self.stack.callback(self.driver.close)
+        return self.driver
+
+    def fault(self, kind, **details):
+        self.emulator.inject(Fault(instrument="unit", kind=kind, **details))
+
+    def talk(self, request, seconds=0.2):
+        """Raw bytes in, and all the bytes that come back in that time."""
+        self.emulator.feed(request)
+        self.clock.sleep(seconds)
+        reply = bytes(self.emulator.outbox)
+        self.emulator.outbox.clear()
+        return reply
+
+    def rewrite(self, change):
+        """Pass every reply of the emulator through a function."""
+        send = self.emulator.send
+        self.emulator.send = lambda reply, latency=0.0: send(change(reply), latency)
+
+    @property
+    def pairs(self):
+        first, second, third, fourth = self.table.channels
+        return [(first, third), (first, fourth), (second, third), (second, fourth)]
+
+
+@pytest.fixture(autouse=True)
+def _private_locks(tmp_path, monkeypatch):
+    monkeypatch.setenv("PHOTONET_LOCKS", str(tmp_path / "locks"))
+
+
+@pytest.fixture
+def rig():
+    with ExitStack() as stack:
+
+        def build(model, channels=None, address="COM9", seed=0, **options):
+            if model == "qcodes":
+                options = {"instrument": "vendor.Source", **options}
+            clock, table = EventClock(), PlainTable(channels or CHANNELS[model])
+            setup = Setup(clock, table, address, options, seed=seed)
+            emulator = load_plugin("photonet.emulators", model)(setup)
+            stack.callback(emulator.close)
+            made = Rig(model, emulator, table, clock, stack, address, options)
+            if feed := getattr(emulator, "feed", None):
+                emulator.feed = lambda data: (made.sent.extend(data), feed(data))
+            return made
+
+        yield build
+
+
+@pytest.fixture
+def bench_file():
+    """Writes an example with some of its text replaced, and more text at its end."""
+
+    def write(example="lab", *changes, more="", name="bench.toml"):
+        text = (files("photonet") / "examples" / f"{example}.toml").read_text(encoding="utf-8")
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new, 1)
+        Path(name).write_text(f"{text}\n{more}", encoding="utf-8")
+        return name
+
+    return write

@@ -1,0 +1,148 @@
+"""Clients that other people wrote, run unchanged against our emulators, in real time."""
+
+import functools
+import os
+
+import pytest
+
+from photonet_simulators.emulators.server import serve
+
+pytestmark = [
+    pytest.mark.skipif(os.name != "posix", reason="these clients need a pseudo-terminal"),
+    pytest.mark.filterwarnings("ignore"),
+]
+
+
+@pytest.fixture
+def on_pty(rig):
+    def start(model, prepare=lambda emulator: None):
+        made = rig(model)
+        prepare(made.emulator)
+        server = serve(made.clock, {"unit": made.emulator}, pty=True)
+        made.address = made.stack.enter_context(server)["unit"]
+        return made
+
+    return start
+
+
+def impatient(test):
+    """These clients allow a reply 10 to 100 ms, which a busy computer can miss."""
+
+    @functools.wraps(test)
+    def repeated(on_pty):
+        for _ in range(4):
+            try:
+                return test(on_pty)
+            except Exception as error:
+                print("trying again after", repr(error))
+        return test(on_pty)
+
+    return repeated
+
+
+@impatient
+def test_qontrol(on_pty):
+    import qontrol
+
+    made = on_pty("qontrol")
+    chain = qontrol.QXOutput(serial_port_name=made.address)
+    made.stack.callback(chain.close)
+    assert (chain.n_chs, chain.v_full, chain.i_full) == (16, 12, 24)
+    chain.i[11] = 4.0
+    chain.binary_mode = True
+    chain.v[3] = 1.5
+    chain.binary_mode = False
+    assert (chain.v[11], chain.i[3]) == pytest.approx((2.0, 3.0), abs=0.002)
+    assert made.table.amperes == pytest.approx({"0": 0, "3": 0.003, "11": 0.004}, abs=1e-6)
+    assert chain.get_all_values("I")[11] == pytest.approx(4.0, abs=0.001)
+    assert not [entry for entry in chain.log if entry["type"] == "err"]
+
+
+def test_tl_elliptec(on_pty):
+    from tl_elliptec import ELL14
+    from tl_elliptec.exceptions import ElliptecError
+
+    made = on_pty("ell14")
+    mount = ELL14(made.address, address="2")
+    made.stack.callback(mount.close)
+    made.fault("busy")
+    mount.move_absolute(22.5)
+    assert made.table.degrees["2"] == pytest.approx(22.5, abs=0.03)
+    assert mount.get_position() == pytest.approx(22.5, abs=0.03)
+    made.fault("over-current")
+    with pytest.raises(ElliptecError):
+        mount.move_absolute(90)
+
+
+def test_pymeasure_esp300(on_pty):
+    from pymeasure.instruments.newport import ESP300
+
+    made = on_pty("esp300", lambda esp: esp.stages[0].settings.update(VA=2000, AC=40_000))
+    esp = ESP300(
+        f"ASRL{made.address}::INSTR",
+        visa_library="@py",
+        baud_rate=19200,
+        write_termination="\r",
+        read_termination="\r\n",
+    )
+    made.stack.callback(esp.adapter.close)
+    esp.x.position = 10
+    assert [error.error for error in esp.errors] == ["13"]
+    esp.x.enable()
+    esp.x.home()
+    esp.x.wait_for_stop()
+    esp.x.position = 22.5
+    esp.x.wait_for_stop()
+    assert (esp.x.position, esp.x.units, esp.x.motion_done) == (22.5, "degree", True)
+    assert made.table.degrees["1"] == 22.5 and not esp.errors
+
+
+def test_pymeasure_keithley(on_pty):
+    from pymeasure.instruments.keithley import Keithley2400
+
+    made = on_pty("keithley2400", lambda smu: setattr(smu, "byte_seconds", 0))
+    smu = Keithley2400(
+        f"ASRL{made.address}::INSTR",
+        visa_library="@py",
+        write_termination="\n",
+        read_termination="\n",
+    )
+    made.stack.callback(smu.adapter.close)
+    smu.reset()
+    smu.source_mode = "current"
+    smu.source_current_range = 0.01
+    smu.compliance_voltage = 10
+    smu.source_current = 0.004
+    smu.source_enabled = True
+    assert (smu.source_current, smu.voltage, smu.current) == pytest.approx((0.004, 2.0, 0.004))
+    assert made.table.amperes[""] == pytest.approx(0.004)
+    assert not smu.check_errors()
+
+
+def test_the_stock_qcodes_keithley(on_pty):
+    from qcodes.instrument_drivers.Keithley import Keithley2400
+
+    made = on_pty("keithley2400", lambda smu: setattr(smu, "byte_seconds", 0))
+    smu = Keithley2400("stock", f"ASRL{made.address}::INSTR", visalib="@py", device_clear=False)
+    made.stack.callback(smu.close)
+    smu.mode("VOLT")
+    smu.volt(1.5)
+    smu.output(True)
+    assert smu.curr() == pytest.approx(105e-6)
+    smu.compliancei(0.02)
+    assert smu.resistance() == pytest.approx(500)
+    assert not made.emulator.errors
+
+
+@impatient
+def test_s15lib(on_pty):
+    from S15lib.instruments import TimestampTDC1
+
+    made = on_pty("tdc1")
+    counter = TimestampTDC1(made.address)
+    made.stack.callback(counter._com.close)
+    assert counter.get_counts(0.1) == (1000, 2000, 3000, 4000)
+    assert counter.get_counts_and_coincidences(0.05)[4:] == (100, 150, 200, 250)
+    times, patterns = counter.get_timestamps(0.05, legacy=False)
+    assert [int((patterns >> bit & 1).sum()) for bit in range(4)] == [500, 1000, 1500, 2000]
+    assert 0 <= times.min() < 1e6 and 49e6 < times.max() <= 50e6

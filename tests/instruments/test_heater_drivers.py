@@ -1,0 +1,217 @@
+import math
+
+import pytest
+from qcodes.instrument import Instrument
+from qcodes.station import Station
+
+from photonet import InstrumentError
+from photonet_drivers.parameter import ParameterSource
+
+
+@pytest.mark.parametrize("model", ["qontrol", "keithley2400", "qcodes"])
+@pytest.mark.parametrize("amperes", [0.0142, -0.001, math.nan, math.inf])
+def test_a_current_beyond_the_limit_is_never_sent(rig, model, amperes):
+    made = rig(model)
+    source = made.open().source(made.table.channels[0], max_amperes=0.012)
+    made.sent.clear()
+    with pytest.raises(InstrumentError, match=r"12 mA. Nothing was sent"):
+        source.set_current(amperes)
+    assert not made.sent and made.table.highest == 0
+
+
+def test_qontrol_opens_without_touching_outputs_and_closes_likewise(rig):
+    chain = rig("qontrol")
+    chain.talk(b"I3=5\n")
+    driver = chain.open()
+    driver.ch11.current(0.002)
+    assert Station(driver, default=False).snapshot(update=True)["instruments"]["unit"]
+    driver.close()
+    driver.close()
+    assert chain.table.amperes == pytest.approx({"0": 0, "3": 0.005, "11": 0.002}, abs=4e-7)
+
+
+def test_qontrol_limits_are_programmed_and_read_back(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    driver.source("11", max_amperes=0.012, max_volts=7).set_current(0.012)
+    assert chain.emulator.limits["IMAX"][11] == pytest.approx(12.05, abs=0.001)
+    assert chain.emulator.limits["VMAX"][11] == pytest.approx(7, abs=0.001)
+    assert 0.012 - 4e-7 < chain.table.amperes["11"] <= 0.012
+    chain.rewrite(lambda reply: reply.replace("+12.0", "+24.0"))
+    with pytest.raises(InstrumentError, match="channel 3: it holds a limit of 24"):
+        driver.source("3", max_amperes=0.012)
+
+
+def test_qontrol_fault_after_the_ok_stops_everything_but_zeroing(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    healthy, broken = (driver.source(at, max_amperes=0.02) for at in ("0", "11"))
+    healthy.set_current(0.01)
+    chain.table.resistance["11"] = math.inf
+    broken.set_current(0.01)
+    for action in (driver.verify, healthy.read_voltage, lambda: healthy.set_current(0.015)):
+        with pytest.raises(InstrumentError, match=r"over-voltage \(E01:03\) on channel 11\."):
+            action()
+    assert chain.table.highest <= 0.01
+    driver.make_safe()
+    assert not any(chain.table.amperes.values())
+    driver.verify()
+
+
+def test_qontrol_restart_is_a_fault(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    chain.emulator.send("E90:03\n")
+    with pytest.raises(InstrumentError, match="restart"):
+        driver.verify()
+
+
+def test_qontrol_gives_up_on_a_lasting_serial_error(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    chain.rewrite(lambda reply: "E15:00\n" if reply == "OK\n" else reply)
+    with pytest.raises(InstrumentError, match=r"serial error.*4 attempts"):
+        driver.set_current("0", 0.001)
+
+
+def test_qontrol_zeroes_the_other_channels_when_one_refuses(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    for channel in chain.table.channels:
+        driver.set_current(channel, 0.005)
+    hear = chain.emulator.hear
+    chain.emulator.hear = lambda data: hear(data.replace(b"I0=", b"I0=x"))
+    with pytest.raises(InstrumentError, match="bad parameter"):
+        driver.make_safe()
+    assert chain.table.amperes["3"] == chain.table.amperes["11"] == 0
+
+
+def test_qontrol_refuses_what_it_does_not_have(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    with pytest.raises(InstrumentError, match="channels 0 to 15 only"):
+        driver.source("16", max_amperes=0.01)
+    with pytest.raises(InstrumentError, match="delivers up to 24 mA"):
+        driver.source("0", max_amperes=0.03)
+    for channel in ("-1", "0\nI1=24"):
+        with pytest.raises(ValueError, match="channels are 0 to"):
+            driver.set_current(channel, 0.001)
+    chain.emulator.ids[1] = "Q8-0002"
+    with pytest.raises(InstrumentError, match="has a Q8-0002"):
+        chain.open(name="other")
+
+
+@pytest.mark.parametrize("model", ["qontrol", "keithley2400"])
+def test_heaters_are_zeroed_through_a_port_that_has_come_back(rig, model):
+    made = rig(model)
+    driver = made.open()
+    source = driver.source(made.table.channels[0], max_amperes=0.02)
+    source.set_current(0.01)
+    made.fault("unplug", seconds=0.5)
+    with pytest.raises(InstrumentError, match="no connection"):
+        source.set_current(0.005)
+    with pytest.raises(InstrumentError, match="cannot be opened"):
+        driver.make_safe()
+    made.clock.sleep(1)
+    driver.make_safe()
+    assert not any(made.table.amperes.values())
+
+
+def test_keithley_is_never_read_or_switched_on_while_its_output_is_off(rig):
+    smu = rig("keithley2400")
+    driver = smu.open()
+    driver.snapshot(update=True)
+    source = driver.source("", max_amperes=0.02)
+    smu.talk(b":OUTP OFF\n")
+    for action in (source.read_voltage, driver.verify):
+        with pytest.raises(InstrumentError, match="output is off"):
+            action()
+    assert not smu.emulator.errors and not smu.emulator.switches["OUTP"]
+    assert b"MEAS" not in smu.sent and b"CONF" not in smu.sent
+    assert smu.talk(b":READ?\n:SYST:ERR?\n").startswith(b"803,")
+
+
+def test_keithley_overrides_what_an_earlier_program_left(rig):
+    smu = rig("keithley2400", terminals="rear")
+    smu.talk(b":FORM:ELEM CURR\n:SENS:VOLT:RANG 0.2\n:NONSENSE\n")
+    source = smu.open().source("", max_amperes=0.02, max_volts=12)
+    source.set_current(0.01)
+    smu.talk(b":FORM:ELEM CURR,TIME\n")
+    assert source.read_voltage() == pytest.approx(5.0)
+    assert smu.emulator.numbers["VOLT:PROT"] == 12
+    assert smu.emulator.words["ROUT:TERM"] == "REAR"
+
+
+def test_keithley_limit_that_is_ignored_is_noticed_before_the_output_goes_on(rig):
+    smu = rig("keithley2400")
+    with pytest.raises(InstrumentError, match="-222"):
+        smu.open().source("", max_amperes=0.02, max_volts=1e-5)
+    assert not smu.emulator.switches["OUTP"]
+
+
+def test_keithley_small_currents_keep_their_digits_and_need_limits_first(rig):
+    smu = rig("keithley2400")
+    driver = smu.open()
+    with pytest.raises(InstrumentError, match="no limits yet"):
+        driver.set_current("", 0.001)
+    driver.source("", max_amperes=1e-6).set_current(1e-7)
+    assert smu.table.amperes[""] == pytest.approx(1e-7)
+
+
+def test_keithley_in_compliance_is_a_fault_and_the_safe_state_is_output_off(rig):
+    smu = rig("keithley2400")
+    driver = smu.open()
+    driver.source("", max_amperes=0.02, max_volts=4).set_current(0.01)
+    with pytest.raises(InstrumentError, match="voltage limit"):
+        driver.verify()
+    driver.make_safe()
+    assert not driver.output() and smu.table.amperes[""] == 0
+
+
+@pytest.mark.parametrize("ending", ["\r", "\n", "\r\n", "\n\r"])
+def test_keithley_reply_terminator_is_a_panel_setting(rig, ending):
+    smu = rig("keithley2400")
+    smu.rewrite(lambda reply: reply.rstrip() + ending)
+    source = smu.open().source("", max_amperes=0.02)
+    source.set_current(0.004)
+    assert source.read_voltage() == pytest.approx(2.0)
+
+
+class Dac(Instrument):
+    def __init__(self, name, address="", *, unit="mA"):
+        super().__init__(name)
+        print("Connected")
+        self.add_parameter("out", unit=unit, set_cmd=None)
+        self.add_parameter("reading", get_cmd=lambda: 0)
+
+    def get_idn(self):
+        return {"model": "Dac"}
+
+
+@pytest.mark.parametrize(
+    ("unit", "options", "value"), [("mA", {}, 4.0), ("V", {"amperes_per_unit": 1 / 500}, 2.0)]
+)
+def test_a_parameter_of_an_open_instrument_drives_a_heater(rig, unit, options, value):
+    stack = rig("qontrol").stack
+    dac = Dac("dac", unit=unit)
+    stack.callback(dac.close)
+    adapter = ParameterSource("adapter", instrument="dac", **options)
+    stack.callback(adapter.close)
+    adapter.source("out", max_amperes=0.01).set_current(0.004)
+    assert dac.out() == pytest.approx(value)
+    with pytest.raises(InstrumentError, match="no settable parameter"):
+        adapter.inspect("reading")
+    adapter.make_safe()
+    adapter.close()
+    assert dac.out() == 0
+
+
+def test_a_class_is_opened_quietly_and_a_voltage_needs_a_scale(capsys, monkeypatch):
+    monkeypatch.setattr("json.Dac", Dac, raising=False)
+    adapter = ParameterSource("adapter", "here", instrument="json.Dac", arguments={"unit": "V"})
+    with pytest.raises(InstrumentError, match="amperes_per_unit"):
+        adapter.inspect("out")
+    adapter.close()
+    assert not capsys.readouterr().out and not Instrument.exist("adapter_inner")
+    with pytest.raises(InstrumentError, match="not a QCoDeS instrument class"):
+        ParameterSource("adapter", instrument="json.dumps")
