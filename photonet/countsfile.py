@@ -16,7 +16,7 @@ from photonet.tablefile import Row, Sheet, read_sheet
 
 log = logging.getLogger("photonet")
 
-MAX_COUNT = 1e15
+MAX_COUNT = 1e12
 
 
 @dataclass(frozen=True)

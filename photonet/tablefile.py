@@ -12,6 +12,7 @@ from photonet.textfile import read_text
 
 MAX_BYTES = 20_000_000
 MAX_LINES = 200_000
+MAX_COLUMNS = 2000
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _PLAIN = str.maketrans(
@@ -149,7 +150,10 @@ def parse_sheet(text: str, source: str) -> Sheet:
     for number, line in filled:
         comment = _COMMENT.match(line)
         line = line[comment.end() :] if comment else re.split(r"\s#\s", line)[0]
-        if cells := _split(line, separator):
+        cells = _split(line, separator)
+        if len(cells) > MAX_COLUMNS:
+            raise InputError(f"{source}, line {number}: above the limit of {MAX_COLUMNS} columns.")
+        if cells:
             rows.append(Row(number, cells, bool(comment)))
     return Sheet(source, separator, rows)
 

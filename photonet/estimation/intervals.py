@@ -104,10 +104,12 @@ def upper_limit(weights: Floats, hits: Floats, misses: Floats, tail: float, extr
     falling = weights < 0
     hits, misses = np.where(falling, misses, hits), np.where(falling, hits, misses)
     # Row k has the further hit in term k. A term without counts takes its highest value.
-    rising = hits + np.eye(len(hits)) + (hits + misses == 0)
+    further = np.eye(len(hits))
+    rising = hits + further + (hits + misses == 0)
     total = rising + misses
     p, size = rising / total, np.abs(weights)
-    spread = p * (1 - p) / (total + 1)
+    # The other terms take their unbiased variance: Beta's is too small with a handful of counts.
+    spread = p * (1 - p) / np.maximum(total - 1 + further, 1)
     cumulants = np.array(
         [p @ size, spread @ size**2, 2 * spread * (1 - 2 * p) / (total + 2) @ size**3]
     )

@@ -116,6 +116,9 @@ class Likelihood:
             slope = (1 - self._counts / means) @ design
             hessian = np.eye(16) + walls.T @ walls
             if ceiling is not None:
+                if misfit >= ceiling:
+                    # Rounding, where the misfit is vast: the point is at the ceiling already.
+                    break
                 weight = 4 / float(ceiling - misfit)
                 hessian += weight**2 / 4 * np.outer(slope, slope)
             hessian += weight * (design.T * (self._counts / means**2)) @ design

@@ -88,19 +88,14 @@ def fit_cosine(drive: ArrayLike, signal: ArrayLike, *, poisson: bool = False) ->
         weights = scale**2 / np.maximum(scale * waves(position, best.cycles) @ best.parts, 1)
         best = refine(position, level, weights, best.cycles)
 
-    columns = waves(position, best.cycles)
-    left = level - columns @ best.parts
-    freedom = len(y) - 4
-    variance = best.squares / freedom
-    noise = (max(variance, 1) if poisson else variance) * _redness(left * np.sqrt(weights))
+    left = level - waves(position, best.cycles) @ best.parts
     mean, cos, sin = best.parts
     amplitude, phase = math.hypot(cos, sin), math.atan2(-sin, cos)
     angle = 2 * np.pi * best.cycles * position + phase
     slope = -amplitude * np.sin(angle)
     # By mean, amplitude, phase at the middle, and cycles.
-    jacobian = np.array([columns[:, 0], np.cos(angle), slope, 2 * np.pi * position * slope]).T
-    _, singular, axes = np.linalg.svd(jacobian * np.sqrt(weights)[:, None], full_matrices=False)
-    spread = math.sqrt(noise) * axes / np.maximum(singular, 1e-100)[:, None]
+    jacobian = np.array([np.ones_like(y), np.cos(angle), slope, 2 * np.pi * position * slope])
+    spreads = _spreads((jacobian * np.sqrt(weights)).T, left * np.sqrt(weights), poisson)
 
     period, turn = span / best.cycles, -2 * np.pi * middle / span
     visibility = amplitude / mean if mean > 0 else math.nan
@@ -112,14 +107,17 @@ def fit_cosine(drive: ArrayLike, signal: ArrayLike, *, poisson: bool = False) ->
         "visibility": (visibility, np.array([-visibility, 1, 0, 0]) * visibility / amplitude),
     }
     values = {name: float(value) for name, (value, _) in figures.items()}
-    errors = {name: math.hypot(*(spread @ gradient)) for name, (_, gradient) in figures.items()}
+    errors = {
+        name: float(np.linalg.norm(spreads @ gradient, axis=1).max())
+        for name, (_, gradient) in figures.items()
+    }
     _check_determined(best.cycles, *(errors[n] / values[n] for n in ("period", "amplitude")))
-    reach = {name: float(stdtrit(freedom, 0.975)) * error for name, error in errors.items()}
+    reach = {name: float(stdtrit(len(y) - 4, 0.975)) * error for name, error in errors.items()}
     return Fringe(
         **values,
         residual=float(scale * np.sqrt(np.mean(left**2))),
         periods=float(best.cycles),
-        reduced_chi2=variance if poisson else None,
+        reduced_chi2=best.squares / (len(y) - 4) if poisson else None,
         errors=errors,
         intervals={n: Estimate(v, v - reach[n], v + reach[n]) for n, v in values.items()},
     )
@@ -159,7 +157,7 @@ def _choose(position: Floats, signal: Floats, span: float) -> Cosine:
     left = signal - waves(position, best.cycles) @ best.parts
     gain = total / max(best.squares, least) - 1
     # A drifting lamp or background looks like a poor fringe of a period or two.
-    redness = _redness(left) if best.cycles < 3 and gain < 20 else 1.0
+    redness = _redness(left, min(1 + gain, 2.5)) if best.cycles < 3 and gain < 20 else 1.0
     evidence = freedom / redness / 2 * math.log1p(max(gain, 0) / redness)
     if evidence < math.log(most / _FALSE_ALARM):
         raise FringeError(
@@ -177,10 +175,27 @@ def _choose(position: Floats, signal: Floats, span: float) -> Cosine:
     return best
 
 
-def _redness(residuals: Floats) -> float:
-    """By how much the correlation of neighbouring residuals raises a fit's variance."""
+def _spreads(jacobian: Floats, residuals: Floats, poisson: bool) -> Floats:
+    """Two matrices S for which SᵀS is the parameters' covariance; the larger error is reported.
+
+    The first takes the weights at their word. The second is the sandwich estimate (HC2), for
+    noise that grows with the light; a Poisson fit knows that already, and has shot noise instead.
+    """
+    points, singular, axes = np.linalg.svd(jacobian, full_matrices=False)
+    response = points @ (axes / np.maximum(singular, 1e-50)[:, None])
+    pooled = np.full_like(residuals, residuals @ residuals / (len(residuals) - 4))
+    own = residuals**2 / np.maximum(1 - (points**2).sum(axis=1), 1e-3)
+    variances = np.array([pooled, np.ones_like(own) if poisson else own])
+    return np.asarray(np.sqrt(variances * _redness(residuals, 1.5))[:, :, None] * response)
+
+
+def _redness(residuals: Floats, sigmas: float) -> float:
+    """By how much the correlation of neighbouring residuals raises a fit's variance.
+
+    It is 1 unless the correlation is so many standard errors above zero.
+    """
     correlation = float(residuals[1:] @ residuals[:-1] / (residuals @ residuals + 1e-300))
-    if correlation < 1.5 / math.sqrt(len(residuals)):
+    if correlation < sigmas / math.sqrt(len(residuals)):
         return 1.0
     return min((1 + correlation) / (1 - correlation), len(residuals) / 2)
 

@@ -72,18 +72,25 @@ def _header(above: list[Row], first: Row) -> tuple[Row, list[str]]:
     """The row after which the points begin, and the name of each column."""
     width = len(first.cells)
     unnamed = [f"column {n + 1}" for n in range(width)]
-    # A damaged first point is no header: it must reach the check of the numbers.
-    above = [row for row in above if row.comment or not is_numeric(row.cells[0])]
+    # Damaged first points are no header: they must reach the check of the numbers.
+    while above and not above[-1].comment and any(map(is_numeric, above[-1].cells)):
+        if len(above[-1].cells) != width and not is_numeric(above[-1].cells[0]):
+            break
+        above = above[:-1]
     fitting = [row for row in above if len(row.cells) == width or not row.comment]
     if not fitting or len(fitting[-1].cells) < width:
         return Row(above[-1].line if above else 0, tuple(unnamed)), unnamed
     header = fitting[-1]
     names = list(header.cells)
-    units = all(re.fullmatch(r"[(\[].*[)\]]|[kmµμun]?[AVW]|", name) for name in names[:1])
-    if units and len(fitting) > 1 and len(fitting[-2].cells) == len(names):
+    units = any(re.fullmatch(r"[(\[].*[)\]]|[kmµμun]?[AVW]|a\.u\.|-|", name) for name in names)
+    if units and len(fitting) > 1 and _is_names(fitting[-2], len(names)):
         pairs = zip(fitting[-2].cells, names, strict=True)
         names = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
     return header, [name or f"column {n + 1}" for n, name in enumerate(names)]
+
+
+def _is_names(row: Row, width: int) -> bool:
+    return len(row.cells) == width and not any(map(is_numeric, row.cells))
 
 
 def _choose(

@@ -82,7 +82,7 @@ def estimate(
     that follow from a file's singles.
 
     >>> print(estimate({"XX": [49, 1, 1, 49], "YY": [1, 49, 49, 1], "ZZ": [50, 0, 0, 50]}).fidelity)
-    0.980 (0.949 to 0.994)
+    0.980 (0.949 to 0.995)
     """
     if window is not None and not 0 < window <= MAX_WINDOW:
         raise InputError(

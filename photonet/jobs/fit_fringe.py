@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from photonet.errors import InputError
-from photonet.fringe import Fringe, FringeError, fit_cosine
+from photonet.fringe import Fringe, fit_cosine
 from photonet.fringe.sweepfile import Column, read_sweep
 
 log = logging.getLogger("photonet")
@@ -76,7 +76,8 @@ def fit_fringe(
             with suppress(InputError):
                 swapped = _fit(measured, driven, squared, poisson)
         if swapped is None:
-            error.args = (f'{sweep}, "{measured.name}" against "{driven.name}": {error}',)
+            advice = _other_law(driven, measured, math.inf) if squared is None else ""
+            error.args = (f'{sweep}, "{measured.name}" against "{driven.name}": {error}{advice}',)
             raise
         fit, driven, measured = swapped, measured, driven
         log.warning('%s: "%s" was taken as the drive: only so is there a fringe.', sweep, fit.drive)
@@ -86,12 +87,19 @@ def fit_fringe(
             sweep,
             fit.periods,
         )
-    if squared is None and fit.residual > 1e-3 * fit.amplitude:
-        with suppress(FringeError):
-            if _fit(driven, measured, not fit.squared, poisson).residual < fit.residual / 2:
-                flag = "--linear" if fit.squared else "--squared"
-                log.warning("%s: %s fits this sweep much better. Consider it.", sweep, flag)
+    poor = squared is None and fit.residual > 1e-3 * fit.amplitude
+    if poor and (advice := _other_law(driven, measured, fit.residual)):
+        log.warning("%s:%s", sweep, advice)
     return fit
+
+
+def _other_law(drive: Column, signal: Column, residual: float) -> str:
+    """Advice, if the names suggest a linear phase and the points a quadratic one, or vice versa."""
+    with suppress(InputError):
+        other = _fit(drive, signal, not drive.is_current, False)
+        if other.residual < min(residual / 2, other.amplitude / 5):
+            return f" --{'squared' if other.squared else 'linear'} fits this sweep much better."
+    return ""
 
 
 def _fit(drive: Column, signal: Column, squared: bool | None, poisson: bool) -> SweepFit:

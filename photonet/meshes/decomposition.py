@@ -7,8 +7,8 @@ Angles come from atan2 and phases alone, so that nothing is ever divided by a sm
 import cmath
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -37,10 +37,15 @@ class MeshProgram:
     mzis: tuple[Mzi, ...]
     """In the order that light meets them, which is that of ``layout``."""
     output_phases: tuple[float, ...]
-    error: float
-    """The largest difference between an entry of the mesh's matrix and of the given one."""
     distance: float
     """From the given matrix to the nearest unitary, in the spectral norm."""
+    target: Complexes = field(compare=False, repr=False)
+    """The given matrix."""
+
+    @cached_property
+    def error(self) -> float:
+        """The largest difference between an entry of the mesh's matrix and of the given one."""
+        return float(np.abs(self.matrix() - self.target).max())
 
     def matrix(self) -> Complexes:
         """The unitary that these settings make."""
@@ -111,8 +116,7 @@ def decompose(
         first.append(Mzi((mode, mode + 1), theta, _wrap(upper - lower + math.pi) if theta else 0.0))
         phases[mode] = _wrap(lower - phi + math.pi if theta else upper - phi)
     mzis = tuple(first[index] for _, _, index in _places(len(work), name))
-    error = float(np.abs(mesh_matrix(mzis, phases) - given).max())
-    return MeshProgram(name, mzis, tuple(phases), error, distance)
+    return MeshProgram(name, mzis, tuple(phases), distance, given)
 
 
 def mesh_matrix(mzis: Iterable[Mzi], output_phases: Sequence[float]) -> Complexes:
@@ -132,7 +136,9 @@ def _known(scheme: str) -> str:
 
 def _node(theta: float, phi: float) -> Complexes:
     cos, sin, phase = math.cos(theta / 2), math.sin(theta / 2), cmath.rect(1, phi)
-    return np.array((cos * phase, -sin, sin * phase, cos), dtype=complex).reshape(2, 2)
+    node = np.empty((2, 2), dtype=complex)
+    node[0, 0], node[0, 1], node[1, 0], node[1, 1] = cos * phase, -sin, sin * phase, cos
+    return node
 
 
 def _angles(nulled: complex, kept: complex) -> tuple[float, float]:

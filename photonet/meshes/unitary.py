@@ -12,7 +12,7 @@ MAX_MODES = 512
 _ALWAYS_ACCEPTED = 1e-5
 
 
-def check_shape(shape: tuple[int, ...]) -> None:
+def _check_shape(shape: tuple[int, ...]) -> None:
     """Refuse what is not one square matrix within the limit."""
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise InputError(
@@ -24,12 +24,12 @@ def check_shape(shape: tuple[int, ...]) -> None:
 
 
 def as_square(matrix: ArrayLike) -> Complexes:
-    """A square matrix of finite complex numbers."""
+    """A copy, which is a square matrix of finite complex numbers."""
     try:
-        square = np.asarray(matrix, dtype=complex)
+        square = np.array(matrix, dtype=complex)
     except (TypeError, ValueError):
         raise InputError("this is not a matrix. Give N rows of N numbers.") from None
-    check_shape(square.shape)
+    _check_shape(square.shape)
     if not np.abs(square).max() < 1e100:
         row, column = np.argwhere(~(np.abs(square) < 1e100))[0]
         raise InputError(
