@@ -8,15 +8,63 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from photonet.acquisition import Acquisition as Acquisition
+    from photonet.acquisition import Request as Request
+    from photonet.bench import Bench as Bench
+    from photonet.bench import open_bench as open_bench
+    from photonet.clock import Clock as Clock
+    from photonet.devices import CoincidenceCounter as CoincidenceCounter
+    from photonet.devices import Counts as Counts
+    from photonet.devices import CurrentSource as CurrentSource
+    from photonet.devices import Mesh as Mesh
+    from photonet.devices import PhaseShifter as PhaseShifter
+    from photonet.devices import PolarizationAnalyzer as PolarizationAnalyzer
+    from photonet.devices import Rotator as Rotator
     from photonet.errors import InputError as InputError
     from photonet.errors import InstrumentError as InstrumentError
     from photonet.errors import PhotonetError as PhotonetError
     from photonet.estimation import Estimate as Estimate
+    from photonet.jobs.check import check as check
     from photonet.jobs.compile_mesh import compile_mesh as compile_mesh
+    from photonet.jobs.demo import demo as demo
+    from photonet.jobs.emulate import emulate as emulate
     from photonet.jobs.estimate import estimate as estimate
+    from photonet.jobs.example import example as example
+    from photonet.jobs.example import examples as examples
     from photonet.jobs.fit_fringe import fit_fringe as fit_fringe
+    from photonet.jobs.optimize import optimize as optimize
+    from photonet.jobs.resume import resume as resume
+    from photonet.jobs.runs import runs as runs
+    from photonet.jobs.simulate import simulate as simulate
+    from photonet.result import Result as Result
+    from photonet.search.external import Optimizer as Optimizer
+    from photonet.search.trials import Trial as Trial
 
 _HOMES = {
+    "Bench": "bench",
+    "open_bench": "bench",
+    "Request": "acquisition",
+    "Acquisition": "acquisition",
+    "Counts": "devices",
+    "Mesh": "devices",
+    "PhaseShifter": "devices",
+    "PolarizationAnalyzer": "devices",
+    "CoincidenceCounter": "devices",
+    "CurrentSource": "devices",
+    "Rotator": "devices",
+    "Clock": "clock",
+    "Result": "result",
+    "Optimizer": "search.external",
+    "Trial": "search.trials",
+    "optimize": "jobs.optimize",
+    "resume": "jobs.resume",
+    "demo": "jobs.demo",
+    "check": "jobs.check",
+    "emulate": "jobs.emulate",
+    "example": "jobs.example",
+    "examples": "jobs.example",
+    "simulate": "jobs.simulate",
+    "runs": "jobs.runs",
     "Estimate": "estimation",
     "compile_mesh": "jobs.compile_mesh",
     "estimate": "jobs.estimate",

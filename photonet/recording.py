@@ -11,9 +11,11 @@ from typing import Any
 
 from photonet.acquisition import Acquisition, Request
 from photonet.backends import Devices
-from photonet.bench import Bench, check_seed, open_bench
+from photonet.bench import Bench, check_seed
+from photonet.benchfile import read_bench_file
 from photonet.errors import InputError
 from photonet.meter import Meter
+from photonet.network import Network
 from photonet.records.journal import Journal
 from photonet.records.run import RESULT, Run, check_out
 
@@ -24,15 +26,28 @@ _log = logging.getLogger("photonet")
 
 
 @contextmanager
-def opened(bench: BenchLike, *, dry_run: bool, seed: int | None, out: Out) -> Iterator[Bench]:
-    """The caller's open bench, or a file's bench for the length of the block."""
+def opened(
+    bench: BenchLike,
+    *,
+    dry_run: bool,
+    seed: int | None,
+    out: Out,
+    vet: Callable[[Network], None] = lambda network: None,
+) -> Iterator[Bench]:
+    """The caller's open bench, or a file's bench for the length of the block.
+
+    `vet` may refuse the job before any instrument is touched.
+    """
     check_out(out)
     if not isinstance(bench, Bench):
-        with open_bench(bench, dry_run=dry_run, seed=seed) as own:
+        file = read_bench_file(bench)
+        vet(file.network)
+        with Bench(file, dry_run=dry_run, seed=seed) as own:
             yield own
         return
     if dry_run and bench.mode == "real":
         raise InputError("this bench is open on real instruments. Open it with dry_run=True.")
+    vet(bench.network)
     yield bench
 
 

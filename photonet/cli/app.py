@@ -5,9 +5,15 @@ import sys
 
 import typer
 
+from photonet.cli.check import check
+from photonet.cli.emulate import emulate
 from photonet.cli.estimate import estimate
+from photonet.cli.example import example
 from photonet.cli.fit_fringe import fit_fringe
 from photonet.cli.mesh import mesh
+from photonet.cli.optimize import demo, optimize, resume
+from photonet.cli.runs import runs
+from photonet.cli.simulate import simulate
 from photonet.errors import PhotonetError
 from photonet.signals import interrupt_on_sigterm
 
@@ -43,6 +49,14 @@ def _options(
 
 
 # Commands, in the order of the help page.
+app.command("demo")(demo)
+app.command("example")(example)
+app.command("optimize")(optimize)
+app.command("resume")(resume)
+app.command("check")(check)
+app.command("emulate")(emulate)
+app.command("runs")(runs)
+app.command("simulate")(simulate)
 app.command("estimate")(estimate)
 app.command("fit-fringe")(fit_fringe)
 app.add_typer(mesh, name="mesh")

@@ -28,7 +28,7 @@ def _rows(
     Bit s of `ins` says that side s holds light, and bit s of `outs` that its result is needed.
     """
     for k in range(len(live)):
-        if live[k] == 0 or k == p or k == q:
+        if live[k] == 0 or k == p or k == q:  # noqa: SIM109
             continue
         for a in range(2):
             for c in range(4):

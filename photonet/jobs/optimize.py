@@ -1,0 +1,243 @@
+"""`optimize`: search, check with fresh counts, and leave the mesh at the result."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from photonet.bench import Bench
+from photonet.errors import InputError
+from photonet.estimation import Estimate, quotient
+from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
+from photonet.optics.baseline import find_baseline
+from photonet.progress import progress
+from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.records.run import Run
+from photonet.result import Result
+from photonet.search.check import check
+from photonet.search.choice import Choice
+from photonet.search.external import Optimizer
+from photonet.search.methods import Outcome, search
+from photonet.search.options import Options, read_options
+from photonet.search.twin.findings import link_findings
+from photonet.textfile import write_bytes
+from photonet.truth import exact_optimum, true_figures
+
+DEFAULT_PAIRS = 1_000_000
+DEFAULT_CHECK_PAIRS = 200_000
+
+
+def optimize(
+    bench: BenchLike,
+    *,
+    variant: str = "probabilistic",
+    method: str | Optimizer = "twin",
+    pairs: float = DEFAULT_PAIRS,
+    check_pairs: float = DEFAULT_CHECK_PAIRS,
+    shots: float | None = None,
+    weight: float | None = None,
+    min_success: float | None = None,
+    theta_only: bool = False,
+    exact: bool = False,
+    start: SettingsLike | None = None,
+    seed: int | None = None,
+    dry_run: bool = False,
+    out: Out = None,
+    record: bool = True,
+) -> Result:
+    """Find the settings at which superposed paths do best, and compare with the best single route.
+
+    ``bench`` is an open bench or the path of a bench file. ``method`` is ``"twin"``, ``"cobyla"``
+    or an ``Optimizer``. The search spends at most ``pairs``, and the final check at most
+    ``check_pairs``. The run is recorded in ``out``, or in a new folder under ``runs/``, unless
+    ``record`` is false. ``docs/optimize.md`` explains every option.
+    """
+    optimizer = method if isinstance(method, Optimizer) else None
+    if optimizer is None and str(method).lower() not in ("twin", "cobyla"):
+        raise InputError(
+            f'there is no method {method!r:.60}. Choose "twin" or "cobyla", or in Python pass an '
+            "object with start, ask, tell and best."
+        )
+    options = read_options(
+        {
+            "variant": variant,
+            "method": "custom" if optimizer else method,
+            "pairs": pairs,
+            "check_pairs": check_pairs,
+            "shots": shots,
+            "weight": weight,
+            "min_success": min_success,
+            "theta_only": theta_only,
+            "exact": exact,
+        }
+    )
+    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=options.check_for) as ready:
+        if exact and ready.mode == "real":
+            raise InputError("--exact needs a simulated network. Add --dry-run, or leave it out.")
+        begun = None if start is None else read_start(start, ready.network)
+        stored = {**options.model_dump(), "start": begun is not None}
+        with recording(ready, "optimize", stored, seed=seed, out=out, record=record) as job:
+            if job.run and begun:
+                begun.save(job.run, ready.network)
+            return complete(job, options, begun, optimizer)
+
+
+def resume_optimize(run: Run, bench: Bench, optimizer: Optimizer | None) -> Result:
+    """Do a run again, answering from its journal for as long as that lasts."""
+    stored = dict(run.header["options"])
+    begun = Start.saved_with(run, bench.network) if stored.pop("start", False) else None
+    options = read_options(stored)
+    if (options.method == "custom") != (optimizer is not None):
+        raise InputError(
+            f"{run.folder}: a run resumes with the method that it began with. For an optimizer of "
+            "your own, pass a new one: photonet.resume(run, method=...)."
+        )
+    seed = run.header["seed"]
+    with recording(bench, "optimize", {}, seed=seed, out=None, resuming=run) as job:
+        return complete(job, options, begun, optimizer)
+
+
+@contextmanager
+def counting_pairs(job: Recording, description: str, total: float) -> Iterator[None]:
+    """Show progress in pairs, and keep linear algebra on one thread.
+
+    The matrices are too small to gain from threads, whose number would change the rounding and so
+    break a replay.
+    """
+    advance: Callable[[float], None]
+    with progress(description, total) as advance, threadpool_limits(1):
+        job.on_counts = lambda acquisition: advance(acquisition.counts.pairs)
+        yield
+
+
+def complete(
+    job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
+) -> Result:
+    """The whole job within a recording."""
+    with counting_pairs(job, "Optimizing", options.pairs + options.check_pairs):
+        choice, figures = (_exact if options.exact else _measured)(job, options, start, optimizer)
+    settings = job.bench.network.to_settings(choice.angles)
+    job.bench.mesh.set(settings)
+    notes = [*job.devices.notes, *figures.pop("notes")]
+    if options.min_success and figures["success"].high < 0.995 * options.min_success:
+        notes.append(f"The success is below --min-success {options.min_success:g}.")
+    if not figures["baseline_exhaustive"]:
+        notes.append("There are too many routes to try them all, so the baseline is approximate.")
+    if job.bench.mode != "simulated":
+        notes.append("The mesh is left at these settings, with its heaters on.")
+    if "truth" not in figures:
+        figures["truth"] = _truth(job, choice)
+    result = Result(
+        run=job.run.folder if job.run else None,
+        mode=job.bench.mode,
+        method="exact" if options.exact else options.method,
+        variant=options.variant,
+        seed=job.seed,
+        settings=settings,
+        ports=list(choice.corrections),
+        corrections=dict(choice.corrections),
+        seconds={"bench": job.now(), "counting": job.counting},
+        notes=notes,
+        **figures,
+    )
+    if job.run and result._memory:
+        write_bytes(job.run.folder / TWIN, result._memory.to_bytes())
+    job.finish(result.to_dict())
+    return result
+
+
+def _truth(job: Recording, choice: Choice) -> dict[str, float] | None:
+    """Of the table as the mesh has really set it."""
+    if job.devices.truth is None:
+        return None
+    optics = job.devices.truth.optics()
+    states = optics.states_of(job.devices.truth.node_matrices())
+    return true_figures(optics, states, choice.corrections, find_baseline(optics))
+
+
+def _exact(
+    job: Recording, options: Options, start: Start | None, _: Optimizer | None
+) -> tuple[Choice, dict[str, Any]]:
+    assert job.devices.truth
+    optics = job.devices.truth.optics()
+    angles = start and start.angles * [[1], [not options.theta_only]]
+    choice, baseline = exact_optimum(optics, options.objective, angles), find_baseline(optics)
+    truth = true_figures(optics, optics.states(choice.angles), choice.corrections, baseline)
+    if not baseline.brightest > 1e-30:
+        raise InputError("no light reaches any port: every route has a dead link.")
+    return choice, {
+        **{name: Estimate(value, value, value) for name, value in truth.items()},
+        "advantage": truth["ratio"] > 1 + 1e-6,
+        "baseline_route": None,
+        "baseline_exhaustive": baseline.exact,
+        "counts": None,
+        "pairs": {"search": 0, "check": 0},
+        "notes": [],
+        "truth": truth,
+    }
+
+
+def _measured(
+    job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
+) -> tuple[Choice, dict[str, Any]]:
+    searching, checking = job.meter.limited(options.pairs), job.meter.limited(options.check_pairs)
+    outcome = search(
+        searching,
+        options,
+        np.random.default_rng([job.seed, 3]),
+        start=start and start.angles,
+        memory=start and start.memory,
+        optimizer=optimizer,
+    )
+    checked = check(checking, outcome.choice, outcome.hints, outcome.survey.frames)
+    ratio = quotient(checked.baseline.complement(), checked.fidelity.complement())
+    return outcome.choice, {
+        "fidelity": checked.fidelity,
+        "baseline": checked.baseline,
+        "ratio": ratio,
+        "success": checked.success,
+        "advantage": bool(ratio.low > 1),
+        "baseline_route": [job.bench.network.links[link] for link in checked.route.links],
+        "baseline_exhaustive": checked.exhaustive,
+        "counts": {basis: row.tolist() for basis, row in checked.counts.items()},
+        "pairs": {"search": searching.spent, "check": checking.spent},
+        **learned(outcome),
+    }
+
+
+def learned(outcome: Outcome) -> dict[str, Any]:
+    """The fields of a result that say what the search found out."""
+    if outcome.twin is None:
+        return {"notes": []}
+    twin, goodness = outcome.twin, outcome.twin.twin.goodness
+    links = link_findings(twin.landscape, outcome.choice.angles)
+    errors = {name: link.error.value for name, link in links.items() if link.error}
+    notes = []
+    if dead := [name for name, link in links.items() if link.dead]:
+        notes.append(f"No light gets through {', '.join(dead)}. The settings avoid it.")
+    if twin.forgot:
+        notes.append("The bench has changed since the --start result, so all was learned anew.")
+    if goodness.contradicted:
+        notes.append(
+            f"The counts contradict the twin's model (χ² = {goodness.chi2:.0f} for "
+            f"{goodness.dof:.0f} degrees of freedom), so its link figures are rough. "
+            + ("A model-free search followed." if twin.refined else "No pairs were left to refine.")
+            + " The measured figures above do not depend on the model."
+        )
+    if twin.stopped_early:
+        notes.append("The search stopped early: more photons would not have helped.")
+    return {
+        "links": links,
+        "worst_link": max(errors, key=lambda name: errors[name], default=None),
+        "fit": {
+            **asdict(goodness),
+            "contradicted": goodness.contradicted,
+            "refined": twin.refined,
+            "stopped_early": twin.stopped_early,
+        },
+        "notes": notes,
+        "_memory": twin.twin.remembered(),
+    }

@@ -1,0 +1,98 @@
+"""Settings and earlier results, given as files or as objects."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from photonet.arrays import Floats
+from photonet.errors import InputError
+from photonet.network import Network
+from photonet.records.run import RESULT, Run
+from photonet.result import FORMAT, Result
+from photonet.textfile import read_json, write_bytes
+
+if TYPE_CHECKING:
+    from photonet.search.twin.memory import Memory
+
+SettingsLike = Result | Mapping[str, Any] | str | PathLike[str]
+"""A result, settings by node, a JSON file with either, or the folder of a finished run."""
+
+TWIN = "twin.npz"
+_START, _START_TWIN = "start.json", "start-twin.npz"
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a search begins."""
+
+    angles: Floats
+    memory: "Memory | None"
+
+    def save(self, run: Run, network: Network) -> None:
+        """Keep a copy with a run, which needs it to resume."""
+        if self.memory:
+            write_bytes(run.folder / _START_TWIN, self.memory.to_bytes())
+        run.save(_START, {"format": FORMAT, "settings": network.to_settings(self.angles)})
+
+    @classmethod
+    def saved_with(cls, run: Run, network: Network) -> "Start":
+        """The reverse of `save`."""
+        angles = read_settings(run.folder / _START, network)[0]
+        return cls(angles, _read_memory([run.folder / _START_TWIN], network))
+
+
+def read_settings(given: SettingsLike, network: Network) -> tuple[Floats, list[Path]]:
+    """The angles of every node, and the folders that may hold the run they came from."""
+    if isinstance(given, Result):
+        return network.to_angles(given.settings), []
+    if isinstance(given, Mapping):
+        content, name, folders = given, "settings", []
+    else:
+        path = Path(given)
+        if path.is_dir():
+            if Run.open(path).result() is None:
+                raise InputError(f"{given}: this run has no result. Try `photonet resume {given}`.")
+            path /= RESULT
+        content, name = read_json(path), str(path)
+        folders = [path.parent] if path.name == RESULT else []
+    wrapped = next(
+        (value for key, value in content.items() if str(key).lower() == "settings"), None
+    )
+    # A node may itself be named "settings".
+    if wrapped is not None and not ("settings" in network.nodes and "theta" in wrapped):
+        if content.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"{name}: format {content['format']!r:.40} is unknown. A result from a later "
+                "release needs that release."
+            )
+        folders += [Path(content["run"])] if isinstance(content.get("run"), str) else []
+        content = wrapped
+    try:
+        return network.to_angles(content), folders
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def read_start(given: SettingsLike, network: Network) -> Start:
+    """An earlier result's settings, and what its twin had learned if that can be found."""
+    from photonet.search.twin.memory import topology
+
+    angles, folders = read_settings(given, network)
+    if isinstance(given, Result):
+        fits = given._memory and given._memory.topology == topology(network)
+        return Start(angles, given._memory if fits else None)
+    memory = _read_memory([folder / TWIN for folder in folders], network)
+    if folders and memory is None:
+        logging.getLogger("photonet").warning(
+            "%s holds no twin of this network, so only its settings are used.", folders[-1]
+        )
+    return Start(angles, memory)
+
+
+def _read_memory(paths: list[Path], network: Network) -> "Memory | None":
+    from photonet.search.twin.memory import Memory
+
+    return next((Memory.read(path, network) for path in paths if path.is_file()), None)

@@ -1,0 +1,172 @@
+"""Finding the optimum of a model that has gradients, be it a twin or a known network."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize
+
+from photonet.arrays import Complexes, Floats
+from photonet.network import Network
+from photonet.routes import cheapest_routes, route_angles
+from photonet.search.flow import flow_settings, only_port
+from photonet.search.objective import Objective
+
+_MOST_PORTS = 4
+"""Of more ports than this, only the most promising are tried one by one."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """Settings, and the port that they are meant for."""
+
+    angles: Floats
+    port: int
+    cost: float = np.inf
+    paulis: Mapping[int, int] = field(default_factory=dict)
+    """Ports whose correction is held at a Pauli, where it would otherwise be the best one."""
+
+
+class Landscape(ABC):
+    """The objective over the settings of a model."""
+
+    network: Network
+    objective: Objective
+    brightest: float
+    """The probability of the brightest single route."""
+    resistances: Floats
+    """Each link's infidelity. Infinite for a dead link."""
+    operators: Complexes
+    """What each link does to an amplitude."""
+    port_costs: Floats
+    """Infinite for a dead port, otherwise 0."""
+
+    @abstractmethod
+    def propagate(self, angles: Floats, paulis: Mapping[int, int]) -> tuple[Floats, Floats]:
+        """For each port: its probability, and that times its corrected infidelity."""
+
+    @abstractmethod
+    def pull_back(self, by_probability: Floats, by_error: Floats) -> Floats:
+        """The gradient in the angles, from derivatives in what `propagate` last returned."""
+
+    def kept(self, port: int) -> Floats:
+        """One for each port whose light is kept."""
+        if self.objective.variant == "deterministic":
+            return np.isfinite(self.port_costs).astype(float)
+        return (np.arange(len(self.network.ports)) == port).astype(float)
+
+    def figures(self, point: Point) -> tuple[float, float]:
+        """The infidelity and the success."""
+        probabilities, errors = self.propagate(point.angles, point.paulis)
+        kept = self.kept(point.port)
+        total = max(float(kept @ probabilities), 1e-300)
+        return float(kept @ errors) / total, total / self.brightest
+
+    def derivatives(self, point: Point) -> tuple[float, Floats, Floats]:
+        """The cost, and its derivatives in what `propagate` returns."""
+        probabilities, errors = self.propagate(point.angles, point.paulis)
+        kept = self.kept(point.port)
+        # Rounding errors rule the infidelity of a port that is this dark.
+        total = float(kept @ probabilities) + 1e-12 * self.brightest
+        infidelity = (float(kept @ errors) + 1e-12 * self.brightest) / total
+        cost, by_infidelity, by_success = self.objective.cost(infidelity, total / self.brightest)
+        by_probability = kept * (by_success / self.brightest - by_infidelity * infidelity / total)
+        rival = int(probabilities.argmax())
+        if not kept[rival] and probabilities[rival] > total:
+            # The probabilistic variant keeps the most likely port.
+            lead = np.log(probabilities[rival] / total)
+            cost += 100 * lead**2
+            by_probability[rival] += 200 * lead / probabilities[rival]
+            by_probability[point.port] -= 200 * lead / total
+        return cost, by_probability, kept * (by_infidelity / total)
+
+    def descend(self, start: Point, *, tolerance: float = 1e-8) -> Point:
+        """The nearest local minimum."""
+        rows = 1 if self.objective.theta_only else 2
+        angles = start.angles.copy()
+
+        def cost_and_gradient(free: Floats) -> tuple[float, Floats]:
+            angles[:rows] = free.reshape(rows, -1)
+            cost, *seeds = self.derivatives(Point(angles, start.port, paulis=start.paulis))
+            return cost, self.pull_back(*seeds)[:rows].ravel()
+
+        found = minimize(
+            cost_and_gradient,
+            start.angles[:rows].ravel(),
+            jac=True,
+            method="L-BFGS-B",
+            options={"ftol": tolerance, "gtol": 1e-7, "maxiter": 2000, "maxcor": 20},
+        )
+        angles[:rows] = found.x.reshape(rows, -1)
+        return Point(angles, start.port, float(found.fun))
+
+    def optima(
+        self,
+        generator: np.random.Generator,
+        starts: Sequence[Point] = (),
+        *,
+        restarts: int = 0,
+        tolerance: float = 1e-8,
+    ) -> list[Point]:
+        """Local minima, best first, and the best single routes among them."""
+        seeds = [*starts, *self._starts(generator, restarts)]
+        found = [self.descend(point, tolerance=tolerance) for point in seeds]
+        if self.objective.variant == "deterministic":
+            for point in sorted(found, key=lambda point: point.cost)[: 1 + restarts]:
+                found += self._try_corrections(point, generator, tolerance)
+        for route in cheapest_routes(self.network, self.resistances, 8, self.port_costs):
+            single = Point(route_angles(self.network, route), route.port)
+            found.append(Point(single.angles, single.port, self.derivatives(single)[0]))
+        return sorted(found, key=lambda point: point.cost)
+
+    def _starts(self, generator: np.random.Generator, restarts: int) -> Iterator[Point]:
+        """The electrical flow to each port that could differ from the others, and variations."""
+        network, theta_only = self.network, self.objective.theta_only
+        by_node: dict[int, int] = {}
+        for port in np.flatnonzero(np.isfinite(self.port_costs)).tolist():
+            if cheapest_routes(network, self.resistances, 1, only_port(network, port)):
+                by_node.setdefault(network.exits[port].node, port)
+        flows = [
+            Point(flow_settings(network, self.resistances, self.operators, port, theta_only), port)
+            for port in by_node.values()
+        ]
+        flows = sorted(flows, key=lambda point: self.derivatives(point)[0])[:_MOST_PORTS]
+        for point in flows:
+            yield self._shaken(point, generator, 0.02)
+        for attempt in range(restarts):
+            yield self._shaken(flows[attempt % 2 % len(flows)], generator, 0.3 * (1 + attempt % 4))
+
+    def _shaken(self, point: Point, generator: np.random.Generator, size: float) -> Point:
+        """Off the saddle points that symmetry makes, by an amount that deep networks survive."""
+        shake = generator.normal(0, size, point.angles.shape)
+        shake *= min(1.0, np.sqrt(30 / len(self.network.nodes)))
+        shake[1] *= not self.objective.theta_only
+        return Point(point.angles + shake, point.port)
+
+    def _try_corrections(
+        self, start: Point, generator: np.random.Generator, tolerance: float
+    ) -> list[Point]:
+        """Hold dim ports at each Pauli in turn.
+
+        Where no port profits from a correction the cost is flat at the single route's, and no
+        gradient leads away from there.
+        """
+        network = self.network
+        dim = [p for p in np.flatnonzero(np.isfinite(self.port_costs)).tolist() if p != start.port]
+        flow = flow_settings(
+            network, self.resistances, self.operators, start.port, self.objective.theta_only
+        )
+        found = [start]
+
+        def attempt(angles: Floats, paulis: dict[int, int]) -> None:
+            shaken = self._shaken(Point(angles, start.port), generator, 0.05).angles
+            held = self.descend(Point(shaken, start.port, paulis=paulis), tolerance=100 * tolerance)
+            found.append(self.descend(held, tolerance=tolerance))
+
+        for pauli in (1, 2, 3) if dim else ():
+            attempt(flow, dict.fromkeys(dim, pauli))
+        for port in dim if 1 < len(dim) < _MOST_PORTS else ():
+            for pauli in range(4):
+                attempt(min(found, key=lambda point: point.cost).angles, {port: pauli})
+        return found[1:]

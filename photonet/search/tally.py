@@ -1,0 +1,137 @@
+"""Asking for one setting in several bases, and adding up what comes back."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from photonet.acquisition import CROSS_BASES, PAULI_BASES, Acquisition, Request
+from photonet.arrays import Floats
+from photonet.devices import Correction
+from photonet.estimation import Estimate, bell_weights, linear_state, proportion
+from photonet.meter import Meter
+from photonet.optics.polarization import (
+    PAULI_CORRECTIONS,
+    best_correction,
+    correction_angles,
+    correction_matrix,
+)
+
+Shares = Mapping[str, float]
+"""How the pairs of one setting are divided among bases."""
+
+THREE: Shares = dict.fromkeys(PAULI_BASES, 1 / 3)
+NINE: Shares = dict.fromkeys(PAULI_BASES, 0.7 / 3) | dict.fromkeys(CROSS_BASES, 0.3 / 6)
+CROSS: Shares = dict.fromkeys(CROSS_BASES, 1 / 6)
+
+# χ² with three degrees of freedom passes this once in 350 tries.
+_ROTATION_THRESHOLD = 14.0
+
+
+@dataclass(frozen=True)
+class Probe:
+    """One setting to measure."""
+
+    angles: Floats
+    pairs: float
+    shares: Shares = field(default_factory=lambda: THREE)
+    corrections: Mapping[str, Correction] = field(default_factory=dict)
+
+
+@dataclass
+class Tally:
+    """The acquisitions of one setting."""
+
+    acquisitions: list[Acquisition] = field(default_factory=list)
+
+    @property
+    def pairs(self) -> int:
+        """Photons detected at Alice."""
+        return sum(acquisition.counts.pairs for acquisition in self.acquisitions)
+
+    def counts(self, *ports: str) -> dict[str, Floats]:
+        """For each basis, the coincidences of some ports together. XX, YY and ZZ are always in."""
+        counts = {basis: np.zeros(4) for basis in PAULI_BASES}
+        for acquisition in self.acquisitions:
+            basis = str(acquisition.request.basis)
+            seen = sum(map(acquisition.coincidences, ports), np.zeros(4))
+            counts[basis] = counts.get(basis, 0) + seen
+        return counts
+
+    def total(self, *ports: str) -> float:
+        """All their coincidences."""
+        return float(sum(a.coincidences(port).sum() for a in self.acquisitions for port in ports))
+
+    def rate(self, *ports: str) -> Estimate:
+        """Their coincidences per pair."""
+        return proportion(min(self.total(*ports), self.pairs), self.pairs)
+
+
+def measure(meter: Meter, probes: Sequence[Probe], label: str) -> list[Tally]:
+    """Measure all the probes as one batch, so that the analyzers visit each basis once."""
+    requests, owners = [], []
+    for index, probe in enumerate(probes):
+        settings = meter.network.to_settings(probe.angles)
+        for basis, share in probe.shares.items():
+            pairs = max(probe.pairs * share, 1.0)
+            requests.append(
+                Request(
+                    settings=settings,
+                    basis=basis,
+                    corrections=probe.corrections,
+                    pairs=pairs,
+                    label=label,
+                )
+            )
+            owners.append(index)
+    tallies = [Tally() for _ in probes]
+    for owner, acquisition in zip(owners, meter.measure(requests), strict=True):
+        if acquisition:
+            tallies[owner].acquisitions.append(acquisition)
+    return tallies
+
+
+def gathered(tallies: Iterable[Tally]) -> list[Acquisition]:
+    """The acquisitions of several tallies."""
+    return [acquisition for tally in tallies for acquisition in tally.acquisitions]
+
+
+def best_pauli(counts: Mapping[str, Floats]) -> tuple[int, float]:
+    """The Pauli correction that XX, YY and ZZ favour, and the fidelity that they give it."""
+    weights = bell_weights(counts)
+    by_pauli = [weights[name] for name in ("phi+", "psi+", "psi-", "phi-")]
+    return int(np.argmax(by_pauli)), max(by_pauli)
+
+
+def is_rotated(counts: Mapping[str, Floats], pauli: int = 0) -> bool:
+    """Whether the six mixed bases show a rotation away from a Pauli frame, beyond their noise."""
+    signs = {"X": 1, "Y": -1, "Z": 1}
+    flips = {axis: 1 if pauli in (0, 1 + k) else -1 for k, axis in enumerate("XYZ")}
+    statistic = 0.0
+    for basis in ("XY", "YZ", "ZX"):
+        turn = variance = 0.0
+        for sense, (alice, bob) in ((1, (basis[0], basis[1])), (-1, (basis[1], basis[0]))):
+            row = counts.get(alice + bob, np.zeros(4))
+            if row.sum() > 0:
+                turn += sense * signs[alice] * flips[bob] * (row @ [1, -1, -1, 1]) / row.sum()
+                variance += 1 / row.sum()
+        statistic += turn**2 / variance if variance else 0.0
+    return statistic > _ROTATION_THRESHOLD
+
+
+def supported_correction(counts: Mapping[str, Floats], applied: Correction) -> Correction:
+    """The correction to use, given counts that were taken with another one applied.
+
+    A general correction fitted to noise costs fidelity, so a rotation must be significant.
+    """
+    pauli, _ = best_pauli(counts)
+    if is_rotated(counts, pauli):
+        return compose(best_correction(linear_state(counts))[1], applied)
+    return compose(PAULI_CORRECTIONS[pauli], applied)
+
+
+def compose(later: Correction, earlier: Correction) -> Correction:
+    """One correction after another."""
+    if not (any(later) and any(earlier)):
+        return later if any(later) else earlier
+    return correction_angles(correction_matrix(later) @ correction_matrix(earlier))

@@ -1,0 +1,98 @@
+"""What the twin has learned about each link, in a physicist's terms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from photonet.arrays import Floats
+from photonet.estimation import Estimate
+from photonet.optics.plan import plan
+from photonet.search.twin.landscape import TwinLandscape
+
+_DB = 10 / np.log(10)
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class LinkFindings:
+    """One link. A dead one has no figures."""
+
+    error: Estimate | None
+    """Its infidelity, apart from any rotation."""
+    phase: Estimate | None
+    loss_db: Estimate | None
+    """Counts show only differences between routes. So these two compare the light that reaches a
+    node by this link with the brightest way into that node, and are None for that way itself."""
+    undetermined: tuple[str, ...]
+    """The figures that the counts do not determine. An error listed here rests on the prior."""
+    dead: bool
+    light: float
+    """The share of the photons that enter this link at the final settings."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as JSON values."""
+        plain = {k: v.to_dict() if isinstance(v, Estimate) else v for k, v in vars(self).items()}
+        return {**plain, "undetermined": list(self.undetermined)}
+
+
+def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFindings]:
+    """The findings for every link, with the light that it carries at some settings."""
+    twin, network, tree = landscape.twin, landscape.network, landscape.bright_tree
+    layout, free = twin.layout, twin.free
+    light, on_a_route = landscape.model.light(angles), set(plan(network).links)
+    live, loops = set(tree.links), set(tree.loops)
+    # What the counts alone determine stays so under a far weaker prior.
+    precision = twin.information[np.ix_(free, free)]
+    precision[np.diag_indices_from(precision)] *= 1 + 1e-11
+    precision += np.diag(twin.prior.terms(twin.vector)[2][free] / 100)
+    unaided = np.linalg.inv(precision)
+    column = np.cumsum(free) - 1
+
+    def combine(indices: list[int], signs: list[float]) -> tuple[float, float, float]:
+        """A signed sum of unknowns, its deviation, and that without the prior's help."""
+        weights = np.array(signs) * free[indices]
+        block = np.ix_(column[indices], column[indices])
+        spreads = (abs(weights @ matrix[block] @ weights) for matrix in (twin.covariance, unaided))
+        return float(twin.vector[indices] @ signs), *map(np.sqrt, spreads)  # type: ignore[return-value]
+
+    findings = {}
+    for link, name in enumerate(network.links):
+        if link not in live:
+            dead = link in on_a_route
+            findings[name] = LinkFindings(
+                None, None, None, ("error", "phase", "loss_db"), dead, 0.0
+            )
+            continue
+        error, spread, alone = combine([link + k * layout.links for k in range(3)], [1.0] * 3)
+        shape = (error / spread) ** 2
+        low, high = np.minimum(gammaincinv(shape, [0.025, 0.975]) * error / shape, 1.0).tolist()
+        unknown = ["error"] if alone > 0.5 * max(error, twin.prior.errors.typical) else []
+        phase = loss = None
+        if link in loops:
+            this = [*tree.to_node(network.tails[link].node), link]
+            other = tree.to_node(network.heads[link].node)
+            signs = [1.0] * len(this) + [-1.0] * len(other)
+            value, spread, alone = combine(
+                [layout.losses.start + k for k in (*this, *other)], signs
+            )
+            loss = Estimate(*(float(_DB * (value + z * spread)) for z in (0, -_Z, _Z)))
+            unknown += ["loss_db"] * bool(alone > 0.5)
+            phases = [layout.phases.start + k for k in (*this, *other)]
+            value, spread, alone = combine(phases, signs)
+            value = float(np.angle(np.exp(1j * value)))
+            if landscape.objective.theta_only:
+                # With every φ at 0 the counts are the same for a phase and its negative.
+                unknown.append("phase")
+            else:
+                width = min(_Z * float(spread), np.pi)
+                phase = Estimate(value, value - width, value + width)
+                unknown += ["phase"] * bool(alone > 0.5)
+        else:
+            unknown += ["phase", "loss_db"]
+        estimate = Estimate(error, min(low, error), max(high, error))
+        findings[name] = LinkFindings(
+            estimate, phase, loss, tuple(unknown), False, float(light[link])
+        )
+    return findings

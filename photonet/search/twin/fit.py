@@ -1,0 +1,249 @@
+"""The twin's unknowns given all counts so far: a Poisson likelihood, fitted by Fisher scoring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+from scipy.special import chdtrc, xlogy
+
+from photonet.arrays import Floats
+from photonet.errors import InputError
+from photonet.network import Network
+from photonet.search.survey import Survey
+from photonet.search.twin.memory import Memory, topology
+from photonet.search.twin.model import Model
+from photonet.search.twin.parameters import Layout, Prior
+from photonet.search.twin.prediction import Observations, Prediction, chunks
+
+MAX_LINKS = 2500
+
+CONTRADICTION = 5e-4
+"""The p-value below which the counts contradict the model. A run tests about ten times."""
+
+_MANY_LINKS = 400
+"""Above this, single links' dephasing and rotations are left out to save time."""
+
+
+@dataclass(frozen=True)
+class Goodness:
+    """Pearson's test of the model against the counts."""
+
+    chi2: float
+    dof: float
+    p_value: float
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether the misfit is beyond chance."""
+        return self.p_value < CONTRADICTION
+
+
+def check_size(network: Network) -> None:
+    """Refuse a network whose fit would take hours."""
+    if len(network.links) > MAX_LINKS:
+        raise InputError(
+            f"the network has {len(network.links):,} links, and the twin's limit is "
+            f"{MAX_LINKS:,}. Use --exact, or an optimizer of your own."
+        )
+
+
+class Twin:
+    """The unknowns, their uncertainty, and the counts behind them."""
+
+    def __init__(self, network: Network, survey: Survey):
+        self.network, self.frames = network, survey.frames
+        self.layout = layout = Layout(network)
+        self.prior = Prior(layout)
+        self.tree = survey.tree(network)
+        self.lit = np.isfinite(survey.losses)
+        self.observations = Observations(network, survey.frames)
+        self.observations.add(survey.acquisitions)
+        self.memory: Memory | None = None
+        self.rotated = False
+        self._brightest = survey.brightest
+        self.excess = 0.0
+        """The variance of a relative error that would explain a misfit."""
+
+        live = self.lit[: layout.links]
+        self.free = np.ones(layout.size, dtype=bool)
+        self.free[layout.errors], self.free[layout.losses] = np.tile(live, 3), live
+        self.free[layout.dephasing] = live & (layout.links <= _MANY_LINKS)
+        # Only the phase around a loop can be seen, so the links of the tree are the reference.
+        self.free[layout.phases] = np.isin(np.arange(layout.links), self.tree.loops)
+        self.free[layout.port_losses] = self.lit[layout.links :]
+        self.free[layout.frames] = self.free[layout.rotations] = False
+
+        self.vector = self._first_guess(survey)
+        self.information = np.zeros((layout.size, layout.size))
+        """The curvature of the counts' log likelihood in every unknown, fitted or not."""
+        self.slope = np.zeros(layout.size)
+        self.covariance = np.zeros((0, 0))
+        """Of the unknowns that are `free`."""
+        self.goodness = Goodness(0.0, 0.0, 1.0)
+
+    def _first_guess(self, survey: Survey) -> Floats:
+        layout, seen = self.layout, self.observations
+        aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
+        agree, disagree = (seen.counts * aligned).sum(axis=(0, 1))
+        depth = max(float(self.tree.cost_from[self.network.source.node]) - 1, 1.0)
+        self.prior.errors.typical = min(1.5 * (disagree + 1) / (agree + disagree + 2), 0.4) / depth
+        vector = self.prior.typical()
+        losses = np.where(self.lit, survey.losses, 0.0)[: layout.links]
+        vector[layout.losses] = np.maximum(vector[layout.losses] + losses, 0.01)
+        expected = self.predict(vector).means.sum(axis=(0, 2))
+        vector[layout.port_losses] = np.log((expected + 1) / (seen.counts.sum(axis=(0, 2)) + 1))
+        return vector
+
+    def allow_rotations(self) -> None:
+        """Fit a rotation in every link from now on."""
+        layout = self.layout
+        self.rotated = layout.links <= _MANY_LINKS
+        self.free[layout.frames] = np.repeat(self.lit[layout.links :], 3)
+        self.free[layout.rotations] = np.tile(self.lit[: layout.links], 3) & self.rotated
+
+    @property
+    def sees_rotations(self) -> bool:
+        """Whether the mixed bases are worth measuring."""
+        return bool(self.free[self.layout.frames].any())
+
+    def model(self, vector: Floats | None = None) -> Model:
+        """The network at the best fit, or at another vector."""
+        return Model(self.network, self.layout, self.vector if vector is None else vector, self.lit)
+
+    def predict(self, vector: Floats) -> Prediction:
+        """The expected value of every count so far."""
+        return Prediction(self.model(vector), self.observations.design, rotated=self.rotated)
+
+    def variances(self, means: Floats, pairs: Floats) -> Floats:
+        """Of counts [acquisition, port, agreeing or not]: shot noise, and any misfit on top.
+
+        A misfit acts on amplitudes, so a dim port's agreeing count is off by much of its value.
+        """
+        reach = means.copy()
+        reach[..., 0] = self._brightest * pairs[:, None]
+        return np.asarray(means * (1 + self.excess * reach))
+
+    def surprise(self, vector: Floats, weights: Floats | float = 1.0) -> float:
+        """Minus the log of the posterior density, up to a constant."""
+        means, counts = self.predict(vector).means, self.observations.counts
+        value = float((weights * (means - counts + xlogy(counts, counts / means))).sum())
+        value += self.prior.terms(vector)[0]
+        return value + (self.memory.terms(vector)[0] if self.memory else 0.0)
+
+    def fit(self, iterations: int = 25) -> None:
+        """Move the unknowns to the posterior's mode, and judge the fit."""
+        means = self.predict(self.vector).means
+        weights = means / self.variances(means, self.observations.design.pairs)
+        level = self.surprise(self.vector, weights)
+        for _ in range(iterations):
+            gradient, factor = self._linearise(weights)
+            step = np.zeros(self.layout.size)
+            step[self.free] = -cho_solve(factor, gradient[self.free])
+            before = level
+            for length in 0.5 ** np.arange(12):
+                moved = self._moved(length * step)
+                if (reached := self.surprise(moved, weights)) < level:
+                    self.vector, level = moved, reached
+                    break
+            if before - level < 0.05 * max(1.0, self.free.sum() / 150):
+                break
+        self.covariance = cho_solve(self._linearise(weights)[1], np.eye(self.free.sum()))
+        self._judge()
+        self._adapt_prior()
+
+    def _linearise(self, weights: Floats) -> tuple[Floats, tuple[Floats, bool]]:
+        """The gradient of `surprise`, and the Cholesky factor of its curvature."""
+        prediction, counts = self.predict(self.vector), self.observations.counts
+        free = np.ix_(self.free, self.free)
+        information = np.zeros((self.free.sum(),) * 2)
+        self.slope = np.zeros(self.layout.size)
+        for port in np.flatnonzero(self.lit[self.layout.links :]).tolist():
+            for rows in chunks(len(counts), self.layout.size):
+                means, weight = prediction.means[rows, port].ravel(), weights[rows, port].ravel()
+                jacobian = prediction.jacobian(port, rows).reshape(len(means), -1)[:, self.free]
+                self.slope[self.free] += (
+                    weight * (1 - counts[rows, port].ravel() / means)
+                ) @ jacobian
+                # Where a count is far above its mean, the likelihood curves more than expected.
+                curvature = weight / means * np.maximum(counts[rows, port].ravel() / (means + 3), 1)
+                jacobian *= np.sqrt(curvature)[:, None]
+                information += jacobian.T @ jacobian
+        self.information[:] = 0
+        self.information[free] = information
+        if self.memory:
+            self.slope += self.memory.terms(self.vector)[1]
+            self.information += self.memory.information
+        _, gradient, curvature = self.prior.terms(self.vector)
+        precision = self.information[free]
+        # The last term keeps rounding errors from breaking the factorisation.
+        precision[np.diag_indices_from(precision)] *= 1 + 1e-11
+        precision[np.diag_indices_from(precision)] += curvature[self.free]
+        return self.slope + gradient, cho_factor(precision, overwrite_a=True, check_finite=False)
+
+    def _moved(self, step: Floats) -> Floats:
+        """One step on, bent so that what must be positive stays so."""
+        layout = self.layout
+        moved = self.vector + step
+        old = self.vector[layout.positive]
+        change = step[layout.positive] / old
+        falling = 0.5 * np.exp(np.clip(2 * change + 1, -3, 0))
+        moved[layout.positive] = old * np.where(change > -0.5, 1 + change, falling)
+        errors = moved[layout.errors].reshape(3, -1)
+        errors /= np.maximum(errors.sum(axis=0) / 0.95, 1)
+        moved[layout.source] = np.minimum(moved[layout.source], 0.7)
+        moved[layout.port_losses] = np.clip(moved[layout.port_losses], -300, 300)
+        return moved
+
+    def _judge(self) -> None:
+        """Set `goodness`, and the `excess` that the next fit allows for."""
+        means, counts = self.predict(self.vector).means, self.observations.counts
+        pairs = self.observations.design.pairs
+        # Counts that are expected to be nearly zero are judged together.
+        ample = means >= 2
+        squares = np.where(ample, (counts - means) ** 2, 0.0)
+        rare = means[~ample].sum() + 2
+        chi2 = float((squares / means).sum() + (counts[~ample].sum() + 2 - rare) ** 2 / rare)
+        # Alice's pairs are counted too, so a count that takes most of them cannot vary much.
+        room = float((ample * np.clip(1 - means / pairs[:, None, None], 0, 1)).sum()) + 1
+        own = self.information - self.memory.information if self.memory else self.information
+        fitted = float((self.covariance * own[np.ix_(self.free, self.free)]).sum())
+        dof = max(room * (1 - fitted / (ample.sum() + 1)), 1.0)
+        if self.memory:
+            # Leaving what the earlier run had found counts against the model too.
+            chi2 += max(2 * self.memory.terms(self.vector)[0], 0.0)
+            dof += min(fitted, 10.0)
+        widening = 1 + float(np.mean(0.5 / means[ample])) if ample.any() else 1.0
+        self.goodness = Goodness(chi2, dof, float(chdtrc(dof / widening, chi2 / widening)))
+        self.excess = 0.0
+        while self.goodness.contradicted and self.excess < 1:
+            self.excess = max(1.5 * self.excess, 1e-9)
+            if (squares / self.variances(means, pairs)).sum() <= dof:
+                break
+
+    def _adapt_prior(self) -> None:
+        layout = self.layout
+        self.prior.adapt_to(self.vector, self.free)
+        if self.rotated:
+            # MacKay's update: the sum of squares over the number that the counts determine.
+            unknown = self.deviations()[layout.rotations] ** 2 / self.prior.rotation**2
+            known = self.free[layout.rotations].sum() - unknown.sum()
+            spread = ((self.vector[layout.rotations] ** 2).sum() + 0.02**2) / (known + 1)
+            self.prior.rotation = float(np.clip(np.sqrt(spread), 0.002, 1.0))
+
+    def deviations(self) -> Floats:
+        """The standard deviation of each unknown, and 0 for one that is held fixed."""
+        deviations = np.zeros(self.layout.size)
+        deviations[self.free] = np.sqrt(np.diag(self.covariance))
+        return deviations
+
+    def remembered(self) -> Memory:
+        """What all the counts have taught, for a later run to start from."""
+        return Memory(
+            topology=topology(self.network),
+            vector=self.vector.copy(),
+            slope=self.slope.copy(),
+            information=self.information.copy(),
+            lit=self.lit,
+            frames=self.frames,
+            rotated=self.sees_rotations,
+        )

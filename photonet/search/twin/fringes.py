@@ -1,0 +1,71 @@
+"""The phase around each loop, from the fringe of its two routes alone.
+
+A fit to all phases at once has many local minima. A fringe has none, and its cost grows only with
+the number of loops.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from photonet.acquisition import PAULI_BASES, Acquisition
+from photonet.arrays import Floats
+from photonet.devices import Correction
+from photonet.meter import Meter
+from photonet.routes import RouteTree
+from photonet.search.flow import split_angles, steer
+from photonet.search.tally import Probe, gathered, measure
+
+
+@dataclass(frozen=True)
+class Fringes:
+    """One complex visibility for each loop of a tree. Its angle is the loop's phase."""
+
+    visibilities: np.ndarray
+    noise: Floats
+    """The standard error of the real and of the imaginary part."""
+    rates: Floats
+    """Coincidences per pair, averaged over the fringe."""
+    acquisitions: list[Acquisition]
+
+
+class Interferometers:
+    """Settings that split the light between the two sides of one loop, for each loop."""
+
+    def __init__(self, tree: RouteTree, theta_only: bool):
+        network = self._network = tree.network
+        # With θ alone, a combiner can add its two inputs or subtract them, and no more.
+        self._steps = np.arange(2) * np.pi if theta_only else np.arange(3) * 2 * np.pi / 3
+        self._ports, splits = [], []
+        operators = np.ones((len(network.links), len(tree.loops), len(self._steps)), dtype=complex)
+        for index, link in enumerate(tree.loops):
+            route = tree.through(link)
+            flows = np.zeros(len(network.links))
+            flows[list(route.links)] += 0.5
+            onward = route.links[route.links.index(link) + 1 :]
+            flows[[*tree.to_node(network.heads[link].node), *onward]] += 0.5
+            splits += [split_angles(network, flows, route.port)] * len(self._steps)
+            operators[link, index] = np.exp(1j * self._steps)
+            self._ports.append(network.ports[route.port])
+        operators = operators.reshape(len(network.links), len(splits), 1, 1)
+        shaped = np.array(splits).reshape(len(splits), len(network.nodes))
+        self.angles = steer(network, shaped, operators, theta_only)
+
+    def measure(
+        self, meter: Meter, pairs: float, frames: Mapping[str, Correction], basis: str | None = None
+    ) -> Fringes:
+        """Spend about that many pairs on each loop, in one basis or else in all three."""
+        steps = len(self._steps)
+        probes = [
+            Probe(angles, pairs / steps, {basis or PAULI_BASES[(k + k // steps) % 3]: 1}, frames)
+            for k, angles in enumerate(self.angles)
+        ]
+        tallies = measure(meter, probes, "fringe")
+        seen = np.array([t.total(self._ports[k // steps]) for k, t in enumerate(tallies)])
+        spent = np.array([max(tally.pairs, 1) for tally in tallies])
+        rates = (seen / spent).reshape(-1, steps)
+        mean = np.maximum(rates.mean(axis=1), 1e-12)
+        visibilities = (steps - 1) * (rates @ np.exp(1j * self._steps)) / steps / mean
+        noise = np.sqrt((steps - 1) / (seen.reshape(-1, steps).sum(axis=1) + 1))
+        return Fringes(visibilities, noise, mean, gathered(tallies))

@@ -1,0 +1,230 @@
+"""The twin's search: fringes first, then rounds of fitting, choosing and measuring."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from photonet.arrays import Floats
+from photonet.meter import Meter
+from photonet.optics.polarization import PAULI_CORRECTIONS
+from photonet.routes import cheapest_routes, route_angles
+from photonet.search.choice import Choice
+from photonet.search.landscape import Point
+from photonet.search.objective import Objective
+from photonet.search.survey import ENOUGH, Survey
+from photonet.search.tally import CROSS, NINE, THREE, Probe, gathered, is_rotated, measure
+from photonet.search.trials import Sampler
+from photonet.search.twin.design import Stakes, choose_settings
+from photonet.search.twin.fit import Twin
+from photonet.search.twin.fringes import Fringes, Interferometers
+from photonet.search.twin.landscape import TwinLandscape
+from photonet.search.twin.memory import Memory
+from photonet.search.twin.refine import refine
+
+GOOD_ENOUGH = 1e-4
+"""The search stops when all further photons are expected to lower the cost by less than this."""
+
+_GROWTH = 1.4
+_MODEL_FREE_SHARE = 0.3
+
+
+class TwinSearch:
+    """One search. After `run`, its attributes say what it learned and how it ended."""
+
+    def __init__(
+        self, meter: Meter, objective: Objective, survey: Survey, generator: np.random.Generator
+    ):
+        self.meter, self.objective, self._survey, self._generator = (
+            meter,
+            objective,
+            survey,
+            generator,
+        )
+        self.twin = Twin(meter.network, survey)
+        self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
+        self.optima: list[Point] = []
+        self.stopped_early = self.refined = self.forgot = False
+        if any(frame not in PAULI_CORRECTIONS for frame in survey.frames.values()):
+            self.twin.allow_rotations()
+
+    def run(
+        self, start: Floats | None = None, memory: Memory | None = None, shots: float | None = None
+    ) -> Choice:
+        """Spend the meter's budget, or as much of it as helps."""
+        meter, twin = self.meter, self.twin
+        budget = meter.remaining
+        self._learn_phases(memory)
+        stakes = self._optimise(start)
+        rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, 8))
+        done, looked = 0, twin.sees_rotations
+        while meter.remaining > max(0.01 * budget, 200):
+            if not looked and (done >= 2 or twin.goodness.contradicted):
+                looked = True
+                if self._look_for_rotation(stakes.best, 0.03 * budget):
+                    stakes = self._optimise()
+            settled = done >= 3 and stakes.regret < GOOD_ENOUGH
+            reserve = _MODEL_FREE_SHARE * budget if twin.goodness.contradicted else 0.0
+            if reserve and done >= 3 and (settled or meter.remaining < 1.2 * reserve):
+                return self._refine(stakes)
+            if settled:
+                self.stopped_early = True
+                break
+            # Rounds grow, since later ones are aimed better. A huge budget is not spent blindly.
+            pairs = meter.remaining / sum(_GROWTH ** np.arange(max(rounds - done, 1)))
+            pairs = min(pairs, 2 * meter.spent)
+            if done >= 3:
+                pairs = min(pairs, meter.remaining - reserve)
+                # Some pairs must be left when the model is judged for the last time but one.
+                if not reserve and meter.remaining > 0.2 * budget > meter.remaining - pairs:
+                    pairs = meter.remaining - 0.19 * budget
+            self._round(stakes, pairs, shots)
+            stakes = self._optimise()
+            done += 1
+        return self.landscape.choice(stakes.best)
+
+    def _learn_phases(self, memory: Memory | None) -> None:
+        twin, meter = self.twin, self.meter
+        loops = max(len(twin.tree.loops), 1)
+        per_coincidence = 1 / self._survey.brightest
+        pairs = np.clip(
+            0.03 * meter.remaining / loops, 6 * ENOUGH * per_coincidence, 1e4 * per_coincidence
+        )
+        pairs = min(float(pairs), 0.5 * meter.remaining / loops)
+        fringes = self.interferometers.measure(meter, pairs, twin.frames)
+        twin.observations.add(fringes.acquisitions)
+        self._take_phases(fringes)
+        if memory and self._recall(memory):
+            return
+        self.forgot = memory is not None
+        for _ in range(2):
+            twin.fit()
+
+    def _take_phases(self, fringes: Fringes) -> None:
+        twin = self.twin
+        layout, loops = twin.layout, np.array(twin.tree.loops, dtype=int)
+        phases = np.angle(fringes.visibilities)
+        faint = np.abs(fringes.visibilities) + 3 * fringes.noise < 0.8
+        if self.objective.theta_only:
+            cosines = np.clip(fringes.visibilities.real, -1, 1)
+            phases = np.where(cosines < 0, np.pi, 0.0)
+            if faint.any():
+                phases = np.arccos(0.98 * cosines)
+            else:
+                twin.free[layout.phases] = False
+        elif faint.any() and faint.mean() > 0.5:
+            visibility = np.median(np.abs(fringes.visibilities))
+            twin.prior.dephasing.typical = float(-np.log(max(visibility, 0.02)))
+            twin.vector[layout.dephasing] = twin.prior.dephasing.typical
+        twin.vector[layout.phases.start + loops] = phases
+
+    def _recall(self, memory: Memory) -> bool:
+        """Keep all that an earlier run learned, or else all but its phases, if the counts agree."""
+        twin, layout = self.twin, self.twin.layout
+        fresh, free = twin.vector.copy(), twin.free.copy()
+        if memory.rotated:
+            twin.allow_rotations()
+        wander = np.zeros(layout.size)
+        wander[layout.phases] = 100.0
+        wander[layout.port_losses], wander[layout.losses] = 1.0, 0.01
+        moved = memory.vector.copy()
+        moved[layout.phases] = fresh[layout.phases]
+        attempts = [replace(memory.blurred(wander), vector=moved)]
+        if (memory.lit == twin.lit).all():
+            attempts.insert(0, memory)
+        # A link or a port that was dead has no value to remember.
+        known = np.diag(memory.information) > 0
+        for attempt in attempts:
+            twin.memory, twin.vector = attempt, np.where(known, attempt.vector, fresh)
+            twin.prior.adapt_to(twin.vector, twin.free)
+            twin.excess = 0.0
+            twin.fit()
+            if twin.goodness.p_value > 0.003:
+                return True
+        twin.memory, twin.vector, twin.free, twin.excess = None, fresh, free | twin.free, 0.0
+        return False
+
+    def _optimise(self, start: Floats | None = None) -> Stakes:
+        """Find the optimum of the twin as it is now."""
+        self.landscape = landscape = TwinLandscape(self.twin, self.objective)
+        starts = self.optima[:1]
+        if start is not None:
+            starts = [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
+        # With θ alone and phases to work around, the cost has many local minima.
+        rugged = self.objective.theta_only and self.twin.free[self.twin.layout.phases].any()
+        self.optima = landscape.optima(self._generator, starts, restarts=4 * bool(rugged))
+        stakes = Stakes(landscape, self.optima)
+        infidelity, spread = landscape.infidelity(stakes.best)
+        value, low, high = (
+            max(1 - infidelity * float(np.exp(z * min(spread, 5))), 0.0) for z in (0, 1.96, -1.96)
+        )
+        fidelity = {"value": value, "low": low, "high": high}
+        self.meter.log("step", {"pairs": self.meter.spent, "fidelity": fidelity, "from": "model"})
+        return stakes
+
+    def _round(self, stakes: Stakes, pairs: float, shots: float | None) -> None:
+        twin, landscape = self.twin, self.landscape
+        network = twin.network
+        count = min(4 + len(twin.tree.loops), 60, pairs * self._survey.brightest / 300)
+        count = max(int(min(pairs / shots, 200) if shots else count), 1)
+        routes = cheapest_routes(network, landscape.resistances, 4, landscape.port_costs)
+        routes += twin.tree.basis()
+        standing = np.array(
+            [*(route_angles(network, r) for r in routes), *self.interferometers.angles]
+        )
+        shares = NINE if twin.sees_rotations else THREE
+        chosen = choose_settings(stakes, standing, count, pairs, self._generator)
+        if twin.sees_rotations:
+            # The design weighs the settings alone, but the correction is needed at the optimum.
+            chosen = [(stakes.best.angles, 0.1 * pairs), *((a, 0.9 * n) for a, n in chosen)]
+        probes = [Probe(angles, amount, shares, twin.frames) for angles, amount in chosen]
+        twin.observations.add(gathered(measure(self.meter, probes, "search")))
+        twin.fit()
+        if twin.goodness.contradicted and self.objective.theta_only:
+            self._rethink_phases()
+
+    def _rethink_phases(self) -> None:
+        """Fringes taken with θ alone leave the sign of each phase open."""
+        twin = self.twin
+        loops = twin.layout.phases.start + np.array(twin.tree.loops, dtype=int)
+        if not twin.free[loops].all():
+            twin.free[loops] = True
+            twin.vector[loops] += self._generator.normal(0, 0.1, len(loops))
+        level = twin.surprise(twin.vector)
+        for _ in range(3):
+            for loop in self._generator.permutation(loops):
+                flipped = twin.vector.copy()
+                flipped[loop] *= -1
+                if (reached := twin.surprise(flipped)) < level:
+                    twin.vector, level = flipped, reached
+        twin.fit()
+
+    def _look_for_rotation(self, best: Point, pairs: float) -> bool:
+        """Look at the mixed bases where it matters: at the optimum."""
+        twin, meter = self.twin, self.meter
+        pairs = min(pairs, meter.spent, 0.5 * meter.remaining)
+        (tally,) = measure(meter, [Probe(best.angles, pairs, CROSS, twin.frames)], "frame")
+        twin.observations.add(tally.acquisitions)
+        if not is_rotated(tally.counts(twin.network.ports[best.port])):
+            return False
+        twin.allow_rotations()
+        twin.fit()
+        return True
+
+    def _refine(self, stakes: Stakes) -> Choice:
+        meter, nine = self.meter, self.twin.sees_rotations
+        self.refined = True
+        sampler = Sampler(meter, self.objective, self._survey, nine=nine)
+        infidelity, success = self.landscape.figures(stakes.best)
+        error_rate = max(infidelity, 1e-9) * success * self._survey.brightest
+        reserve = min(0.12 * meter.remaining, 1e3 / error_rate)
+        angles = refine(
+            sampler,
+            stakes.best.angles,
+            stakes.directions,
+            stakes.curvatures,
+            error_rate,
+            meter.remaining - reserve,
+        )
+        choice = sampler.choose(angles, min(meter.remaining, 3 * reserve))
+        self.stopped_early = meter.remaining > 0.5 * meter.budget
+        return choice

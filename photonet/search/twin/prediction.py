@@ -1,0 +1,189 @@
+"""The counts that the twin expects, and their derivatives in its unknowns.
+
+An acquisition gives two counts at each port: outcomes that agree as they would for Φ+, and
+outcomes that do not. Bob's correction and the rotations only turn the axis along which he measures.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from photonet.acquisition import Acquisition
+from photonet.arrays import Complexes, Floats, Integers
+from photonet.devices import NO_CORRECTION, Correction
+from photonet.network import Network
+from photonet.optics.polarization import PAULIS, correction_matrix, rotation_matrix
+from photonet.search.twin.model import Model
+from photonet.search.twin.rotations import Amplitudes, bloch_rotation
+
+SIGNS = np.array([1.0, -1.0])
+
+
+@dataclass
+class Design:
+    """Some measurements, whether taken or only considered."""
+
+    angles: Floats
+    """[setting, θ or φ, node]"""
+    setting: Integers
+    """The setting of each acquisition."""
+    alice: Integers
+    """Her axis in each."""
+    bob: Floats
+    """[acquisition, port, 3]: his axis, in the frame that the survey found."""
+    pairs: Floats
+
+
+@dataclass
+class Observations:
+    """Everything that the twin is fitted to."""
+
+    network: Network
+    frames: Mapping[str, Correction]
+    design: Design = field(init=False)
+    counts: Floats = field(init=False)
+    """[acquisition, port, agreeing or not]"""
+
+    def __post_init__(self) -> None:
+        nodes, ports = len(self.network.nodes), len(self.network.ports)
+        none = np.zeros(0, dtype=np.int64)
+        self.design = Design(
+            np.zeros((0, 2, nodes)), none, none, np.zeros((0, ports, 3)), np.zeros(0)
+        )
+        self.counts = np.zeros((0, ports, 2))
+        self._known: dict[bytes, int] = {}
+
+    def add(self, acquisitions: Iterable[Acquisition]) -> None:
+        """Take more counts in."""
+        taken = [acquisition for acquisition in acquisitions if acquisition.counts.pairs]
+        if not taken:
+            return
+        ports, old = self.network.ports, self.design
+        angles, setting, alice, bob, counts = list(old.angles), [], [], [], []
+        turns: dict[tuple[Correction, Correction], Floats] = {}
+        for acquisition in taken:
+            request = acquisition.request
+            here = self.network.to_angles(request.settings or {})
+            setting.append(self._known.setdefault(here.tobytes(), len(angles)))
+            if setting[-1] == len(angles):
+                angles.append(here)
+            hers, his = ("XYZ".index(letter) for letter in str(request.basis))
+            keys = [(request.corrections.get(p, NO_CORRECTION), self.frames[p]) for p in ports]
+            for applied, frame in set(keys) - turns.keys():
+                relative = correction_matrix(applied) @ correction_matrix(frame).conj().T
+                turns[applied, frame] = bloch_rotation(relative)
+            alice.append(hers)
+            bob.append([turns[key][his] for key in keys])
+            seen = np.array([acquisition.coincidences(port) for port in ports])
+            parities = seen @ np.array([[1, 0], [0, 1], [0, 1], [1, 0]])
+            # Φ+ is anticorrelated in Y.
+            counts.append(parities[:, ::-1] if hers == 1 else parities)
+        self.design = Design(
+            np.array(angles),
+            np.concatenate([old.setting, setting]),
+            np.concatenate([old.alice, alice]),
+            np.concatenate([old.bob, bob]),
+            np.concatenate([old.pairs, [acquisition.counts.pairs for acquisition in taken]]),
+        )
+        self.counts = np.concatenate([self.counts, counts])
+
+
+def pauli_design(angles: Floats, ports: int, pairs: float) -> Design:
+    """Each setting in XX, YY and ZZ, in the survey's frames."""
+    alice = np.tile(np.arange(3), len(angles))
+    bob = np.repeat(np.eye(3)[alice][:, None], ports, axis=1)
+    setting = np.repeat(np.arange(len(angles)), 3)
+    return Design(angles, setting, alice, bob, np.full(len(alice), pairs / 3))
+
+
+class Prediction:
+    """Expected counts for one model and one design."""
+
+    def __init__(self, model: Model, design: Design, *, rotated: bool):
+        self._model, self._design = model, design
+        layout, vector = model.layout, model.vector
+        self._values = model.propagate(design.angles)[0][design.setting]
+        turns = bloch_rotation(rotation_matrix(vector[layout.frames].reshape(-1, 3)))
+        self._axes = np.einsum("pba,rpb->rpa", turns, design.bob)
+        self._scale = design.pairs[:, None] * model.gains / 2
+        rows = np.arange(len(design.alice))
+        total = self._values[:, :, 0] + model.background
+        # Where Bob's qubit points, given Alice's outcome, times the probability.
+        self._bloch = np.zeros_like(self._axes)
+        self._bloch[rows, :, design.alice] = self._values[rows, :, 1 + design.alice]
+        self._coherent: list[tuple[float, Amplitudes]] = []
+        if rotated:
+            plain = model.amplitudes[:, None, None] * PAULIS[0]
+            turned = plain @ rotation_matrix(vector[layout.rotations].reshape(3, -1).T)
+            for sign, operators in ((1.0, turned), (-1.0, plain)):
+                amplitudes = Amplitudes(model.network, design.angles, operators)
+                self._coherent.append((sign, amplitudes))
+                size = (np.abs(amplitudes.at_ports) ** 2).sum(axis=(2, 3)) / 2
+                total += sign * size[design.setting]
+                images = bloch_rotation(amplitudes.at_ports)
+                self._bloch += sign * images[design.setting, :, :, design.alice]
+        self._correlation = (self._axes * self._bloch).sum(axis=2)
+        signed = total[..., None] + SIGNS * model.purity * self._correlation[..., None]
+        self.means: Floats = np.maximum(self._scale[..., None] * signed, 1e-9)
+        """[acquisition, port, agreeing or not]"""
+        self.totals: Floats = total
+
+    @property
+    def bloch(self) -> Floats:
+        """[acquisition, port, 3]: Bob's Bloch vector for Alice's + outcome, before the frame."""
+        return self._bloch
+
+    def jacobian(self, port: int, rows: slice = slice(None)) -> Floats:
+        """[acquisition, agreeing or not, unknown] for one port."""
+        model, design, layout = self._model, self._design, self._model.layout
+        settings, setting = np.unique(design.setting[rows], return_inverse=True)
+        alice, axes, scale = design.alice[rows], self._axes[rows, port], self._scale[rows, port]
+        count = len(alice)
+        seed = np.zeros((1, layout.ports, 4))
+        seed[0, port] = 1
+        slopes = model.propagate(design.angles[settings], seed)[1]
+        weights = np.zeros((count, 2, 4))
+        weights[:, :, 0] = 1
+        along = model.purity * axes[np.arange(count), alice]
+        weights[np.arange(count), :, 1 + alice] = along[:, None] * SIGNS
+        by_link = slopes.by_link[setting] * weights[..., None, None]
+        if self._coherent:
+            by_rotation = self._add_coherent(by_link, port, rows)
+        by_jitter = (slopes.by_node[:, :, :, 1].sum(axis=3)[setting] * weights).sum(axis=2)
+        jacobian = np.zeros((count, 2, layout.size))
+        flat = jacobian.reshape(2 * count, -1)
+        model.fill_jacobian(flat, by_link.reshape(2 * count, 4, 3, -1), by_jitter.ravel())
+        jacobian[:, :, layout.background] = 1
+        jacobian[:, :, layout.source.start] = -4 / 3 * SIGNS * self._correlation[rows, port, None]
+        torque = model.purity * np.cross(self._bloch[rows, port], axes)
+        first = layout.frames.start + 3 * port
+        jacobian[:, :, first : first + 3] = SIGNS[:, None] * torque[:, None]
+        if self._coherent:
+            jacobian[:, :, layout.rotations] = by_rotation.reshape(count, 2, -1)
+        jacobian *= scale[:, None, None]
+        jacobian[:, :, layout.port_losses.start + port] = -self.means[rows, port]
+        return jacobian
+
+    def _add_coherent(self, by_link: Floats, port: int, rows: slice) -> Floats:
+        """Add what the rotations change in `by_link`, and return the derivatives in them."""
+        design = self._design
+        setting = design.setting[rows]
+        bob = self._model.purity * np.tensordot(self._axes[rows, port], PAULIS[1:], 1)
+        overlaps: list[Complexes] = []
+        for sign, amplitudes in self._coherent:
+            whole = amplitudes.at_ports[setting, port]
+            correlated = bob @ whole @ PAULIS[1 + design.alice[rows]]
+            pulls = whole[:, None] + SIGNS[:, None, None] * correlated[:, None]
+            marked = amplitudes.through(port).reshape(len(design.angles), -1, 4)[setting]
+            overlap = pulls.conj().reshape(-1, 2, 4) @ marked.swapaxes(1, 2)
+            overlaps.append(overlap.reshape(len(setting), 2, 4, -1))
+            by_link[:, :, 0, 0] += sign * overlaps[-1][:, :, 0].real
+            by_link[:, :, 0, 1] -= sign * overlaps[-1][:, :, 0].imag
+        return np.asarray(overlaps[0][:, :, 1:].imag / 2)
+
+
+def chunks(count: int, layout_size: int) -> Sequence[slice]:
+    """Runs of acquisitions whose Jacobian takes some tens of megabytes."""
+    length = max(600_000 // layout_size, 30)
+    return [slice(start, start + length) for start in range(0, count, length)]

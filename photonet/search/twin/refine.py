@@ -1,0 +1,68 @@
+"""A model-free search around the twin's optimum, for when the counts contradict the twin.
+
+The twin only suggests directions and step lengths. Counts alone decide whether and how far to move.
+"""
+
+import numpy as np
+
+from photonet.arrays import Floats
+from photonet.search.trials import Sampler, Trial
+
+_RISE = 0.12
+"""A probe lies where the twin expects the cost to be this much higher."""
+
+_LONGEST_STEP = 0.7
+_FEWEST_ERRORS = 100
+"""A probe with fewer error counts than this cannot show a rise of that size."""
+
+_SIGNIFICANT = 2.5
+_MOST_PASSES = 8
+
+
+def refine(
+    sampler: Sampler,
+    start: Floats,
+    directions: Floats,
+    curvatures: Floats,
+    error_rate: float,
+    pairs: float,
+) -> Floats:
+    """Probe both ways along each direction, move where that is significant, and confirm it."""
+    meter = sampler.meter
+    floor = meter.remaining - pairs
+    steps = np.zeros((len(directions), start.size))
+    lengths = np.minimum(np.sqrt(2 * _RISE / curvatures), _LONGEST_STEP)
+    steps[:, : directions.shape[1]] = directions * lengths[:, None]
+    # The stiffest first: there a small error of the twin costs most.
+    steps = steps[np.argsort(-curvatures)].reshape(-1, *start.shape)
+    fewest = _FEWEST_ERRORS / error_rate
+    centre = start
+    for _ in range(_MOST_PASSES):
+        left = meter.remaining - floor
+        used = steps[: int(max(0.7 * left / fewest - 1, 0) // 2)]
+        if not len(used):
+            break
+        each = min(max(0.35 * left / (2 * len(used) + 1), fewest), 1000 * fewest)
+        probes = [centre, *(centre + used), *(centre - used)]
+        here, *others = sampler.trials(probes, each, "refine")
+        move = sum(
+            _vertex(here, ahead, behind) * step
+            for step, ahead, behind in zip(used, others, others[len(used) :], strict=False)
+        )
+        if not np.any(move):
+            break
+        each = min(2 * each, (meter.remaining - floor) / 3)
+        options = [centre, centre + move / 2, centre + move]
+        costs = [trial.cost for trial in sampler.trials(options, each, "refine")]
+        centre = options[int(np.argmin(costs))]
+    return centre
+
+
+def _vertex(here: Trial, ahead: Trial, behind: Trial) -> float:
+    """How many steps to go: the parabola's minimum, shrunk by how doubtful its slope is."""
+    difference = behind.cost - ahead.cost
+    score = abs(difference) / np.hypot(ahead.cost_error, behind.cost_error)
+    if score < _SIGNIFICANT:
+        return 0.0
+    rise = max((ahead.cost + behind.cost) / 2 - here.cost, _RISE)
+    return float(np.clip(difference / (4 * rise) * (1 - 2 / score**2), -1.0, 1.0))

@@ -1,0 +1,92 @@
+"""Exact figures of a known network: for `simulate`, `--exact` and a result's `truth` block."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from photonet.arrays import Complexes, Floats
+from photonet.devices import Correction
+from photonet.optics.baseline import Baseline, link_figures
+from photonet.optics.polarization import PAULIS, best_correction, best_targets, overlap
+from photonet.optics.propagation import Optics
+from photonet.routes import RouteTree
+from photonet.search.choice import Choice
+from photonet.search.landscape import Landscape, Point
+from photonet.search.objective import Objective
+
+_IDENTITY = np.eye(4)
+
+
+def true_figures(
+    optics: Optics, states: Complexes, corrections: Mapping[str, Correction], baseline: Baseline
+) -> dict[str, float]:
+    """Fidelity, baseline, ratio and success when the ports in `corrections` are kept."""
+    kept = {port: states[optics.network.ports.index(port)] for port in corrections}
+    total = sum(float(np.trace(state).real) for state in kept.values())
+    good = sum(overlap(state, corrections[port]) for port, state in kept.items())
+    fidelity = min(good / total, 1.0) if total > 1e-24 * baseline.brightest else 0.25
+    # Below this an infidelity is rounding error.
+    errors = [error if error > 1e-12 else 0.0 for error in (1 - baseline.fidelity, 1 - fidelity)]
+    return {
+        "fidelity": fidelity,
+        "baseline": baseline.fidelity,
+        "ratio": errors[0] / errors[1] if errors[1] else math.inf if errors[0] else 1.0,
+        "success": total / baseline.brightest if baseline.brightest else 0.0,
+    }
+
+
+class _Known(Landscape):
+    def __init__(self, optics: Optics, objective: Objective):
+        self.network, self.objective, self._optics = optics.network, objective, optics
+        transmissions, infidelities = link_figures(optics)
+        losses = -np.log(transmissions)
+        tree = RouteTree(self.network, losses)
+        least = tree.cost_from[self.network.source.node]
+        self.brightest = max(float(np.exp(-least)), 1e-250)
+        tails, heads = (
+            [end.node for end in ends] for ends in (self.network.tails, self.network.heads)
+        )
+        # A link whose brightest route is 30 dB down spoils the starting flow.
+        dead = tree.cost_to[tails] + losses + tree.cost_from[heads] > least + np.log(1e3)
+        self.resistances = np.where(dead, np.inf, infidelities)
+        self.operators = optics.interference
+        self.port_costs = np.zeros(len(self.network.ports))
+
+    def propagate(self, angles: Floats, paulis: Mapping[int, int]) -> tuple[Floats, Floats]:
+        states = self._optics.record(angles)
+        probabilities = np.einsum("pii->p", states).real
+        good, self._targets = best_targets(states)
+        if paulis:
+            # Paulis count from the frame of the brightest port, whatever rotation all routes share.
+            frame = self._targets[probabilities.argmax()].reshape(2, 2).copy()
+            for port, pauli in paulis.items():
+                self._targets[port] = target = (frame @ PAULIS[pauli]).ravel()
+                good[port] = (target.conj() @ states[port] @ target).real
+        return probabilities, probabilities - good
+
+    def pull_back(self, by_probability: Floats, by_error: Floats) -> Floats:
+        projectors = self._targets[:, :, None] * self._targets[:, None, :].conj()
+        weights = (by_probability + by_error)[:, None, None]
+        return self._optics.gradient(weights * _IDENTITY - by_error[:, None, None] * projectors)
+
+
+def exact_optimum(
+    optics: Optics, objective: Objective, start: Floats | None = None, restarts: int | None = None
+) -> Choice:
+    """The objective's optimum with no shot noise. It does not depend on a seed."""
+    network = optics.network
+    landscape = _Known(optics, objective)
+    if restarts is None:
+        restarts = 0 if len(network.nodes) > 150 else 2 if len(network.nodes) > 40 else 6
+    starts = (
+        [] if start is None else [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
+    )
+    found = landscape.optima(np.random.default_rng(0), starts, restarts=restarts, tolerance=1e-10)
+    best = found[0]
+    states = optics.states(best.angles)
+    corrections = {
+        network.ports[port]: best_correction(states[port])[1]
+        for port in np.flatnonzero(landscape.kept(best.port))
+    }
+    return Choice(best.angles, corrections)
