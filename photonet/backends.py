@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from photonet.arrays import Complexes
 from photonet.benchfile import BenchFile
 from photonet.clock import Clock
-from photonet.devices import CoincidenceCounter, Mesh, PolarizationAnalyzer
+from photonet.devices import CoincidenceCounter, Correction, Mesh, PolarizationAnalyzer
 from photonet.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -31,6 +31,9 @@ class Truth(Protocol):
 
     def node_matrices(self) -> Complexes:
         """The 2×2 matrix that each node really has now."""
+
+    def applied_correction(self, port: str, correction: Correction) -> Correction:
+        """What a correction amounts to in the table's own frame."""
 
     def reseed(self, seed: int) -> None:
         """Draw shot noise and drift from another seed."""

@@ -104,7 +104,7 @@ class Result:
             lines.append(
                 f"{_MODES[self.mode]}: {self.pairs['search']:,} pairs for the search, "
                 f"{self.seconds['bench']:,.0f} s in all.\n"
-                f"95% intervals, from {self.pairs['check']:,} further pairs counted after the choice."
+                f"95% intervals, from {self.pairs['check']:,} fresh pairs counted after the choice."
             )
         if self.links and self.worst_link and (error := self.links[self.worst_link].error):
             doubt = "error" in self.links[self.worst_link].undetermined

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from photonet.arrays import Complexes, Floats
+from photonet.backends import Truth
 from photonet.devices import Correction
 from photonet.optics.baseline import Baseline, link_figures
 from photonet.optics.polarization import PAULIS, best_correction, best_targets, overlap
@@ -34,6 +35,13 @@ def true_figures(
         "ratio": errors[0] / errors[1] if errors[1] else math.inf if errors[0] else 1.0,
         "success": total / baseline.brightest if baseline.brightest else 0.0,
     }
+
+
+def table_figures(truth: Truth, choice: Choice, baseline: Baseline) -> dict[str, float]:
+    """The same for a simulated table, as its mesh and analyzers have really been set."""
+    optics = truth.optics()
+    corrections = {p: truth.applied_correction(p, v) for p, v in choice.corrections.items()}
+    return true_figures(optics, optics.states_of(truth.node_matrices()), corrections, baseline)
 
 
 class _Known(Landscape):
@@ -78,7 +86,7 @@ def exact_optimum(
     network = optics.network
     landscape = _Known(optics, objective)
     if restarts is None:
-        restarts = 0 if len(network.nodes) > 150 else 2 if len(network.nodes) > 40 else 6
+        restarts = 0 if len(network.nodes) > 150 else 4 if len(network.nodes) > 40 else 16
     starts = (
         [] if start is None else [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
     )

@@ -24,7 +24,7 @@ from photonet.search.methods import Outcome, search
 from photonet.search.options import Options, read_options
 from photonet.search.twin.findings import link_findings
 from photonet.textfile import write_bytes
-from photonet.truth import exact_optimum, true_figures
+from photonet.truth import exact_optimum, table_figures, true_figures
 
 DEFAULT_PAIRS = 1_000_000
 DEFAULT_CHECK_PAIRS = 200_000
@@ -151,11 +151,8 @@ def complete(
 
 def _truth(job: Recording, choice: Choice) -> dict[str, float] | None:
     """Of the table as the mesh has really set it."""
-    if job.devices.truth is None:
-        return None
-    optics = job.devices.truth.optics()
-    states = optics.states_of(job.devices.truth.node_matrices())
-    return true_figures(optics, states, choice.corrections, find_baseline(optics))
+    truth = job.devices.truth
+    return table_figures(truth, choice, find_baseline(truth.optics())) if truth else None
 
 
 def _exact(
@@ -163,7 +160,7 @@ def _exact(
 ) -> tuple[Choice, dict[str, Any]]:
     assert job.devices.truth
     optics = job.devices.truth.optics()
-    angles = start and start.angles * [[1], [not options.theta_only]]
+    angles = start.angles * [[1], [not options.theta_only]] if start else None
     choice, baseline = exact_optimum(optics, options.objective, angles), find_baseline(optics)
     truth = true_figures(optics, optics.states(choice.angles), choice.corrections, baseline)
     if not baseline.brightest > 1e-30:
@@ -188,8 +185,8 @@ def _measured(
         searching,
         options,
         np.random.default_rng([job.seed, 3]),
-        start=start and start.angles,
-        memory=start and start.memory,
+        start=start.angles if start else None,
+        memory=start.memory if start else None,
         optimizer=optimizer,
     )
     checked = check(checking, outcome.choice, outcome.hints, outcome.survey.frames)

@@ -1,5 +1,6 @@
 """`resume`: carry on an interrupted run."""
 
+from dataclasses import replace
 from os import PathLike
 
 from photonet.bench import Bench
@@ -25,7 +26,7 @@ def resume(
     if found.header["kind"] != "optimize":
         raise InputError(
             f"{run}: this is a {found.header['kind']} run, and only optimize can be resumed. "
-            "Start it again."
+            "Start it again: a calibration has kept its finished steps, and --steps does the rest."
         )
     file = found.bench_file()
     if (stored := found.result()) is not None:
@@ -37,5 +38,9 @@ def resume(
     real = found.header["mode"] == "real"
     if real and dry_run:
         raise InputError(f"{run}: this run was on real instruments. Resume it without --dry-run.")
+    if "simulation" in file.sections:
+        # The injected fault that ended a dry run would strike again at the same bench second.
+        simulation = {k: v for k, v in file.sections["simulation"].items() if k.lower() != "faults"}
+        file = replace(file, sections={**file.sections, "simulation": simulation})
     with Bench(file, dry_run=not real, seed=found.header.get("bench_seed")) as bench:
         return resume_optimize(found, bench, method)

@@ -25,4 +25,5 @@ def compiled(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a helper that only compiled code calls. It must not allocate."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(**options)(function))

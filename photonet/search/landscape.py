@@ -1,7 +1,7 @@
 """Finding the optimum of a model that has gradients, be it a twin or a known network."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -53,8 +53,8 @@ class Landscape(ABC):
     def kept(self, port: int) -> Floats:
         """One for each port whose light is kept."""
         if self.objective.variant == "deterministic":
-            return np.isfinite(self.port_costs).astype(float)
-        return (np.arange(len(self.network.ports)) == port).astype(float)
+            return np.where(np.isfinite(self.port_costs), 1.0, 0.0)
+        return np.where(np.arange(len(self.network.ports)) == port, 1.0, 0.0)
 
     def figures(self, point: Point) -> tuple[float, float]:
         """The infidelity and the success."""
@@ -110,18 +110,24 @@ class Landscape(ABC):
         tolerance: float = 1e-8,
     ) -> list[Point]:
         """Local minima, best first, and the best single routes among them."""
-        seeds = [*starts, *self._starts(generator, restarts)]
+        flows = self._flows()
+        seeds = [*starts, *(self._shaken(point, generator, 0.02) for point in flows)]
         found = [self.descend(point, tolerance=tolerance) for point in seeds]
+        # Minima differ in which branches are dark and in the sign of the faint ones.
+        for attempt in range(restarts):
+            origin = flows[0] if attempt % 4 == 3 else min(found, key=lambda point: point.cost)
+            shaken = self._shaken(origin, generator, (0.5, 0.25, 0.8, 1.0)[attempt % 4])
+            found.append(self.descend(shaken, tolerance=tolerance))
         if self.objective.variant == "deterministic":
-            for point in sorted(found, key=lambda point: point.cost)[: 1 + restarts]:
+            for point in sorted(found, key=lambda point: point.cost)[: 1 + restarts // 4]:
                 found += self._try_corrections(point, generator, tolerance)
         for route in cheapest_routes(self.network, self.resistances, 8, self.port_costs):
             single = Point(route_angles(self.network, route), route.port)
             found.append(Point(single.angles, single.port, self.derivatives(single)[0]))
         return sorted(found, key=lambda point: point.cost)
 
-    def _starts(self, generator: np.random.Generator, restarts: int) -> Iterator[Point]:
-        """The electrical flow to each port that could differ from the others, and variations."""
+    def _flows(self) -> list[Point]:
+        """The electrical flow to each port that could differ from the others, best first."""
         network, theta_only = self.network, self.objective.theta_only
         by_node: dict[int, int] = {}
         for port in np.flatnonzero(np.isfinite(self.port_costs)).tolist():
@@ -131,11 +137,7 @@ class Landscape(ABC):
             Point(flow_settings(network, self.resistances, self.operators, port, theta_only), port)
             for port in by_node.values()
         ]
-        flows = sorted(flows, key=lambda point: self.derivatives(point)[0])[:_MOST_PORTS]
-        for point in flows:
-            yield self._shaken(point, generator, 0.02)
-        for attempt in range(restarts):
-            yield self._shaken(flows[attempt % 2 % len(flows)], generator, 0.3 * (1 + attempt % 4))
+        return sorted(flows, key=lambda point: self.derivatives(point)[0])[:_MOST_PORTS]
 
     def _shaken(self, point: Point, generator: np.random.Generator, size: float) -> Point:
         """Off the saddle points that symmetry makes, by an amount that deep networks survive."""

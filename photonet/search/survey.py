@@ -142,7 +142,7 @@ def _find_light(
 def _routes_to_try(network: Network, lit: Iterable[Route], dark: Iterable[Route]) -> list[Route]:
     """A route through each link or port not yet seen lit, with as few other suspects as can be."""
     size = len(network.links)
-    seen = incidence(network, list(lit)).any(axis=0)
+    seen = incidence(network, list(lit)).sum(axis=0) > 0
     costs = np.where(seen, 0.0, 1 + incidence(network, list(dark)).sum(axis=0))
     tree = RouteTree(network, costs[:size], costs[size:])
     routes = [tree.through(link) for link in tree.links if not seen[link]]

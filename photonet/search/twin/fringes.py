@@ -48,9 +48,9 @@ class Interferometers:
             splits += [split_angles(network, flows, route.port)] * len(self._steps)
             operators[link, index] = np.exp(1j * self._steps)
             self._ports.append(network.ports[route.port])
-        operators = operators.reshape(len(network.links), len(splits), 1, 1)
+        each = operators.reshape(len(network.links), len(splits), 1, 1)
         shaped = np.array(splits).reshape(len(splits), len(network.nodes))
-        self.angles = steer(network, shaped, operators, theta_only)
+        self.angles = steer(network, shaped, each, theta_only)
 
     def measure(
         self, meter: Meter, pairs: float, frames: Mapping[str, Correction], basis: str | None = None

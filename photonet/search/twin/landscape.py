@@ -83,7 +83,7 @@ class TwinLandscape(Landscape):
         """What the twin expects at a point, and the standard deviation of its logarithm."""
         probabilities, errors = self.propagate(point.angles, {})
         kept = self.kept(point.port)
-        total, wrong = max(kept @ probabilities, 1e-300), max(kept @ errors, 1e-300)
+        total, wrong = (max(float(kept @ part), 1e-300) for part in (probabilities, errors))
         self.pull_back(-kept / total, kept / wrong)
         gradient = self._by_unknowns()[self.twin.free]
         return float(wrong / total), float(np.sqrt(gradient @ self.twin.covariance @ gradient))

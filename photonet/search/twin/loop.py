@@ -151,7 +151,8 @@ class TwinSearch:
             starts = [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
         # With θ alone and phases to work around, the cost has many local minima.
         rugged = self.objective.theta_only and self.twin.free[self.twin.layout.phases].any()
-        self.optima = landscape.optima(self._generator, starts, restarts=4 * bool(rugged))
+        restarts = (8 if rugged else 2) * (len(landscape.network.nodes) <= 150)
+        self.optima = landscape.optima(self._generator, starts, restarts=restarts)
         stakes = Stakes(landscape, self.optima)
         infidelity, spread = landscape.infidelity(stakes.best)
         value, low, high = (
