@@ -31,11 +31,15 @@ if TYPE_CHECKING:
     from photonet.jobs.estimate import estimate as estimate
     from photonet.jobs.example import example as example
     from photonet.jobs.example import examples as examples
+    from photonet.jobs.export import export as export
     from photonet.jobs.fit_fringe import fit_fringe as fit_fringe
     from photonet.jobs.optimize import optimize as optimize
+    from photonet.jobs.report import report as report
     from photonet.jobs.resume import resume as resume
     from photonet.jobs.runs import runs as runs
     from photonet.jobs.simulate import simulate as simulate
+    from photonet.jobs.study import study as study
+    from photonet.jobs.sweep import sweep as sweep
     from photonet.result import Result as Result
     from photonet.search.external import Optimizer as Optimizer
     from photonet.search.trials import Trial as Trial
@@ -65,6 +69,10 @@ _HOMES = {
     "examples": "jobs.example",
     "simulate": "jobs.simulate",
     "runs": "jobs.runs",
+    "study": "jobs.study",
+    "sweep": "jobs.sweep",
+    "report": "jobs.report",
+    "export": "jobs.export",
     "Estimate": "estimation",
     "compile_mesh": "jobs.compile_mesh",
     "estimate": "jobs.estimate",

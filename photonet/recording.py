@@ -136,6 +136,7 @@ def recording(
     out: Out,
     record: bool = True,
     resuming: Run | None = None,
+    watch: bool = False,
 ) -> Iterator[Recording]:
     """Record a job. If it fails or is interrupted, the bench goes to its safe state."""
     devices = bench._devices
@@ -153,6 +154,10 @@ def recording(
     bench._forget()
     job = Recording(bench, seed, run)
     with ExitStack() as stack:
+        if watch:
+            from photonet.reporting.watching import watching
+
+            stack.enter_context(watching(run.folder if run else None))
         if run:
             job._journals = stack.enter_context(run.writing())
             job._replay.extend(filter(None, run.acquisitions()))

@@ -12,6 +12,8 @@ from photonet.estimation import Estimate
 from photonet.network import Setting
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from photonet.search.twin.findings import LinkFindings
     from photonet.search.twin.memory import Memory
 
@@ -59,6 +61,17 @@ class Result:
         if self.truth is None:
             del content["truth"]
         return {"format": FORMAT, **content}
+
+    def plot(self, name: str = "overview") -> "Figure":
+        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        from photonet.reporting.notebook import plot
+
+        return plot("optimize", self.to_dict(), name)
+
+    def _repr_html_(self) -> str:
+        from photonet.reporting.notebook import as_table
+
+        return as_table("optimize", self.to_dict())
 
     @classmethod
     def _from_dict(cls, content: Mapping[str, Any], run: Path, memory: "Memory | None") -> "Result":

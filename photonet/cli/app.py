@@ -12,8 +12,10 @@ from photonet.cli.example import example
 from photonet.cli.fit_fringe import fit_fringe
 from photonet.cli.mesh import mesh
 from photonet.cli.optimize import demo, optimize, resume
+from photonet.cli.report import export, report
 from photonet.cli.runs import runs
 from photonet.cli.simulate import simulate
+from photonet.cli.study import study, sweep
 from photonet.errors import PhotonetError
 from photonet.signals import interrupt_on_sigterm
 
@@ -56,7 +58,11 @@ app.command("resume")(resume)
 app.command("check")(check)
 app.command("emulate")(emulate)
 app.command("runs")(runs)
+app.command("report")(report)
+app.command("export")(export)
 app.command("simulate")(simulate)
+app.command("study")(study)
+app.command("sweep")(sweep)
 app.command("estimate")(estimate)
 app.command("fit-fringe")(fit_fringe)
 app.add_typer(mesh, name="mesh")

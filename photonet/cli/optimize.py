@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from photonet.cli.options import AsJson, BenchPath, DryRun, Out, RunPath, Seed, show
+from photonet.cli.options import AsJson, BenchPath, DryRun, Out, RunPath, Seed, Watch, show
 
 Variant = Annotated[
     str,
@@ -61,6 +61,7 @@ def optimize(
     seed: Seed = None,
     dry_run: DryRun = False,
     out: Out = None,
+    watch: Watch = False,
     as_json: AsJson = False,
 ) -> None:
     """Tune the mesh until superposed paths do best."""
@@ -81,6 +82,7 @@ def optimize(
         seed=seed,
         dry_run=dry_run,
         out=out,
+        watch=watch,
     )
     show(result, as_json)
 

@@ -10,6 +10,7 @@ RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a ru
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same simulated result.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Run the real drivers against emulators.")]
+Watch = Annotated[bool, typer.Option("--watch", help="Show the report live, in a browser.")]
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: a new one in runs/.")
 ]

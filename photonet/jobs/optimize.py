@@ -47,13 +47,15 @@ def optimize(
     dry_run: bool = False,
     out: Out = None,
     record: bool = True,
+    watch: bool = False,
 ) -> Result:
     """Find the settings at which superposed paths do best, and compare with the best single route.
 
     ``bench`` is an open bench or the path of a bench file. ``method`` is ``"twin"``, ``"cobyla"``
     or an ``Optimizer``. The search spends at most ``pairs``, and the final check at most
     ``check_pairs``. The run is recorded in ``out``, or in a new folder under ``runs/``, unless
-    ``record`` is false. ``docs/optimize.md`` explains every option.
+    ``record`` is false. ``watch`` serves its report live. ``docs/optimize.md`` explains every
+    option.
     """
     optimizer = method if isinstance(method, Optimizer) else None
     if optimizer is None and str(method).lower() not in ("twin", "cobyla"):
@@ -79,7 +81,9 @@ def optimize(
             raise InputError("--exact needs a simulated network. Add --dry-run, or leave it out.")
         begun = None if start is None else read_start(start, ready.network)
         stored = {**options.model_dump(), "start": begun is not None}
-        with recording(ready, "optimize", stored, seed=seed, out=out, record=record) as job:
+        with recording(
+            ready, "optimize", stored, seed=seed, out=out, record=record, watch=watch
+        ) as job:
             if job.run and begun:
                 begun.save(job.run, ready.network)
             return complete(job, options, begun, optimizer)

@@ -1,0 +1,93 @@
+"""`report`: a run as one HTML file, and its figures as files for a paper."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from photonet.errors import InputError, suggest
+from photonet.plotstyle import render
+from photonet.reporting.contents import Contents
+from photonet.reporting.figures import OVERVIEW, figure, figure_names
+from photonet.reporting.markup import tag
+from photonet.reporting.page import page
+from photonet.reporting.target import target
+from photonet.reporting.verdict import verdict
+from photonet.result import near
+from photonet.textfile import write_bytes
+
+_KINDS = ("png", "svg", "pdf")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The files of a report. A notebook shows the page itself."""
+
+    run: Path
+    report: Path
+    figures: list[Path]
+    status: str
+    """``finished``, ``running``, ``interrupted`` or ``damaged``."""
+    missing: list[str]
+    _contents: Contents = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``photonet report``."""
+        return {
+            "run": str(self.run),
+            "report": str(self.report),
+            "figures": list(map(str, self.figures)),
+            "status": self.status,
+            "missing": self.missing,
+        }
+
+    def plot(self, name: str = OVERVIEW) -> Figure:
+        """One of the run's figures. ``docs/reports.md`` lists their names."""
+        return figure(self._contents, name)
+
+    def __str__(self) -> str:
+        lines = [verdict(self._contents).sentence, *self.missing, f"Report: {near(self.report)}"]
+        return "\n".join(lines + [f"Figure: {near(path)}" for path in self.figures])
+
+    def _repr_html_(self) -> str:
+        frame = {"sandbox": "", "style": "width: 100%; height: 85vh; border: 0"}
+        return str(tag("iframe", srcdoc=page(self._contents).decode(), **frame))
+
+
+def report(
+    run: str | PathLike[str],
+    *,
+    out: str | PathLike[str] | None = None,
+    figures: str | Iterable[str] = (),
+) -> Report:
+    """Write one HTML file about a run, finished or not.
+
+    ``out`` is an ``.html`` file or a folder, by default the run's. ``figures`` names any of
+    ``"png"``, ``"svg"`` and ``"pdf"``: each figure is then also saved beside the page.
+    """
+    words = ",".join([figures] if isinstance(figures, str) else figures).lower().split(",")
+    kinds = list(dict.fromkeys(word.strip(" .") for word in words if word))
+    for kind in kinds:
+        if kind not in _KINDS:
+            raise InputError(f'figures cannot be saved as "{kind}". {suggest(kind, _KINDS)}')
+    contents = Contents.read(run)
+    assert contents.folder
+    path = target(out, contents.folder, (".html", ".htm"))
+    path = path / "report.html" if path.is_dir() else path
+    write_bytes(path, page(contents))
+    saved = []
+    for name in figure_names(contents) if kinds else ():
+        for kind in kinds:
+            saved.append(path.with_name(f"{path.stem}-{name}.{kind}"))
+            write_bytes(saved[-1], render(figure(contents, name), kind))
+    return Report(
+        run=contents.folder,
+        report=path,
+        figures=saved,
+        status=contents.status,
+        missing=contents.missing,
+        _contents=contents,
+    )

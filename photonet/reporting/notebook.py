@@ -1,0 +1,37 @@
+"""A result in a notebook."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from photonet.records.run import HEADER
+from photonet.reporting.contents import ORIGINS, Contents
+from photonet.reporting.figures import figure
+from photonet.reporting.markup import table, tag
+from photonet.reporting.verdict import verdict
+
+
+def as_table(kind: str, result: Mapping[str, Any]) -> str:
+    """The verdict and its figures, as HTML."""
+    contents = Contents.of_result(kind, result)
+    top = verdict(contents)
+    notes = [f"{ORIGINS[contents.mode]}.", *contents.outcome.notes]
+    return str(
+        tag(
+            "div",
+            tag("p", tag("b", top.sentence)),
+            table(["", "Value", "95% interval", "Meaning"], top.tiles),
+            tag("p", " ".join(notes)),
+            # Jupyter would read a name between dollar signs as mathematics.
+            class_="tex2jax_ignore mathjax_ignore",
+        )
+    )
+
+
+def plot(kind: str, result: Mapping[str, Any], name: str) -> Figure:
+    """A figure of the result's run or, without its folder, of the result alone."""
+    run = result.get("run")
+    recorded = run is not None and (Path(run) / HEADER).is_file()
+    return figure(Contents.read(str(run)) if recorded else Contents.of_result(kind, result), name)

@@ -1,0 +1,150 @@
+"""What a journal and its events add up to, in memory that does not grow with their length."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, Field
+
+from photonet.acquisition import PAULI_BASES
+from photonet.devices import ALICE
+from photonet.reporting.series import Series
+from photonet.reporting.stored import (
+    Amount,
+    Belief,
+    Lock,
+    Number,
+    Outcomes,
+    Service,
+    Step,
+    Text,
+)
+
+MOST_LOCKS = 200
+_MOST_PURPOSES = 16
+_MOST_OPEN_SETTINGS = 2000
+
+
+class _Request(BaseModel):
+    settings: dict[Text, dict[str, Number]] | None = None
+    basis: Text | None = None
+    corrections: dict[Text, tuple[Number, Number, Number]] = {}
+    controls: dict[Text, Number] = {}
+    label: Text = ""
+
+
+class _Counts(BaseModel):
+    seconds: Amount
+    singles: dict[Text, tuple[Amount, Amount]]
+    coincidences: dict[Text, Outcomes]
+
+
+class Line(BaseModel):
+    """One acquisition, as the journal holds it."""
+
+    time: Amount
+    request: _Request
+    counts: _Counts
+    efficiencies: dict[Text, tuple[Number, Number]] = Field(default_factory=dict)
+
+    @property
+    def pairs(self) -> float:
+        """Photons detected at Alice."""
+        return sum(self.counts.singles[ALICE])
+
+    @property
+    def angles(self) -> dict[str, tuple[float, float]]:
+        """θ and φ of the nodes that were moved."""
+        return {node: (s["theta"], s["phi"]) for node, s in (self.request.settings or {}).items()}
+
+
+@dataclass
+class Spent:
+    """The cost of one purpose."""
+
+    counting: float = 0.0
+    between: float = 0.0
+    """Seconds before its gates: moving, settling and computing."""
+    pairs: float = 0.0
+
+
+class JournalTotals:
+    """Of the acquisitions."""
+
+    def __init__(self) -> None:
+        self.acquisitions = 0
+        self.seconds = self.pairs = 0.0
+        self.spent: dict[str, Spent] = {}
+        self.purpose = ""
+        """Of the last acquisition."""
+        self.angles: dict[str, tuple[float, float]] = {}
+        """The last settings. In a hold, the last that were in service."""
+        self.counts: dict[str, dict[str, Outcomes]] = {}
+        """By basis and port, for the last settings that were measured in XX, YY and ZZ."""
+        self.counts_purpose = ""
+        self._open: dict[int, dict[str, dict[str, Outcomes]]] = {}
+
+    def take(self, content: Any) -> None:
+        """Add one line."""
+        line = Line.model_validate(content)
+        pairs, angles, label = line.pairs, line.angles, line.request.label or "other"
+        known = label in self.spent or len(self.spent) < _MOST_PURPOSES
+        spent = self.spent.setdefault(label if known else "other", Spent())
+        spent.counting += line.counts.seconds
+        spent.between += max(line.time - self.seconds - line.counts.seconds, 0.0)
+        spent.pairs += pairs
+        if label != "service" and (label != self.purpose or len(self._open) > _MOST_OPEN_SETTINGS):
+            self._open = {0: self._open.get(0, {})}
+        self.acquisitions += 1
+        self.seconds, self.pairs, self.purpose = line.time, self.pairs + pairs, label
+        if label != "service" and "service" in self.spent:
+            return
+        self.angles |= angles
+        if line.request.basis in PAULI_BASES and line.counts.coincidences:
+            # A batch is taken basis by basis, so the three gates of one setting lie far apart.
+            setting = (*self.angles.values(), *line.request.corrections.items())
+            bases = self._open.setdefault(0 if label == "service" else hash(setting), {})
+            bases[line.request.basis] = line.counts.coincidences
+            if len(bases) == len(PAULI_BASES):
+                self.counts, self.counts_purpose = bases, label
+
+
+class EventTotals:
+    """Of what the run concluded along the way."""
+
+    def __init__(self) -> None:
+        self.steps = {"model": Series(), "counts": Series()}
+        self.fidelity, self.success, self.probing, self.locked = (Series() for _ in range(4))
+        self.last_step: Step | None = None
+        self.last_service: Service | None = None
+        self.belief: Belief | None = None
+        self.locks: deque[Lock] = deque(maxlen=MOST_LOCKS)
+        self.losses = 0
+        self.seconds_held = self.seconds_lost = 0.0
+
+    def take(self, event: Any) -> None:
+        """Add one event. Kinds that a report does not show are passed over."""
+        if event["event"] == "step":
+            self.last_step = step = Step.model_validate(event)
+            self.steps[step.source].add(step.pairs, **vars(step.fidelity))
+        elif event["event"] == "service":
+            self._serve(Service.model_validate(event))
+        elif event["event"] == "lock":
+            self.locks.append(Lock.model_validate(event))
+            self.losses += not self.locks[-1].locked
+        if "light" in event:
+            self.belief = Belief.model_validate(event)
+
+    def _serve(self, service: Service) -> None:
+        self.last_service = service
+        self.seconds_held += service.seconds
+        self.seconds_lost += service.seconds * (not service.locked)
+        if service.fidelity:
+            self.fidelity.add(service.time, **vars(service.fidelity))
+        for series, value in [
+            (self.success, service.success),
+            (self.probing, service.probing),
+            (self.locked, float(service.locked)),
+        ]:
+            if value is not None:
+                series.add(service.time, value, value, value)
