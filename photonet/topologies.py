@@ -20,15 +20,25 @@ def content(source: str, ports: Sequence[str], links: Mapping[str, Sequence[str]
     return {"format": FORMAT, "network": network, "simulation": {"links": {}}}
 
 
-def parallel(segments: Sequence[Any]) -> Content:
-    """One path for each entry, between a chain of splitters and a chain of combiners."""
+def parallel(segments: Sequence[Any], *, universal: bool = False) -> Content:
+    """One path for each entry, between a chain of splitters and a chain of combiners.
+
+    With `universal`, further chains mix the dim ports, so that Bob can apply any unitary.
+    """
     count = len(segments)
     links = {f"path{k}": [f"alice{k}.0", f"bob{k}.0"] for k in range(1, count)}
     links[f"path{count}"] = [f"alice{count - 1}.1", f"bob{count - 1}.1"]
     for k in range(1, count - 1):
         links[f"a{k}"] = [f"alice{k}.1", f"alice{k + 1}.0"]
         links[f"b{k}"] = [f"bob{k + 1}.0", f"bob{k}.1"]
-    bench = content("alice1.0", ["bob1.0", *(f"bob{k}.1" for k in range(1, count))], links)
+    ports = ["bob1.0", *(f"bob{k}.1" for k in range(1, count))]
+    for chain in range(1, count - 1) if universal else ():
+        for k in range(count - 2, chain - 1, -1):
+            node = f"mix{chain}_{k}"
+            for side in (0, 1):
+                links[f"{node}_in{side}"] = [ports[k + side], f"{node}.{side}"]
+                ports[k + side] = f"{node}.{side}"
+    bench = content("alice1.0", ports, links)
     bench["simulation"]["links"] = {f"path{k + 1}": one for k, one in enumerate(segments)}
     return bench
 
@@ -44,6 +54,18 @@ def lattice(rows: int, columns: int) -> Content:
                 links[f"v{r}_{c}"] = [f"n{r}_{c}.1", f"n{r + 1}_{c}.1"]
     last = f"n{rows - 1}_{columns - 1}"
     return content("n0_0.0", [f"{last}.0", f"{last}.1"], links)
+
+
+def bottleneck(rows: int, columns: int) -> Content:
+    """Two lattices of that size, with a single link from the one to the other."""
+    half = lattice(rows, columns)["network"]
+    links = {
+        f"{side}{name}": [f"{side}{end}" for end in ends]
+        for side in "ab"
+        for name, ends in half["links"].items()
+    }
+    links["neck"] = [f"a{half['ports'][0]}", f"b{half['source']}"]
+    return content(f"a{half['source']}", [f"b{port}" for port in half["ports"]], links)
 
 
 def branching(generator: np.random.Generator, dividing: int = 6, combining: int = 9) -> Content:

@@ -1,7 +1,7 @@
 """A network with known links, and the two-photon state that it gives each port."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from photonet.arrays import Complexes, Floats
 from photonet.network import Network
 from photonet.optics import kernel
 from photonet.optics.channels import PERFECT, Channel
-from photonet.optics.plan import plan
+from photonet.optics.plan import LINK, NODE, SLOT, plan
 
 _NO_ANGLES = np.empty((2, 0))
 _NO_TAPE = np.empty((0, 2, 0, 16), dtype=complex)
@@ -101,6 +101,18 @@ class Optics:
             gradient,
         )
         return gradient
+
+    def path_states(self, angles: Floats) -> Iterator[tuple[int, list[int], Complexes]]:
+        """Each node, the links that are open behind it, and the density matrix of those paths."""
+        link_in: dict[int, int] = {}
+        for count, step in enumerate(self._steps.tolist(), 1):
+            partial = copy.copy(self)
+            partial._steps = self._steps[:count]
+            partial.states(angles)
+            link_in.update(zip(step[SLOT : SLOT + 2], step[LINK : LINK + 2], strict=True))
+            slots = [slot for slot, link in link_in.items() if link >= 0]
+            traces = self._memory[0][np.ix_(slots, slots)][..., ::5].sum(axis=-1)
+            yield step[NODE], [link_in[slot] for slot in slots], traces
 
     def with_source(self, states: Complexes) -> Complexes:
         """The states that a Werner source gives instead. This map is its own adjoint."""
