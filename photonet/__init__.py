@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from photonet.errors import InstrumentError as InstrumentError
     from photonet.errors import PhotonetError as PhotonetError
     from photonet.estimation import Estimate as Estimate
+    from photonet.jobs.calibrate import calibrate as calibrate
+    from photonet.jobs.calibration_history import calibration_history as calibration_history
+    from photonet.jobs.calibration_history import roll_back_calibration as roll_back_calibration
     from photonet.jobs.check import check as check
     from photonet.jobs.compile_mesh import compile_mesh as compile_mesh
     from photonet.jobs.demo import demo as demo
@@ -34,6 +37,8 @@ if TYPE_CHECKING:
     from photonet.jobs.export import export as export
     from photonet.jobs.fit_fringe import fit_fringe as fit_fringe
     from photonet.jobs.optimize import optimize as optimize
+    from photonet.jobs.program_unitary import mesh_layout as mesh_layout
+    from photonet.jobs.program_unitary import program_unitary as program_unitary
     from photonet.jobs.report import report as report
     from photonet.jobs.resume import resume as resume
     from photonet.jobs.runs import runs as runs
@@ -63,6 +68,11 @@ _HOMES = {
     "optimize": "jobs.optimize",
     "resume": "jobs.resume",
     "demo": "jobs.demo",
+    "calibrate": "jobs.calibrate",
+    "calibration_history": "jobs.calibration_history",
+    "roll_back_calibration": "jobs.calibration_history",
+    "mesh_layout": "jobs.program_unitary",
+    "program_unitary": "jobs.program_unitary",
     "check": "jobs.check",
     "emulate": "jobs.emulate",
     "example": "jobs.example",

@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from photonet.cli.calibrate import calibrate, calibration
 from photonet.cli.check import check
 from photonet.cli.emulate import emulate
 from photonet.cli.estimate import estimate
@@ -12,6 +13,7 @@ from photonet.cli.example import example
 from photonet.cli.fit_fringe import fit_fringe
 from photonet.cli.mesh import mesh
 from photonet.cli.optimize import demo, optimize, resume
+from photonet.cli.program import layout, program
 from photonet.cli.report import export, report
 from photonet.cli.runs import runs
 from photonet.cli.simulate import simulate
@@ -56,6 +58,8 @@ app.command("example")(example)
 app.command("optimize")(optimize)
 app.command("resume")(resume)
 app.command("check")(check)
+app.command("calibrate")(calibrate)
+app.add_typer(calibration, name="calibration")
 app.command("emulate")(emulate)
 app.command("runs")(runs)
 app.command("report")(report)
@@ -65,6 +69,8 @@ app.command("study")(study)
 app.command("sweep")(sweep)
 app.command("estimate")(estimate)
 app.command("fit-fringe")(fit_fringe)
+mesh.command("layout")(layout)
+mesh.command("program")(program)
 app.add_typer(mesh, name="mesh")
 
 

@@ -76,13 +76,12 @@ class Rig(RawControls):
         self._name = self.store.path.name if self.store else file.name
 
     def use(self, calibration: Calibration, devices: Devices) -> Devices:
-        """Apply a calibration from now on. Only the counter changes at once."""
+        """Apply a calibration from now on. Nothing is sent to an instrument."""
         if calibration is not self.calibration:
             self.calibration, self._unfit = calibration, None
             self.mesh.drive = Drive(self._network, self.chip, calibration)
         for name, analyzer in self.analyzers.items():
             analyzer.plates = calibration.plates(name)
-        self.restore_timing()
         record = {"file": self._name, **calibration.to_dict()} if calibration.steps else None
         return replace(
             devices,
@@ -92,9 +91,9 @@ class Rig(RawControls):
         )
 
     def restore_timing(self) -> None:
-        """Give the counter its calibrated delays and window, as far as its range goes."""
-        found = self.calibration
-        values = {name + DELAY: delay.value / 1e9 for name, delay in found.delays_ns.items()}
+        """Give the counter its calibrated delays and window, or those that it had at first."""
+        found, values = self.calibration, dict(self.timing.opened_with if self.timing else {})
+        values |= {name + DELAY: delay.value / 1e9 for name, delay in found.delays_ns.items()}
         if found.window_ns:
             values[WINDOW] = found.window_ns / 1e9
         if self.timing and values:
@@ -116,7 +115,7 @@ class Rig(RawControls):
             ([*found.heaters, *found.offsets, *sources], driven),
             (found.crosstalk, places),
             (found.couplers, network.nodes),
-            ([*found.waveplates, *found.efficiencies], (ALICE, *network.ports)),
+            ([*found.waveplates, *found.efficiencies, *found.throughputs], (ALICE, *network.ports)),
             ([*found.dark_counts, *found.delays_ns], detector_names(network)),
         ]:
             yield from sorted(set(names) - set(known))
@@ -190,4 +189,6 @@ def assemble(
         make_safe=rig.make_safe,
         snapshot={"instruments": dict(instruments)},
     )
+    if rig.calibration.delays_ns:
+        rig.restore_timing()
     return rig.use(rig.calibration, devices)

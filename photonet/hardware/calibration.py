@@ -83,6 +83,8 @@ class Calibration(Table):
     """The share of the power that crosses over in a node's first and second coupler."""
     waveplates: dict[str, PlatesCalibration] = {}  # noqa: RUF012
     efficiencies: dict[str, tuple[Efficiency, Efficiency]] = {}  # noqa: RUF012
+    throughputs: dict[str, Annotated[Measured, _between(0, math.inf)]] = {}  # noqa: RUF012
+    """Coincidences at a port for each photon at Alice, when all light is sent there."""
     dark_counts: dict[str, Measured] = {}  # noqa: RUF012
     delays_ns: dict[str, Measured] = {}  # noqa: RUF012
     window_ns: Annotated[Number, Field(gt=0)] | None = None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from photonet.errors import InputError, suggest
 from photonet.hardware.analyzer import Mount
@@ -23,6 +23,8 @@ class CounterTiming:
     set_delay: Callable[[str, float], object]
     """Takes a detector, such as ``alice.plus`` or ``bob.0.minus``."""
     set_window: Callable[[float], object]
+    opened_with: Mapping[str, float] = field(default_factory=dict)
+    """``DETECTOR.delay`` and ``window`` as they were before any calibration, where known."""
 
 
 class RawControls:

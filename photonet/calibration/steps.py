@@ -1,0 +1,85 @@
+"""The steps of a calibration, in their order."""
+
+from collections.abc import Callable, Iterable
+
+from pydantic import ValidationError
+
+from photonet.calibration.chip import ChipSteps
+from photonet.calibration.delays import calibrate_delays
+from photonet.calibration.detectors import (
+    calibrate_dark,
+    calibrate_dark_blocked,
+    calibrate_efficiencies,
+)
+from photonet.calibration.plates import calibrate_waveplates
+from photonet.calibration.probe import Outcome, Probe
+from photonet.errors import InputError, suggest
+from photonet.hardware.calibration import Calibration
+
+STEPS = ("delays", "efficiencies", "heaters", "mesh", "dark", "waveplates")
+_ALSO = {"crosstalk": "mesh", "couplers": "mesh", "offsets": "mesh", "window": "delays"}
+MAX_HEATERS = 450
+"""Enough for a mesh of 20 modes. The fit's memory grows with the square of this."""
+
+
+def parse_steps(given: str | Iterable[str] | None) -> list[str] | None:
+    """Names, or one text of names with commas. None stands for all that a bench has."""
+    if given is None:
+        return None
+    words = given.replace(",", " ").split() if isinstance(given, str) else list(given)
+    chosen = {_ALSO.get(word.lower(), word.lower()) for word in words}
+    for word in sorted(chosen - set(STEPS)):
+        raise InputError(f'there is no calibration step "{word}". {suggest(word, STEPS)}')
+    if not chosen:
+        raise InputError(f"no step is named. Choose from: {', '.join(STEPS)}.")
+    return [step for step in STEPS if step in chosen]
+
+
+def plan(
+    chosen: list[str] | None, calibration: Calibration, heaters: int, *, timing: bool
+) -> list[str]:
+    """The steps to take, with those that they cannot do without."""
+    if chosen and "delays" in chosen and not timing:
+        raise InputError("this bench's counter has fixed delays. Leave out the step delays.")
+    steps = set(chosen or (step for step in STEPS if timing or step != "delays"))
+    if "mesh" in steps and len(calibration.heaters) < heaters:
+        steps.add("heaters")
+    if steps & {"heaters", "mesh", "waveplates"} and not calibration.efficiencies:
+        steps.add("efficiencies")
+    if steps & {"heaters", "mesh"} and heaters > MAX_HEATERS:
+        raise InputError(
+            f"the chip has {heaters} heaters to calibrate. The limit is {MAX_HEATERS}."
+        )
+    return [step for step in STEPS if step in steps]
+
+
+class Steps:
+    """Takes steps on one probe, whose calibration gains what each has found."""
+
+    def __init__(self, probe: Probe, *, source_blocked: bool):
+        chip, dark = ChipSteps(probe), calibrate_dark_blocked if source_blocked else calibrate_dark
+        self._probe = probe
+        self._steps: dict[str, Callable[[], Outcome]] = {
+            "delays": lambda: calibrate_delays(probe),
+            "efficiencies": lambda: calibrate_efficiencies(probe),
+            "heaters": chip.heaters,
+            "mesh": chip.mesh,
+            "dark": lambda: dark(probe),
+            "waveplates": lambda: calibrate_waveplates(probe),
+        }
+
+    def take(self, step: str) -> Outcome:
+        """Acquire and fit. Only an outcome without a fault changes the probe's calibration."""
+        probe = self._probe
+        probe.label = step
+        try:
+            outcome = self._steps[step]()
+            if not outcome.faults:
+                changed = dict(probe.calibration) | dict(outcome.changes)
+                probe.calibration = Calibration.model_validate(changed)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"]))
+            reason = first["msg"].removeprefix("Value error, ")
+            return Outcome("impossible values", faults=[f"The fit's {where} is wrong: {reason}"])
+        return outcome

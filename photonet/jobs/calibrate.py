@@ -1,0 +1,236 @@
+"""`calibrate`: step by step, acquire, fit, report, and only then update."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from photonet.bench import Bench
+from photonet.calibration.plots import EVENT, figure
+from photonet.calibration.probe import Outcome, Probe, Ranges
+from photonet.calibration.steps import Steps, parse_steps, plan
+from photonet.errors import InputError, InstrumentError
+from photonet.hardware.assembly import Rig
+from photonet.hardware.calibration import Calibration, StepRecord
+from photonet.progress import progress
+from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.textfile import write_bytes
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepResult:
+    """How one step ended."""
+
+    step: str
+    ok: bool
+    summary: str
+    reduced_chi2: float | None
+    """Near 1 if shot noise explains all that the fit leaves."""
+    faults: list[str]
+    seconds: float
+    plot: str | None
+    """A file in the run's folder."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrationResult:
+    """What ``calibrate`` measured."""
+
+    run: Path | None
+    mode: str
+    file: Path | None
+    """Where the calibration was written, if it was."""
+    steps: list[StepResult]
+    calibration: dict[str, Any]
+    """The whole calibration after these steps, as in its file."""
+    pairs: int
+    seconds: dict[str, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values."""
+        paths = {key: str(path) for key in ("run", "file") if (path := getattr(self, key))}
+        return {**asdict(self), **paths, "ok": all(step.ok for step in self.steps)}
+
+    def __str__(self) -> str:
+        lines = [f"{'step':<13}{'seconds':>8}{'χ²/dof':>8}"]
+        for step in self.steps:
+            chi2 = "" if step.reduced_chi2 is None else f"{step.reduced_chi2:.2f}"
+            verdict = step.summary if step.ok else f"FAILED: {step.summary}"
+            lines.append(f"{step.step:<13}{step.seconds:8.0f}{chi2:>8}  {verdict}")
+        lines.append(
+            f"{self.seconds['bench'] / 60:.1f} minutes of {self.mode} bench time, "
+            f"{self.pairs:,} pairs. The heaters are off."
+        )
+        lines.append(
+            f"Saved as revision {self.calibration['revision']} in {self.file}"
+            if self.file
+            else "No calibration file was changed."
+        )
+        return "\n".join([*lines, f"Counts and plots: {self.run}"] if self.run else lines)
+
+
+def calibrate(
+    bench: BenchLike,
+    *,
+    steps: str | Iterable[str] | None = None,
+    exposure: float = 1.0,
+    source_blocked: bool = False,
+    save: bool = True,
+    seed: int | None = None,
+    dry_run: bool = False,
+    out: Out = None,
+    record: bool = True,
+    watch: bool = False,
+) -> CalibrationResult:
+    """Measure a bench's detectors, heaters, couplers and waveplates from its counts.
+
+    ``steps`` are some of delays, efficiencies, heaters, mesh, dark and waveplates; by default all
+    that the bench has. Each that succeeds is saved and put to use at once, unless ``save`` is
+    false. The first that fails changes nothing and raises ``InstrumentError`` with the faults.
+    ``exposure`` multiplies every counting time. ``source_blocked`` says that you have blocked the
+    source, and measures only dark counts. ``docs/calibration.md`` explains each step.
+    """
+    chosen = parse_steps(steps)
+    if source_blocked and chosen not in (None, ["dark"]):
+        raise InputError("with the source blocked, only the step dark can be taken.")
+    if isinstance(exposure, bool) or not (
+        isinstance(exposure, int | float) and 0.1 <= exposure <= 100
+    ):
+        raise InputError(f"the exposure is {exposure!r:.40}. Give a factor from 0.1 to 100.")
+    with opened(bench, dry_run=dry_run, seed=seed, out=out) as ready:
+        rig = rig_of(ready)
+        wanted = ["dark"] if source_blocked else chosen
+        planned = plan(wanted, rig.calibration, len(rig.mesh.drive.names), timing=bool(rig.timing))
+        options = {
+            "steps": planned,
+            "exposure": exposure,
+            "source_blocked": source_blocked,
+            "save": save,
+        }
+        keeper = _Keeper(ready, rig, save=save)
+        # The notes only ask for a calibration.
+        ready._devices = replace(ready._devices, notes=())
+        try:
+            with recording(
+                ready, "calibrate", options, seed=seed, out=out, record=record, watch=watch
+            ) as job:
+                return _run(job, keeper, planned, exposure, source_blocked)
+        finally:
+            keeper.use(keeper.kept, counter=False)
+
+
+def rig_of(bench: Bench) -> Rig:
+    """The heaters and mounts of a bench that has some."""
+    rig = bench._devices.controls
+    if not isinstance(rig, Rig):
+        raise InputError(
+            f"{bench._file.name}: this bench is ideal, and has nothing to calibrate. Add "
+            "[instruments] or [simulation.chip], as in `photonet example lab-uncalibrated`."
+        )
+    return rig
+
+
+class _Keeper:
+    """Which calibration is on disk, and which the devices use."""
+
+    def __init__(self, bench: Bench, rig: Rig, *, save: bool):
+        self._bench, self.rig, self._save = bench, rig, save
+        self.kept = rig.calibration
+        self._store = rig.store if save else None
+        self._revision = self._store.begin() if self._store else 0
+        self.file: Path | None = None
+
+    def use(self, calibration: Calibration, *, counter: bool = True) -> None:
+        self._bench._devices = self.rig.use(calibration, self._bench._devices)
+        if counter:
+            self.rig.restore_timing()
+
+    def keep(self, calibration: Calibration) -> Calibration:
+        if not self._save:
+            return calibration
+        numbered = calibration.model_copy(update={"revision": self._revision})
+        if self._store:
+            self._store.save(numbered)
+            self.file = self._store.path
+        self.kept = numbered
+        return numbered
+
+
+def _run(
+    job: Recording, keeper: _Keeper, planned: list[str], exposure: float, source_blocked: bool
+) -> CalibrationResult:
+    rig, generator = keeper.rig, np.random.default_rng([job.seed, 5])
+    timing = Ranges(rig.timing.delays, rig.timing.windows, rig.timing.step) if rig.timing else None
+    probe = Probe(job.meter, rig.chip, rig.heaters.names, timing, keeper.kept, generator, exposure)
+    steps, results = Steps(probe, source_blocked=source_blocked), []
+    for number, step in enumerate(planned, 1):
+        began = job.now()
+        title = f"Calibrating: {step} ({number} of {len(planned)})"
+        with progress(title, len(planned)) as advance, threadpool_limits(1):
+            advance(number - 1)
+            outcome = steps.take(step)
+        results.append(_report(job, step, outcome, job.now() - began))
+        if outcome.faults:
+            break
+        probe.calibration = _signed(probe.calibration, step, outcome, job, rig)
+        # Curves from swapped cables look sound. They wait for the mesh to confirm them.
+        if step != "heaters" or "mesh" not in planned:
+            probe.calibration = keeper.keep(probe.calibration)
+        keeper.use(probe.calibration)
+    keeper.use(keeper.kept)
+    rig.heaters.set(probe.cold())
+    failed = not results[-1].ok
+    result = CalibrationResult(
+        run=job.run.folder if job.run else None,
+        mode=job.bench.mode,
+        file=keeper.file,
+        steps=results,
+        calibration=(keeper.kept if failed else probe.calibration).to_dict(),
+        pairs=job.meter.spent,
+        seconds={"bench": job.now(), "counting": job.counting},
+    )
+    job.finish(result.to_dict())
+    if failed:
+        head = f"{job.bench._file.name}: the step {results[-1].step} failed, and changed nothing."
+        raise InstrumentError("\n".join([head, *results[-1].faults, "", str(result)]))
+    return result
+
+
+def _report(job: Recording, step: str, outcome: Outcome, seconds: float) -> StepResult:
+    chi2 = outcome.reduced_chi2
+    result = StepResult(
+        step=step,
+        ok=not outcome.faults,
+        summary=outcome.summary,
+        reduced_chi2=chi2 if chi2 is not None and math.isfinite(chi2) else None,
+        faults=list(outcome.faults),
+        seconds=seconds,
+        plot=f"{step}.png" if job.run and outcome.panels else None,
+    )
+    event = {**asdict(result), "panels": list(outcome.panels)}
+    job.meter.log(EVENT, event)
+    if job.run and result.plot:
+        from photonet.plotstyle import render
+
+        write_bytes(job.run.folder / result.plot, render(figure(event), "png", dpi=110))
+    return result
+
+
+def _signed(
+    calibration: Calibration, step: str, outcome: Outcome, job: Recording, rig: Rig
+) -> Calibration:
+    date = datetime.now().astimezone().isoformat(timespec="seconds")
+    record = StepRecord(
+        date=date,
+        run=job.run.folder.name if job.run else None,
+        reduced_chi2=outcome.reduced_chi2 and round(outcome.reduced_chi2, 3),
+        instruments=rig.identities,
+    )
+    # The mesh step measures every heater's curve again.
+    records = dict.fromkeys(["heaters", "mesh"] if step == "mesh" else [step], record)
+    return calibration.model_copy(update={"date": date, "steps": calibration.steps | records})

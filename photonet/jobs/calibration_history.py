@@ -1,0 +1,77 @@
+"""`calibration history` and `calibration roll-back`. Neither touches an instrument."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from photonet.benchfile import read_bench_file
+from photonet.errors import InputError
+from photonet.hardware.calibration import Mode
+from photonet.hardware.chip import read_chip
+from photonet.hardware.store import Store
+
+
+@dataclass(frozen=True)
+class CalibrationHistory:
+    """The calibrations of one bench."""
+
+    file: Path
+    current: dict[str, Any] | None
+    """The content of the file in use, or None if there is none that can be read."""
+    revisions: list[dict[str, Any]]
+    """Oldest first: ``revision``, ``date``, the ``steps`` that it holds, and ``damaged``."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON values."""
+        return {"file": str(self.file), "current": self.current, "revisions": self.revisions}
+
+    def __str__(self) -> str:
+        used = self.current["revision"] if self.current else None
+        lines = [
+            f"{'*' if row['revision'] == used else ' '}{row['revision']:5}  "
+            + ("damaged" if row["damaged"] else f"{row['date']}  {', '.join(row['steps'])}")
+            for row in self.revisions
+        ]
+        if self.current:
+            return "\n".join([*lines, f"Revision {used} is in use, in {self.file}"])
+        return "\n".join([*lines, f"No calibration is in use: {self.file} is missing or damaged."])
+
+
+def calibration_history(bench: str | PathLike[str], *, dry_run: bool = False) -> CalibrationHistory:
+    """The calibration that a bench file uses, and every earlier one."""
+    return _history(_store(bench, dry_run))
+
+
+def roll_back_calibration(
+    bench: str | PathLike[str], *, to: int | None = None, dry_run: bool = False
+) -> CalibrationHistory:
+    """Put revision ``to`` in use, or else the one before the present. Nothing is deleted.
+
+    A bench that is open keeps its calibration until it is opened again.
+    """
+    store = _store(bench, dry_run)
+    store.roll_back(to)
+    return _history(store)
+
+
+def _store(bench: str | PathLike[str], dry_run: bool) -> Store:
+    file = read_bench_file(bench)
+    mode: Mode = "dry-run" if dry_run else "real"
+    store = Store.of(file, read_chip(file), mode if "instruments" in file.sections else "simulated")
+    assert store is not None
+    return store
+
+
+def _history(store: Store) -> CalibrationHistory:
+    rows = []
+    for number in store.revisions():
+        row: dict[str, Any] = {"revision": number, "date": None, "steps": [], "damaged": True}
+        try:
+            held = store.revision(number)
+        except InputError:
+            rows.append(row)
+        else:
+            rows.append(row | {"date": held.date, "steps": list(held.steps), "damaged": False})
+    current = store.intact()
+    return CalibrationHistory(store.path, current.to_dict() if current else None, rows)
