@@ -13,16 +13,16 @@ from matplotlib.textpath import text_to_path
 from photonet.arrays import Floats
 from photonet.network import Network
 from photonet.plotstyle import literal, style
+from photonet.reporting.chart import FULL
 from photonet.reporting.layout import Layout, arrange, ranks
 
-WIDTH = 12.0
 FONT_SIZE = 8.5
 BOX_HEIGHT = 0.26
 MOST_NAMED_LINKS = 40
 MOST_NAMED_NODES = 150
 MOST_SLOTS = 40_000
 _LONGEST_NAME = 18
-_MARGIN = 0.3
+_MARGIN = 0.35
 
 
 class Box(NamedTuple):
@@ -69,11 +69,13 @@ def diagram(network: Network) -> Diagram | None:
     edges += [(0, network.source.node + 1)]
     edges += [(port.node + 1, size + 1 + k) for k, port in enumerate(network.exits)]
     names = ["source", *network.nodes, *network.ports]
-    rank = ranks(len(names), edges)
+    named, links_named = size <= MOST_NAMED_NODES, len(network.links) <= MOST_NAMED_LINKS
+    # The name of a link takes a column of its own.
+    lengths = [1 + links_named] * len(network.links) + [1] * (1 + len(network.ports))
+    rank = ranks(len(names), edges, lengths)
     if sum(rank[head] - rank[tail] for tail, head in edges) > MOST_SLOTS:
         return None
-    named, links_named = size <= MOST_NAMED_NODES, len(network.links) <= MOST_NAMED_LINKS
-    layout = arrange([r * (1 + links_named) for r in rank], edges)
+    layout = arrange(rank, edges)
     count = sum(map(len, layout.columns))
     texts = {slot: literal(name, _LONGEST_NAME) for slot, name in enumerate(names)}
     label_slots = [chain[len(chain) // 2 - 1 | 1] for chain in layout.chains[: len(network.links)]]
@@ -85,7 +87,7 @@ def diagram(network: Network) -> Diagram | None:
         widths = [_width(texts[slot]) + 0.1 if slot in texts else 0.0 for slot in range(count)]
         for slot, name in zip(label_slots, network.links if links_named else (), strict=False):
             texts[slot] = literal(name, _LONGEST_NAME)
-            room[slot], widths[slot] = 0.5, max(_width(texts[slot]), _width("dead"))
+            room[slot], widths[slot] = 0.58, max(_width(texts[slot]), _width("dead"))
     spans = [max((widths[slot] for slot in column), default=0.0) for column in layout.columns]
     least_gap = 0.11 if links_named else 0.17 if named else 0.0
     places, width, height = _place(layout, spans, room, least_gap)
@@ -111,8 +113,10 @@ def _place(
     layout: Layout, spans: list[float], room: list[float], least_gap: float
 ) -> tuple[dict[int, _Place], float, float]:
     """The place of each slot, and the width and height of the whole."""
-    usable = WIDTH - 2 * _MARGIN
-    target = (sum(spans) + least_gap * (len(spans) - 1)) / usable
+    usable, needed = FULL - 2 * _MARGIN, sum(spans) + least_gap * (len(spans) - 1)
+    # A little too wide is better shrunk than folded.
+    usable = needed + 1e-6 if usable < needed < 1.13 * usable else usable
+    target = needed / usable
     rows: list[list[int]] = [[]]
     used = 0.0
     for k, span in enumerate(spans):
@@ -124,7 +128,7 @@ def _place(
     places, bottom, width = {}, 0.0, 0.0
     for row in rows:
         slack = (usable - sum(spans[k] for k in row)) / max(len(row) - 1, 1)
-        gap = min(slack, 0.6 if row is rows[-1] else np.inf)
+        gap = min(slack, 0.55 if row is rows[-1] else np.inf)
         slots = [slot for k in range(max(row[0] - 1, 0), row[-1] + 1) for slot in layout.columns[k]]
         top = bottom + 0.3 * (row is not rows[0]) - min(y[s] - room[s] / 2 for s in slots)
         bottom = top + max(y[s] + room[s] / 2 for s in slots)

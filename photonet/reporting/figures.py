@@ -41,9 +41,10 @@ def _overview(contents: Contents, found: dict[str, Chart]) -> Figure:
         plan = [["hold"], ["network"]]
     rows = [row for names in plan if (row := [found[name] for name in names if name in found])]
     heights = [0.85, *(max(chart.size[1] for chart in row) for row in rows)]
+    width = max([FULL, *(chart.size[0] for chart in found.values())])
     top = verdict(contents)
     with style():
-        whole = ShownFigure(figsize=(FULL, sum(heights) + STAMP_HEIGHT))
+        whole = ShownFigure(figsize=(width, sum(heights) + STAMP_HEIGHT))
         head, *parts = whole.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
         head.text(0.015, 0.68, top.sentence, size=14, weight="bold", parse_math=False)
         figures = [f"{t.name} {t.value}" + f" ({t.interval})" * bool(t.interval) for t in top.tiles]

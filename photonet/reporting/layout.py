@@ -11,6 +11,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from photonet.arrays import Floats
+
 _SWEEPS = 12
 
 
@@ -42,14 +44,36 @@ class Layout:
                 wanted = [y[neighbours[slot] or [slot]].mean() for slot in column]
                 y[column] = isotonic_regression(wanted - least).x + least
             order.reverse()
+        self._straighten(y, room)
         return list(y)
 
+    def _straighten(self, y: Floats, room: Sequence[float]) -> None:
+        """Make each long edge level for as far as its neighbours leave room."""
+        above = {low: high for column in self.columns for high, low in pairwise(column)}
+        below = {high: low for low, high in above.items()}
 
-def ranks(count: int, edges: Sequence[tuple[int, int]]) -> list[int]:
+        def limit(slot: int, side: dict[int, int], sign: int) -> float:
+            if slot not in side:
+                return -sign * np.inf
+            return float(y[side[slot]] + sign * (room[slot] + room[side[slot]]) / 2)
+
+        for chain in self.chains:
+            level: list[int] = []
+            top, bottom = -np.inf, np.inf
+            for slot in chain[1:-1]:
+                highest, lowest = limit(slot, above, 1), limit(slot, below, -1)
+                if max(top, highest) > min(bottom, lowest) + 1e-9:
+                    level, top, bottom = [], -np.inf, np.inf
+                level.append(slot)
+                top, bottom = max(top, highest), min(bottom, lowest)
+                y[level] = min(max((y[level[0]] + y[slot]) / 2, top), bottom)
+
+
+def ranks(count: int, edges: Sequence[tuple[int, int]], lengths: Sequence[int]) -> list[int]:
     """The first column that each vertex can take. Edges must lead to higher numbers."""
     rank = [0] * count
-    for tail, head in sorted(edges):
-        rank[head] = max(rank[head], rank[tail] + 1)
+    for (tail, head), length in sorted(zip(edges, lengths, strict=True)):
+        rank[head] = max(rank[head], rank[tail] + length)
     return rank
 
 

@@ -23,14 +23,14 @@ from photonet.reporting.links import LinkView, Source, link_views
 # Lightness rises all along this map, so it needs no colour vision. Its yellow end is lost on white.
 _ERRORS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 64)))
 _KEY_HEIGHT, _LEAST_WIDTH = 0.85, 7.6
-_DASHED, _DOTTED = (0, (2.2, 0.7)), (0, (1, 2))
+_DOTTED = (0, (1, 2))
 
 _SOURCES: dict[Source, str] = {
     "result": "Width is the share of the photons that enter a link, and colour its infidelity. "
     "Both come from a model that was fitted to the counts.",
     "events": "Width is the share of the photons that enter a link, and colour its infidelity. "
     "Both are the model's last estimate.",
-    "ideal": "This run learned nothing of its links. Width is the light that the settings would "
+    "ideal": "This run holds no estimate of its links. Width is the light that the settings would "
     "send through ideal links, with no phase, loss or noise: the real light may be elsewhere.",
     "none": "The layout alone: this run holds no settings for it.",
 }
@@ -43,6 +43,14 @@ def network_chart(contents: Contents) -> Chart | None:
         return None
     views, source = link_views(contents, network)
     caption = _SOURCES[source]
+    errors = {k: view.error for k, view in enumerate(views) if view.error}
+    if errors:
+        worst = max(errors, key=errors.__getitem__)
+        tail, head = (network.nodes[end[worst].node] for end in (network.tails, network.heads))
+        doubt = ", but the counts leave that open" if views[worst].guessed else ""
+        caption += f" The worst link is {network.links[worst]}, from {tail} to {head}{doubt}."
+    if drawing.named and contents.outcome.ports:
+        caption += " Kept ports are black."
     if drawing.folds:
         caption += " Lines go on in the next row, in the same order."
     if drawing.named and not drawing.labels:
@@ -95,16 +103,22 @@ def _draw(
 
 
 def _thickness(light: float, widest: float) -> float:
-    return float(0.4 + (widest - 0.4) * min(light, 1.0) ** 0.75)
+    return float(0.65 + (widest - 0.65) * min(light, 1.0) ** 0.75)
+
+
+def _dashed(width: float) -> tuple[float, tuple[float, float]]:
+    """matplotlib measures dashes in line widths."""
+    return 0, (4.5 / width, 1.3 / width)
 
 
 def _look(view: LinkView, top: float, widest: float) -> dict[str, Any]:
     if view.dead:
         return {"edgecolor": INK, "linewidth": 1.0, "linestyle": _DOTTED}
+    width = 1.0 if view.light is None else _thickness(view.light, widest)
     return {
         "edgecolor": BLUE if view.error is None else _ERRORS(view.error / top),
-        "linewidth": 1.0 if view.light is None else _thickness(view.light, widest),
-        "linestyle": _DASHED if view.guessed and view.error is not None else "-",
+        "linewidth": width,
+        "linestyle": _dashed(width) if view.guessed and view.error is not None else "-",
     }
 
 
@@ -160,7 +174,7 @@ def _key(
         for tick in ticks:
             write(x + 2.4 + 2.4 * tick / ticks[-1], y + 0.4, f"{tick:g}", ha="center")
     if any(view.guessed and view.error is not None for view in views):
-        line(x + 5.3, y + 0.2, linewidth=2.5, linestyle=_DASHED)
+        line(x + 5.3, y + 0.2, linewidth=2.5, linestyle=_dashed(2.5))
         write(x + 5.8, y + 0.2, "infidelity undetermined")
     if any(view.dead for view in views):
         line(x + 5.3, y + 0.4, linewidth=1, linestyle=_DOTTED)

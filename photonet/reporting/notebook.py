@@ -32,6 +32,9 @@ def as_table(kind: str, result: Mapping[str, Any]) -> str:
 
 def plot(kind: str, result: Mapping[str, Any], name: str) -> Figure:
     """A figure of the result's run or, without its folder, of the result alone."""
-    run = result.get("run")
-    recorded = run is not None and (Path(run) / HEADER).is_file()
-    return figure(Contents.read(str(run)) if recorded else Contents.of_result(kind, result), name)
+    contents = Contents.of_result(kind, result)
+    if result["run"] and (Path(result["run"]) / HEADER).is_file():
+        recorded = Contents.read(result["run"])
+        # A re-run cell may have put another run into the same folder.
+        contents = recorded if recorded.outcome == contents.outcome else contents
+    return figure(contents, name)

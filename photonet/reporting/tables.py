@@ -13,14 +13,20 @@ _OPEN_ROWS = 16
 _LONGEST_CELL = 200
 
 
-def folded(name: str, head: Sequence[str], rows: Sequence[Sequence[str]], rest: str) -> Html:
+def folded(
+    name: str, head: Sequence[str], rows: Sequence[Sequence[str]], rest: str, note: str = ""
+) -> Html:
     """A table. A long one starts folded, and a very long one says where the `rest` is."""
     cells = [[_cut(cell) for cell in row] for row in rows[:MOST_ROWS]]
-    shown = tag("div", table(head, cells), class_="scroll")
+    if rows[MOST_ROWS:]:
+        note += f" {len(rows) - MOST_ROWS:,} more are in {rest}."
+    shown = join(
+        tag("div", table(head, cells), class_="scroll"),
+        tag("p", note, class_="caption") if note else None,
+    )
     if len(rows) <= _OPEN_ROWS:
         return shown
-    more = tag("p", f"{len(rows) - MOST_ROWS:,} more are {rest}.") if rows[MOST_ROWS:] else None
-    return tag("details", tag("summary", f"{len(rows):,} {name}"), shown, more, id=f"all-{name}")
+    return tag("details", tag("summary", f"{len(rows):,} {name}"), shown, id=f"all-{name}")
 
 
 def links_table(contents: Contents) -> Html | None:
@@ -52,10 +58,7 @@ def links_table(contents: Contents) -> Html | None:
         "Worst first, with 95% intervals. A figure marked ? is not determined by the counts. Phase "
         "and loss compare a link with the brightest way into its node, which has none."
     )
-    return join(
-        folded("links", head, rows, "in the files of photonet export"),
-        tag("p", note, class_="caption") if source == "result" else None,
-    )
+    return folded("links", head, rows, "the run's files", note if source == "result" else "")
 
 
 def settings_table(contents: Contents) -> Html | None:
@@ -64,12 +67,12 @@ def settings_table(contents: Contents) -> Html | None:
     if not rows:
         return None
     outcome = contents.outcome
-    parts = [folded("nodes", ["Node", "θ, rad", "φ, rad"], rows, "in the files of photonet export")]
+    parts = [folded("nodes", ["Node", "θ, rad", "φ, rad"], rows, "the run's files")]
     if not outcome.settings:
         parts.append(tag("p", "The last that were measured, not a result.", class_="caption"))
     if outcome.corrections:
         ports = [(port, *(f"{a:.4f}" for a in v)) for port, v in outcome.corrections.items()]
-        parts.append(folded("ports", ["Kept port", "β", "γ", "δ"], ports, "in result.json"))
+        parts.append(folded("ports", ["Kept port", "β", "γ", "δ"], ports, "result.json"))
     return join(*parts)
 
 
@@ -80,10 +83,7 @@ def locks_table(contents: Contents) -> Html | None:
         return None
     rows = [(f"{one.time:,.1f}", "locked" if one.locked else "lost", one.reason) for one in locks]
     note = "Only the latest are here. events.jsonl has all." if len(locks) == locks.maxlen else ""
-    return join(
-        folded("changes", ["Bench second", "Lock", "Why"], rows, "in events.jsonl"),
-        tag("p", note, class_="caption") if note else None,
-    )
+    return folded("changes", ["Bench second", "Lock", "Why"], rows, "events.jsonl", note)
 
 
 def facts_table(contents: Contents) -> Html:
