@@ -66,9 +66,9 @@ def reach_safe_state(rack: Rack) -> tuple[bool, str]:
 
 def _assemble(file: BenchFile, rack: Rack, mode: Mode, clock: Clock) -> Devices:
     wiring = rack.wiring
+    driver = rack.counter()
     sources = {heater: rack.source(heater) for heater in wiring.heaters}
     rotators = {mount: rack.rotator(mount) for mount in wiring.mounts}
-    driver = rack.counter()
     inputs = {name: wiring.inputs(name) for name in (ALICE, *file.network.ports)}
     counter = WiredCounter(driver, inputs, rack.verify)
     devices = assemble(

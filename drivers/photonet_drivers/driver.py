@@ -1,7 +1,7 @@
 """What every driver has in common: a name, checked options, a lock, and a clean close."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Annotated, Any, ClassVar
 
@@ -12,7 +12,7 @@ from photonet.errors import InputError, InstrumentError
 from photonet.schema import Number, Table, validate
 from photonet_drivers.transport.dialogue import Dialogue
 from photonet_drivers.transport.host import Host
-from photonet_drivers.transport.link import Framing, Link, take_line
+from photonet_drivers.transport.link import Framing, Link, PortLost, take_line
 from photonet_drivers.transport.ports import Line
 
 Timeout = Annotated[Number, Field(gt=0, le=600)]
@@ -126,3 +126,23 @@ class Wired(Driver):
         line = Line(self.options.baud, rtscts, self.options.visa_library)
         link = Link(self.where, self.address, line, self.host, framing)
         return self.resources.enter_context(closing(link))
+
+    def even_if_replugged(self, action: Callable[[], None], identity: str) -> None:
+        """Run an action. If the port has gone, open it anew and run the action again.
+
+        This is for the safe state only. A run does not go on, since the instrument may have
+        restarted. ``identity`` is what ``dialogue.identify`` first returned.
+        """
+        link = self.dialogue.link
+        with link.lock:
+            try:
+                action()
+            except PortLost:
+                link.reopen()
+                try:
+                    if self.dialogue.identify("the same instrument")[0] != identity:
+                        raise self.fault("another unit is at this address now.") from None
+                except InstrumentError:
+                    link.close()
+                    raise
+                action()

@@ -194,4 +194,6 @@ class Esp300(Wired, MountDriver):
     def make_safe(self) -> None:
         for number, axis in self._axes.items():
             axis.target, axis.arrived = None, False
+            self.dialogue.blurt(f"{number}ST")
+        for number in self._axes:
             self.dialogue.ask(f"{number}ST;{number}MD?", "[01]")

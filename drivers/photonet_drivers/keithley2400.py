@@ -152,9 +152,9 @@ class Keithley2400(Wired, HeaterDriver):
 
     def make_safe(self) -> None:
         self._prepared = False
-        if self.dialogue.link.lost:
-            self.dialogue.link.reopen()
-            if self.dialogue.identify("the Keithley 2400")[0] != self._idn:
-                raise self.fault("another Keithley is at this address now.")
+        self.even_if_replugged(self._switch_off, self._idn)
+
+    def _switch_off(self) -> None:
+        self.dialogue.blurt(":OUTP:STAT 0")
         self._set(":OUTP:STAT", 0)
         self._set(":SOUR:CURR", 0.0)

@@ -22,6 +22,7 @@ _AMPERES = {"A": 1.0, "mA": 1e-3, "uA": 1e-6, "µA": 1e-6, "μA": 1e-6}
 class _Options(Options):
     instrument: Annotated[str, Field(pattern=f"^{_DOTTED}$")]
     arguments: dict[str, Any] = {}  # noqa: RUF012
+    settings: dict[str, bool | int | float | str] = {}  # noqa: RUF012
     amperes_per_unit: Annotated[Number, Field(gt=0)] | None = None
 
 
@@ -29,7 +30,8 @@ class ParameterSource(HeaterDriver):
     """A channel is the path of a parameter, such as ``smua.curr``.
 
     ``instrument`` is the name of an instrument that is open already, or a class to open at the
-    address, such as ``qcodes.instrument_drivers.Keithley.Keithley2602B``.
+    address, such as ``qcodes.instrument_drivers.Keithley.Keithley2602B``. ``settings`` are other
+    parameters to set once, in order, such as a mode, a compliance and an output switch.
     """
 
     option_table = _Options
@@ -51,6 +53,8 @@ class ParameterSource(HeaterDriver):
 
     def connect(self) -> Mapping[str, str | None]:
         self._used: dict[str, None] = {}
+        self._known: dict[str, None] = {}
+        self._settings = dict(self.options.settings)
         module, _, name = self.options.instrument.rpartition(".")
         # Many QCoDeS drivers print a greeting, and standard output may be JSON.
         with self._blamed(f"opening {self.options.instrument}"), redirect_stdout(StringIO()):
@@ -68,12 +72,16 @@ class ParameterSource(HeaterDriver):
         self.resources.callback(inner.close)
         return inner
 
-    def _find(self, channel: str) -> tuple[ParameterBase, float]:
+    def _parameter(self, path: str) -> ParameterBase:
         found: Any = self._inner
-        for step in channel.split("."):
+        for step in path.split("."):
             found = getattr(found, step, None)
         if not isinstance(found, ParameterBase) or not found.settable:
-            raise self.fault("there is no settable parameter of that name.", channel)
+            raise self.fault(f'it has no settable parameter "{path}".')
+        return found
+
+    def _find(self, channel: str) -> tuple[ParameterBase, float]:
+        found = self._parameter(channel)
         unit = getattr(found, "unit", "")
         scale = self.options.amperes_per_unit or _AMPERES.get(unit)
         if scale is None:
@@ -86,9 +94,20 @@ class ParameterSource(HeaterDriver):
 
     def inspect(self, channel: str) -> str:
         self._find(channel)
+        for path in self._settings:
+            self._parameter(path)
+        self._known[channel] = None
         return ""
 
     def prepare(self, channel: str, max_amperes: float, max_volts: float | None) -> None:
+        if self._settings:
+            # A setting may switch an output on, so no old current may be waiting behind it.
+            for known in self._known:
+                self.set_current(known, 0.0)
+            for path, value in self._settings.items():
+                with self._blamed(f"setting {path} to {value!r}"):
+                    self._parameter(path).set(value)
+            self._settings = {}
         self.set_current(channel, 0.0)
 
     def set_current(self, channel: str, amperes: float) -> None:

@@ -8,7 +8,6 @@ from functools import partial
 from qcodes.instrument import ChannelTuple, InstrumentChannel
 from qcodes.validators import Numbers
 
-from photonet.errors import InstrumentError
 from photonet_drivers.driver import Wired
 from photonet_drivers.roles import HeaterDriver
 from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
@@ -187,21 +186,15 @@ class Qontrol(Wired, HeaterDriver):
         self._raise_faults()
 
     def make_safe(self) -> None:
-        if self.dialogue.link.lost:
-            self.dialogue.link.reopen()
-            if self.dialogue.identify("the Qontrol chain")[0] != self._first:
-                raise self.fault("another chain is at this address now.")
-        failures: list[InstrumentError] = []
-        for channel in list(self._used):
-            try:
-                self.set_current(channel, 0.0)
-            except InstrumentError as error:
-                # One channel that refuses must not leave the others on. A silent chain ends it.
-                failures.append(error)
-                self.dialogue.ask("id?", _ID)
-        if failures:
-            raise failures[0]
+        self.even_if_replugged(self._zero_all, self._first)
+
+    def _zero_all(self) -> None:
         for channel in self._used:
+            self.dialogue.blurt(f"I{channel}=0")
+            # The longest that a set has been seen to take. The input buffer is small.
+            self.clock.sleep(0.02)
+        for channel in list(self._used):
+            self.set_current(channel, 0.0)
             if abs(flowing := self._read(f"I{channel}?", "mA")) > 2 * _NOISE_MA:
                 raise self.fault(f"{flowing:g} mA still flows after setting zero.", channel)
         self._faults.clear()

@@ -1,5 +1,4 @@
 import math
-import warnings
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -13,10 +12,6 @@ from photonet.backends import load_plugin
 from photonet_simulators.emulators.emulator import Cables, Fault, Setup
 from photonet_simulators.emulators.events import EventClock
 from photonet_simulators.emulators.lockstep import EmulatedHost
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    import qcodes.instrument  # noqa: F401
 
 CHANNELS = {
     "qontrol": ("0", "3", "11"),

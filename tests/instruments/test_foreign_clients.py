@@ -2,9 +2,11 @@
 
 import functools
 import os
+from inspect import signature
 
 import pytest
 
+from photonet_simulators.emulators import swabian
 from photonet_simulators.emulators.server import serve
 
 pytestmark = [
@@ -146,3 +148,33 @@ def test_s15lib(on_pty):
     times, patterns = counter.get_timestamps(0.05, legacy=False)
     assert [int((patterns >> bit & 1).sum()) for bit in range(4)] == [500, 1000, 1500, 2000]
     assert 0 <= times.min() < 1e6 and 49e6 < times.max() <= 50e6
+
+
+def test_pyabacus(on_pty, monkeypatch):
+    import pyAbacus
+
+    made = on_pty("abacus")
+    name = "Tausand Abacus AB1504"
+    monkeypatch.setattr(pyAbacus.core, "DEVICES", {name: made.address}, raising=False)
+    pyAbacus.open(name)
+    made.stack.callback(pyAbacus.close, name)
+    pyAbacus.setSetting(name, "delay_B", 20)
+    pyAbacus.setSetting(name, "sampling", 100)
+    pyAbacus.waitForAcquisitionComplete(name)
+    counters, _ = pyAbacus.getAllCounters(name)
+    assert [counters.getValue(key) for key in ("A", "D", "AC", "BD")] == [1000, 4000, 200, 500]
+    assert pyAbacus.getAllSettings(name).getSetting("delay_B") == pytest.approx(20)
+
+
+def test_the_swabian_stand_in_has_only_names_that_the_library_has():
+    # Nothing in the library is called: opening a tagger could reach the vendor's server.
+    library = pytest.importorskip("Swabian.TimeTagger", reason="needs photonet[swabian]")
+    assert library.createTimeTagger and library.freeTimeTagger
+    for ours, theirs in [
+        (swabian.SwabianEmulator, library.TimeTagger),
+        (swabian.Coincidences, library.Coincidences),
+        (swabian.Countrate, library.Countrate),
+    ]:
+        for name in [n for n in vars(ours) if n != n.lower() or n in ("sync", "stop")]:
+            own, real = (list(signature(getattr(c, name)).parameters) for c in (ours, theirs))
+            assert "args" in real or own == real[: len(own)], name

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from qcodes.instrument import Instrument
 from qcodes.station import Station
@@ -107,12 +108,11 @@ def test_heaters_are_zeroed_through_a_port_that_has_come_back(rig, model):
     driver = made.open()
     source = driver.source(made.table.channels[0], max_amperes=0.02)
     source.set_current(0.01)
-    made.fault("unplug", seconds=0.5)
+    made.fault("unplug", seconds=8)
     with pytest.raises(InstrumentError, match="no connection"):
         source.set_current(0.005)
     with pytest.raises(InstrumentError, match="cannot be opened"):
         driver.make_safe()
-    made.clock.sleep(1)
     driver.make_safe()
     assert not any(made.table.amperes.values())
 
@@ -215,3 +215,46 @@ def test_a_class_is_opened_quietly_and_a_voltage_needs_a_scale(capsys, monkeypat
     assert not capsys.readouterr().out and not Instrument.exist("adapter_inner")
     with pytest.raises(InstrumentError, match="not a QCoDeS instrument class"):
         ParameterSource("adapter", instrument="json.dumps")
+
+
+@pytest.mark.parametrize("model", ["qontrol", "keithley2400"])
+def test_heaters_are_zeroed_even_if_no_reply_gets_through(rig, model):
+    made = rig(model)
+    driver = made.open()
+    for channel in made.table.channels:
+        driver.source(channel, max_amperes=0.02).set_current(0.01)
+    made.fault("timeout", times=1000)
+    with pytest.raises(InstrumentError, match="no reply"):
+        driver.make_safe()
+    assert not any(made.table.amperes.values())
+
+
+def test_another_chain_on_a_replugged_port_is_left_alone(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    driver.set_current("0", 0.01)
+    chain.fault("unplug", seconds=1)
+    chain.emulator.ids[0] = "Q8iv-BEEF"
+    for _ in range(2):
+        with pytest.raises(InstrumentError, match="another unit"):
+            driver.make_safe()
+    assert chain.table.amperes["0"] > 0
+
+
+def test_settings_of_a_parameter_source_come_after_every_channel_is_zero(rig):
+    made = rig("qcodes", settings={"smua.mode": "current", "smua.output": True})
+    driver, order = made.open(), []
+    for channel in made.table.channels:
+        driver.inspect(channel)
+    made.table.drive = lambda channel, _: order.append((channel, driver._inner.smua.output()))
+    driver.source("level", max_amperes=0.01)
+    assert order == [("smua.curr", None), ("level", None), ("level", True)]
+    assert driver._inner.smua.mode() == "current"
+
+
+def test_qontrol_lines_stay_short_whatever_the_number(rig):
+    chain = rig("qontrol")
+    source = chain.open().source("11", max_amperes=0.02)
+    for amperes in (np.float32(0.01) / 3, 1e-12, 0.02):
+        source.set_current(amperes)
+    assert chain.sent.splitlines()[-3:] == [b"I11=3.3333", b"I11=0.0000", b"I11=20.0000"]

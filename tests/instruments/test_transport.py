@@ -1,6 +1,7 @@
 """Real ports in real time: sockets and pseudo-terminals, through pyserial and pyvisa."""
 
 import os
+import random
 import socket
 import subprocess
 import sys
@@ -10,6 +11,8 @@ import pytest
 from qcodes.instrument import Instrument
 
 from photonet import InputError, InstrumentError
+from photonet_drivers.ell14 import Ell14
+from photonet_drivers.esp300 import Esp300
 from photonet_drivers.qontrol import Qontrol
 from photonet_drivers.tdc1 import Tdc1
 from photonet_drivers.transport import lock, ports
@@ -47,7 +50,9 @@ def opened(made, driver=Qontrol, name="chain", **options):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_late_and_split_replies_and_unplugging_on_each_kind_of_port(served, route):
+def test_late_and_split_replies_and_unplugging_on_each_kind_of_port(served, route, monkeypatch):
+    # As with a vendor's VISA library, which opens serial ports itself.
+    monkeypatch.setattr(ports, "_pyserial_can_open", lambda address, _: "::" not in address)
     made = served(route)
     chain = opened(made, timeout_seconds=0.3)
     chain.ch0.current(0.002)
@@ -108,7 +113,7 @@ def test_a_wrong_instrument_is_refused_and_nothing_moves(rig, there):
         made = rig(there)
         before = dict(made.table.degrees)
         with pytest.raises(InstrumentError, match=r"unit \(COM9\).* at this address"):
-            made.open(expected).inspect("0" if expected == "ell14" else "1")
+            made.open(expected).inspect("0")
         made.stack.close()
         assert made.table.degrees == before and made.table.highest == 0
 
@@ -119,7 +124,7 @@ def test_a_second_driver_gets_neither_the_address_nor_the_name(served):
     made.sent.clear()
     with pytest.raises(InstrumentError, match="this program is driving it already"):
         Tdc1("again", spell(made.address, "visa-socket"))
-    with pytest.raises(InputError, match='named "chain" is open already. Close it first'):
+    with pytest.raises(InputError, match='named "chain" is open already'):
         Tdc1("chain", made.address)
     assert not made.sent
     first.close()
@@ -178,3 +183,31 @@ def test_gpib_is_read_by_the_message_and_never_unasked(monkeypatch):
     monkeypatch.setattr(pyvisa, "ResourceManager", Manager)
     port = ports.open_port("GPIB0::24::INSTR", ports.Line(9600, visa_library="@ivi"))
     assert [port.read(0), port.read(1), port.read(1)] == [b"", b"1\n", b""]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize(
+    ("model", "driver", "baud", "rtscts"),
+    [("ell14", Ell14, 9600, False), ("esp300", Esp300, 19200, True)],
+)
+def test_line_settings_reach_the_port(served, model, driver, baud, rtscts):
+    instrument = opened(served("visa-pty", model), driver)
+    link = instrument.link if model == "ell14" else instrument.dialogue.link
+    assert (link._port._serial.baudrate, link._port._serial.rtscts) == (baud, rtscts)
+
+
+WORDS = (
+    "V|I|VMAX|ALL|VEC|0|1|7|9|99999|-1|1e99|NAN|?|=|,|;|:| |\n|\r|SOUR|CURR|VOLT|RANG|OUTP|READ|MEAS|"
+    "*RST|ma|ho|ga|ca|FFFFFFFF|PA|OR|MO|VA|WS|time|counts?|timestamp|"
+    "\x02\x0e|\x02\x0fP|\x04|\x82|\xff"
+)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_no_input_crashes_an_emulator(rig, model):
+    made, draw = rig(model), random.Random(0)
+    made.table.shine(1)
+    words = WORDS.split("|")
+    for _ in range(1500):
+        made.talk("".join(draw.choices(words, k=draw.randint(1, 7))).encode("latin-1"), 0.1)
+    assert made.table.highest <= 1.05

@@ -129,6 +129,12 @@ class Dialogue:
             self._begin(command, 0.0)
             self._in_step = True
 
+    def blurt(self, command: str) -> None:
+        """Send at once, even out of step: an instrument whose replies are lost may still hear."""
+        with self.link.lock:
+            self._in_step = False
+            self._send(command)
+
     def doubt(self, reason: str) -> BadReply:
         """The error for a reply that was well formed but cannot be the answer."""
         self._in_step = False

@@ -11,6 +11,7 @@ from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.ports import ADDRESS_FORMS, Line, Port
 
 _LONGEST_REPLY = 4096
+_REPLUG_SECONDS = 5.0
 _LINE = re.compile(rb"[\r\n]*([^\r\n]+)[\r\n]+")
 
 Framing = Callable[[bytearray], str | None]
@@ -43,10 +44,9 @@ class Link:
         self.lock = threading.RLock()
         self.unfinished = bytearray()
         """Bytes that are not yet a whole reply."""
-        self.lost = False
         self._framing = framing
         self._connect = partial(host.open_port, address, line)
-        self._port = self._open()
+        self._port: Port | None = self._open()
 
     def _open(self) -> Port:
         try:
@@ -59,16 +59,26 @@ class Link:
 
     def reopen(self) -> None:
         """Connect again. Whatever answers now may have restarted, or be another instrument."""
-        with self.lock:
-            self.close()
-            self.unfinished.clear()
-            self._port = self._open()
-            self.lost = False
+        self.close()
+        self.unfinished.clear()
+        # A USB port takes a few seconds to come back after a glitch.
+        deadline = self.clock.now() + _REPLUG_SECONDS
+        while self.clock.now() < deadline:
+            with suppress(PortLost):
+                self._port = self._open()
+                return
+            self.clock.sleep(0.25)
+        self._port = self._open()
+
+    def _live(self) -> Port:
+        if self._port is None:
+            raise OSError("the port is closed")
+        return self._port
 
     def send(self, data: bytes) -> None:
         """Write a request."""
         try:
-            self._port.write(data)
+            self._live().write(data)
         except OSError as error:
             raise self._lose(error) from None
 
@@ -80,7 +90,7 @@ class Link:
                 self.unfinished.clear()
                 break
             try:
-                data = self._port.read(max(deadline - self.clock.now(), 0.0))
+                data = self._live().read(max(deadline - self.clock.now(), 0.0))
             except OSError as error:
                 raise self._lose(error) from None
             if not data:
@@ -89,7 +99,7 @@ class Link:
         return reply
 
     def _lose(self, error: OSError) -> PortLost:
-        self.lost = True
+        self.close()
         return PortLost(
             f"{self.where}: there is no connection ({error}). "
             "Check the address, the cable and the instrument's power."
@@ -97,5 +107,7 @@ class Link:
 
     def close(self) -> None:
         """Let go of the port."""
-        with suppress(OSError):
-            self._port.close()
+        port, self._port = self._port, None
+        if port is not None:
+            with suppress(OSError):
+                port.close()

@@ -44,7 +44,9 @@ class Port(Protocol):
 def open_port(address: str, line: Line) -> Port:
     """Open a port, and send nothing."""
     try:
-        return _VisaPort(address, line) if is_visa(address) else _SerialPort(address, line)
+        if _pyserial_can_open(address, line):
+            return _SerialPort(canonical(address) if is_visa(address) else address, line)
+        return _VisaPort(address, line)
     except OSError:
         raise
     except Exception as error:
@@ -56,6 +58,12 @@ def open_port(address: str, line: Line) -> Port:
 def is_visa(address: str) -> bool:
     """Whether VISA opens this address."""
     return "::" in address and "://" not in address
+
+
+def _pyserial_can_open(address: str, line: Line) -> bool:
+    # pyvisa-py would only wrap pyserial, and reprogram the port with each new timeout.
+    is_wrapped = line.visa_library == "@py" and address.upper().startswith("ASRL")
+    return is_wrapped or not is_visa(address)
 
 
 def canonical(address: str) -> str:

@@ -38,7 +38,7 @@ class AbacusEmulator(WireEmulator):
         self.cables.before_change(self._catch_up)
 
     def _restart(self) -> None:
-        self.inputs.window = _seconds(self.registers[_WINDOW])
+        self.inputs.window = min(_seconds(self.registers[_WINDOW]), 10e-6)
         for index, name in enumerate(_INPUTS):
             self.inputs.delays[name] = _seconds(self.registers.get(_DELAY + index, 0))
         self._length = max(_seconds(self.registers[_GATE]), 1e-3)

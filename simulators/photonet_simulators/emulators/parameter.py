@@ -10,7 +10,7 @@ from photonet_simulators.emulators.emulator import Emulator, Setup
 
 
 class ParameterEmulator(Emulator):
-    """It has a settable parameter at each wired path."""
+    """It has a settable parameter at each wired path, and for each of the settings."""
 
     faults = ("timeout", "unplug")
 
@@ -21,7 +21,8 @@ class ParameterEmulator(Emulator):
     def _set(self, channel: str, value: float) -> None:
         if not self.plugged or self.strikes("timeout"):
             raise TimeoutError("the instrument does not answer")
-        self.cables.drive(channel, value * (self.setup.options.get("amperes_per_unit") or 1.0))
+        if channel in self.cables.channels:
+            self.cables.drive(channel, value * (self.setup.options.get("amperes_per_unit") or 1))
 
     def _stand_in(self) -> type[Instrument]:
         emulator = self
@@ -29,7 +30,10 @@ class ParameterEmulator(Emulator):
         class StandIn(Instrument):
             def __init__(self, name: str, *_address: str, **_arguments: Any) -> None:
                 super().__init__(name)
-                for channel in emulator.cables.channels:
+                for channel in {
+                    *emulator.cables.channels,
+                    *emulator.setup.options.get("settings", ()),
+                }:
                     *steps, last = channel.split(".")
                     owner: InstrumentBase = self
                     for step in steps:
