@@ -187,7 +187,11 @@ def _best_unitary(parities: _Parities, pauli: Estimate) -> tuple[Estimate, Corre
     gaps = np.sqrt(np.maximum((values[-1] - values[:-1]) ** 2 - 12 * noise, noise / 3))
     lifts = noise / gaps
     bias = np.array([lifts.sum(), 2 * (lifts**2).sum(), 8 * (lifts**3).sum()])
-    general = _overlap(couplings[:, -1], parities, bias=bias)
+    # As among the Paulis, a runner-up within the noise is a second chance of a limit too high.
+    lead = best @ _FORMS @ best - vectors[:, -2] @ _FORMS @ vectors[:, -2]
+    close = values[-1] - values[-2] <= 4 * np.sqrt(parities.variances @ lead**2)
+    tail = TAIL / 2 if close else TAIL
+    general = _overlap(couplings[:, -1], parities, tail, bias)
     # The best unitary is no worse than the best Pauli, whose limit is tighter if they agree.
     estimate = probability(
         max(general.value, pauli.value),
