@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from photonet.jobs.example import examples as examples
     from photonet.jobs.export import export as export
     from photonet.jobs.fit_fringe import fit_fringe as fit_fringe
+    from photonet.jobs.hold import hold as hold
     from photonet.jobs.optimize import optimize as optimize
     from photonet.jobs.program_unitary import mesh_layout as mesh_layout
     from photonet.jobs.program_unitary import program_unitary as program_unitary
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from photonet.search.trials import Trial as Trial
 
 _HOMES = {
+    "hold": "jobs.hold",
     "Bench": "bench",
     "open_bench": "bench",
     "Request": "acquisition",

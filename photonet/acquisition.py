@@ -114,3 +114,15 @@ class Acquisition:
             float(line["time"]),
             tuples(line.get("efficiencies", {})),
         )
+
+
+def variance_factors(acquisition: Acquisition, port: str) -> Floats:
+    """The variance over the mean of the equal, and of the unequal, outcomes in `coincidences`.
+
+    A count that was divided by an efficiency is no longer Poissonian.
+    """
+    if not acquisition.efficiencies:
+        return np.ones(2)
+    alice, bob = (acquisition.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
+    inverse = 1 / np.outer(alice, bob)
+    return np.array([np.trace(inverse), np.trace(inverse[::-1])]) / 2

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-_MODES = {
+MODES = {
     "simulated": "Simulated bench",
     "dry-run": "Dry run against emulators",
     "real": "Real bench",
@@ -57,7 +57,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet optimize``."""
-        content = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.repr}
+        content = {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.repr}
         if self.truth is None:
             del content["truth"]
         return {"format": FORMAT, **content}
@@ -109,13 +109,13 @@ class Result:
             ("Ratio", self.ratio, "(1 - baseline)/(1 - fidelity)"),
             ("Success", self.success, "rate, relative to the brightest route"),
         ]:
-            lines.append(f"  {name:<9}{show(estimate):<28}{meaning}")
+            lines.append(f"  {name:<9}{show(estimate):<27} {meaning}")
         lines.append("")
         if self.method == "exact":
             lines.append("Exact values of the simulated network, with no shot noise.")
         else:
             lines.append(
-                f"{_MODES[self.mode]}: {self.pairs['search']:,} pairs for the search, "
+                f"{MODES[self.mode]}: {self.pairs['search']:,} pairs for the search, "
                 f"{self.seconds['bench']:,.0f} s in all.\n"
                 f"95% intervals, from {self.pairs['check']:,} fresh pairs counted after the choice."
             )
@@ -161,13 +161,14 @@ def _listed(ports: list[str]) -> str:
     return ", ".join(ports) if len(ports) <= 3 else f"{len(ports)} ports"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """A field of a result as a JSON value."""
     if hasattr(value, "to_dict"):
-        return _plain(value.to_dict())
+        return plain(value.to_dict())
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return str(value) if isinstance(value, Path) else value

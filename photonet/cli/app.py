@@ -11,6 +11,7 @@ from photonet.cli.emulate import emulate
 from photonet.cli.estimate import estimate
 from photonet.cli.example import example
 from photonet.cli.fit_fringe import fit_fringe
+from photonet.cli.hold import hold
 from photonet.cli.mesh import mesh
 from photonet.cli.optimize import demo, optimize, resume
 from photonet.cli.program import layout, program
@@ -61,6 +62,7 @@ app.command("check")(check)
 app.command("calibrate")(calibrate)
 app.add_typer(calibration, name="calibration")
 app.command("emulate")(emulate)
+app.command("hold")(hold)
 app.command("runs")(runs)
 app.command("report")(report)
 app.command("export")(export)

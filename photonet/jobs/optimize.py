@@ -29,6 +29,8 @@ from photonet.truth import exact_optimum, table_figures, true_figures
 DEFAULT_PAIRS = 1_000_000
 DEFAULT_CHECK_PAIRS = 200_000
 
+LEFT_ON = "The mesh is left at these settings, with its heaters on."
+
 
 def optimize(
     bench: BenchLike,
@@ -131,7 +133,7 @@ def complete(
     if not figures["baseline_exhaustive"]:
         notes.append("There are too many routes to try them all, so the baseline is approximate.")
     if job.bench.mode != "simulated":
-        notes.append("The mesh is left at these settings, with its heaters on.")
+        notes.append(LEFT_ON)
     if "truth" not in figures:
         figures["truth"] = _truth(job, choice)
     result = Result(
@@ -209,6 +211,11 @@ def _measured(
     }
 
 
+def avoiding(dead: list[str]) -> str:
+    """The note on dead links."""
+    return f"No light gets through {', '.join(dead)}. The settings route around that."
+
+
 def learned(outcome: Outcome) -> dict[str, Any]:
     """The fields of a result that say what the search found out."""
     if outcome.twin is None:
@@ -218,7 +225,7 @@ def learned(outcome: Outcome) -> dict[str, Any]:
     errors = {name: link.error.value for name, link in links.items() if link.error}
     notes = []
     if dead := [name for name, link in links.items() if link.dead]:
-        notes.append(f"No light gets through {', '.join(dead)}. The settings avoid it.")
+        notes.append(avoiding(dead))
     if twin.forgot:
         notes.append("The bench has changed since the --start result, so all was learned anew.")
     if goodness.contradicted:

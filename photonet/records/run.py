@@ -42,6 +42,11 @@ class Run:
     def open(cls, path: str | PathLike[str]) -> "Run":
         """The run in a folder, or the one that a file belongs to."""
         folder = Path(path).parent if Path(path).is_file() else Path(path)
+        if (folder / "study.json").is_file():
+            raise InputError(
+                f"{path}: this is a study or a sweep. Its table and figure are in the folder, and "
+                "its own command carries it on."
+            )
         if not (folder / HEADER).is_file():
             raise InputError(f"{path}: there is no run here. `photonet runs` lists them.")
         header = read_json(folder / HEADER)

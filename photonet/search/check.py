@@ -129,15 +129,14 @@ def check(
     single, shining = measure(meter, probes, "baseline")
     probe = Probe(choice.angles, 0.98 * meter.remaining, THREE, {**frames, **choice.corrections})
     (chosen,) = measure(meter, [probe], "check")
-    counts = chosen.counts(*choice.corrections)
     reference = _allowing_for(shining.rate(network.ports[brightest.port]), race.rates, brightest)
     return Check(
-        pauli_fidelity(counts),
+        pauli_fidelity(chosen.counts(*choice.corrections)),
         _allowing_for(corrected_fidelity(single.counts(port))[0], race.fidelities, best),
         quotient(chosen.rate(*choice.corrections), reference),
         best,
         exhaustive,
-        counts,
+        chosen.coincidences(*choice.corrections),
     )
 
 

@@ -23,6 +23,14 @@ _CONCLUSIVE = 400
 _EVEN = dict.fromkeys(PAULI_BASES + CROSS_BASES, 1 / 9)
 
 
+class NoLight(InstrumentError):
+    """No route gave a coincidence."""
+
+
+class TooDim(InputError):
+    """The budget gives too few coincidences to learn from."""
+
+
 @dataclass(frozen=True)
 class Survey:
     """What single routes have shown."""
@@ -58,18 +66,17 @@ def _port_nodes(network: Network) -> dict[int, list[int]]:
 
 
 def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Survey:
-    """Look at enough single routes to cover every link. Known `frames` are not measured again."""
+    """Look at enough single routes to cover every link. Earlier `frames` stay if they still hold."""
     network = meter.network
     budget = meter.remaining
-    tallies, lit = _find_light(meter, frames or {})
+    frames = frames or dict.fromkeys(network.ports, NO_CORRECTION)
+    tallies, lit = _find_light(meter, frames)
     rates = {route: _rate(network, route, tallies[route]) for route in lit}
     spreads = np.array([1 / tallies[r].total(network.ports[r.port]) for r in lit])
     losses = along_links(network, lit, -np.log(list(rates.values())), spreads, 0.1)
     tree = RouteTree(network, losses[: len(network.links)], losses[len(network.links) :])
     brightest = max(rates.values())
     acquisitions = gathered(tallies.values())
-    if frames is not None:
-        return Survey(losses, brightest, dict(frames), acquisitions)
 
     # The ports of one node have the same links before them, and so the same frame.
     routes = [
@@ -79,13 +86,14 @@ def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Surv
     ]
     pairs = float(np.clip(0.015 * budget / len(routes), 9 * ENOUGH / brightest, 1e5 / brightest))
     pairs = min(pairs, 0.25 * meter.remaining / len(routes))
-    probes = [Probe(route_angles(network, route), pairs, _EVEN) for route in routes]
-    found = dict.fromkeys(network.ports, NO_CORRECTION)
+    probes = [Probe(route_angles(network, route), pairs, _EVEN, frames) for route in routes]
+    found = dict(frames)
     framing = measure(meter, probes, "frame")
     for route, tally in zip(routes, framing, strict=True):
-        counts = tally.counts(network.ports[route.port])
+        name = network.ports[route.port]
+        frame = supported_correction(tally.counts(name), frames[name])
         for port in _port_nodes(network)[network.exits[route.port].node]:
-            found[network.ports[port]] = supported_correction(counts, NO_CORRECTION)
+            found[network.ports[port]] = frame
     # The best of many noisy rates is too high. These were counted after the choice.
     fresh = max(_rate(network, r, tally) for r, tally in zip(routes, framing, strict=True))
     return Survey(losses, fresh or brightest, found, acquisitions + gathered(framing))
@@ -127,12 +135,12 @@ def _find_light(
     spent = sum(tally.pairs for tally in tallies.values())
     seen = sum(tally.total(*network.ports) for tally in tallies.values())
     if not seen:
-        raise InstrumentError(
+        raise NoLight(
             f"no port saw a coincidence in {spent:,} pairs along {len(tallies)} routes. Check the "
             "fibres, Bob's detectors and the delays, or raise --pairs if the bench is very dim."
         )
     if not lit or max(tallies[r].total(network.ports[r.port]) for r in lit) < ENOUGH / 2:
-        raise InputError(
+        raise TooDim(
             f"{spent:,} pairs gave only {seen:.0f} coincidences, too few to learn from. "
             f"Raise --pairs to {10 * ENOUGH * spent * len(tallies) / seen:,.0f} or more."
         )

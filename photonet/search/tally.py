@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from photonet.acquisition import CROSS_BASES, PAULI_BASES, Acquisition, Request
+from photonet.acquisition import CROSS_BASES, PAULI_BASES, Acquisition, Request, variance_factors
 from photonet.arrays import Floats
 from photonet.devices import Correction
 from photonet.estimation import Estimate, bell_weights, linear_state, proportion
@@ -49,8 +49,8 @@ class Tally:
         """Photons detected at Alice."""
         return sum(acquisition.counts.pairs for acquisition in self.acquisitions)
 
-    def counts(self, *ports: str) -> dict[str, Floats]:
-        """For each basis, the coincidences of some ports together. XX, YY and ZZ are always in."""
+    def coincidences(self, *ports: str) -> dict[str, Floats]:
+        """For each basis, those of some ports together. XX, YY and ZZ are always in."""
         counts = {basis: np.zeros(4) for basis in PAULI_BASES}
         for acquisition in self.acquisitions:
             basis = str(acquisition.request.basis)
@@ -58,13 +58,24 @@ class Tally:
             counts[basis] = counts.get(basis, 0) + seen
         return counts
 
+    def counts(self, *ports: str) -> dict[str, Floats]:
+        """The same, scaled so that an interval that takes them for plain counts is honest."""
+        excess = self.excess_variance(*ports)
+        return {basis: row / excess for basis, row in self.coincidences(*ports).items()}
+
+    def excess_variance(self, *ports: str) -> float:
+        """At worst, from detectors of unequal efficiency."""
+        factors = [variance_factors(a, port).max() for a in self.acquisitions[:1] for port in ports]
+        return float(max(factors, default=1.0))
+
     def total(self, *ports: str) -> float:
         """All their coincidences."""
         return float(sum(a.coincidences(port).sum() for a in self.acquisitions for port in ports))
 
     def rate(self, *ports: str) -> Estimate:
         """Their coincidences per pair."""
-        return proportion(min(self.total(*ports), self.pairs), self.pairs)
+        excess = self.excess_variance(*ports)
+        return proportion(min(self.total(*ports), self.pairs) / excess, self.pairs / excess)
 
 
 def measure(meter: Meter, probes: Sequence[Probe], label: str) -> list[Tally]:

@@ -41,7 +41,7 @@ class Stakes:
             # A rival optimum may truly be the better one.
             difference = (landscape.gradients(rival)[1] - here)[twin.free]
             spread = float(np.sqrt(abs(difference @ twin.covariance @ difference))) + 1e-12
-            lead = (rival.cost - self.best.cost) / spread
+            lead = abs(rival.cost - self.best.cost) / spread
             loss = spread * (np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi) - lead * ndtr(-lead))
             rows.append(difference[None] * np.sqrt(2 * max(loss, 0.0)) / spread)
         weights = np.concatenate(rows)

@@ -134,6 +134,7 @@ class Twin:
         """Move the unknowns to the posterior's mode, and judge the fit."""
         means = self.predict(self.vector).means
         weights = means / self.variances(means, self.observations.design.pairs)
+        weights /= self.observations.inflation
         level = self.surprise(self.vector, weights)
         for _ in range(iterations):
             gradient, factor = self._linearise(weights)
@@ -200,7 +201,7 @@ class Twin:
         pairs = self.observations.design.pairs
         # Counts that are expected to be nearly zero are judged together.
         ample = means >= 2
-        squares = np.where(ample, (counts - means) ** 2, 0.0)
+        squares = np.where(ample, (counts - means) ** 2 / self.observations.inflation, 0.0)
         rare = means[~ample].sum() + 2
         chi2 = float((squares / means).sum() + (counts[~ample].sum() + 2 - rare) ** 2 / rare)
         # Alice's pairs are counted too, so a count that takes most of them cannot vary much.

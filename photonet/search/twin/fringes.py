@@ -29,12 +29,17 @@ class Fringes:
     """Coincidences per pair, averaged over the fringe."""
     acquisitions: list[Acquisition]
 
+    def as_bright_as(self, other: "Fringes") -> bool:
+        """Whether every mean rate agrees, as it does when only phases have moved."""
+        noise = np.hypot(self.noise * self.rates, other.noise * other.rates)
+        return bool((abs(self.rates - other.rates) < 0.15 * other.rates + 3.5 * noise).all())
+
 
 class Interferometers:
     """Settings that split the light between the two sides of one loop, for each loop."""
 
     def __init__(self, tree: RouteTree, theta_only: bool):
-        network = self._network = tree.network
+        network = tree.network
         # With θ alone, a combiner can add its two inputs or subtract them, and no more.
         self._steps = np.arange(2) * np.pi if theta_only else np.arange(3) * 2 * np.pi / 3
         self._ports, splits = [], []
@@ -53,12 +58,21 @@ class Interferometers:
         self.angles = steer(network, shaped, each, theta_only)
 
     def measure(
-        self, meter: Meter, pairs: float, frames: Mapping[str, Correction], basis: str | None = None
+        self,
+        meter: Meter,
+        pairs: Floats,
+        frames: Mapping[str, Correction],
+        basis: str | None = None,
     ) -> Fringes:
-        """Spend about that many pairs on each loop, in one basis or else in all three."""
+        """Spend some pairs on each loop, in one basis or else in all three."""
         steps = len(self._steps)
         probes = [
-            Probe(angles, pairs / steps, {basis or PAULI_BASES[(k + k // steps) % 3]: 1}, frames)
+            Probe(
+                angles,
+                pairs[k // steps] / steps,
+                {basis or PAULI_BASES[(k + k // steps) % 3]: 1},
+                frames,
+            )
             for k, angles in enumerate(self.angles)
         ]
         tallies = measure(meter, probes, "fringe")

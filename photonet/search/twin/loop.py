@@ -25,6 +25,7 @@ GOOD_ENOUGH = 1e-4
 """The search stops when all further photons are expected to lower the cost by less than this."""
 
 _GROWTH = 1.4
+_TIE = 0.005
 _MODEL_FREE_SHARE = 0.3
 
 
@@ -90,9 +91,9 @@ class TwinSearch:
             0.03 * meter.remaining / loops, 6 * ENOUGH * per_coincidence, 1e4 * per_coincidence
         )
         pairs = min(float(pairs), 0.5 * meter.remaining / loops)
-        fringes = self.interferometers.measure(meter, pairs, twin.frames)
-        twin.observations.add(fringes.acquisitions)
-        self._take_phases(fringes)
+        self.fringes = self.interferometers.measure(meter, np.full(loops, pairs), twin.frames)
+        twin.observations.add(self.fringes.acquisitions)
+        self._take_phases(self.fringes)
         if memory and self._recall(memory):
             return
         self.forgot = memory is not None
@@ -127,9 +128,12 @@ class TwinSearch:
         wander[layout.phases] = 100.0
         wander[layout.port_losses], wander[layout.losses] = 1.0, 0.01
         moved = memory.vector.copy()
+        same_frames = memory.frames == twin.frames
+        if not same_frames:
+            wander[layout.frames], moved[layout.frames] = 100.0, 0.0
         moved[layout.phases] = fresh[layout.phases]
         attempts = [replace(memory.blurred(wander), vector=moved)]
-        if (memory.lit == twin.lit).all():
+        if same_frames and (memory.lit == twin.lit).all():
             attempts.insert(0, memory)
         # A link or a port that was dead has no value to remember.
         known = np.diag(memory.information) > 0
@@ -153,13 +157,17 @@ class TwinSearch:
         rugged = self.objective.theta_only and self.twin.free[self.twin.layout.phases].any()
         restarts = (8 if rugged else 2) * (len(landscape.network.nodes) <= 150)
         self.optima = landscape.optima(self._generator, starts, restarts=restarts)
+        self.optima = _brightest_of_the_best_first(landscape, self.optima)
         stakes = Stakes(landscape, self.optima)
         infidelity, spread = landscape.infidelity(stakes.best)
         value, low, high = (
             max(1 - infidelity * float(np.exp(z * min(spread, 5))), 0.0) for z in (0, 1.96, -1.96)
         )
         fidelity = {"value": value, "low": low, "high": high}
-        self.meter.log("step", {"pairs": self.meter.spent, "fidelity": fidelity, "from": "model"})
+        details = {"pairs": self.meter.spent, "fidelity": fidelity, "from": "model"}
+        details["light"] = landscape.model.light(stakes.best.angles).round(4).tolist()
+        details["errors"] = landscape.resistances.round(5).tolist()
+        self.meter.log("step", details)
         return stakes
 
     def _round(self, stakes: Stakes, pairs: float, shots: float | None) -> None:
@@ -229,3 +237,11 @@ class TwinSearch:
         choice = sampler.choose(angles, min(meter.remaining, 3 * reserve))
         self.stopped_early = meter.remaining > 0.5 * meter.budget
         return choice
+
+
+def _brightest_of_the_best_first(landscape: TwinLandscape, optima: list[Point]) -> list[Point]:
+    """Where optima nearly tie, a much dimmer one is not worth its lead, which the twin may err in."""
+    tied = [point for point in optima if point.cost < optima[0].cost + _TIE]
+    successes = [landscape.figures(point)[1] for point in tied]
+    first = next(k for k, success in enumerate(successes) if success >= 0.95 * max(successes))
+    return [optima[first], *optima[:first], *optima[first + 1 :]]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from photonet.acquisition import Acquisition
+from photonet.acquisition import Acquisition, variance_factors
 from photonet.arrays import Complexes, Floats, Integers
 from photonet.devices import NO_CORRECTION, Correction
 from photonet.network import Network
@@ -44,6 +44,8 @@ class Observations:
     design: Design = field(init=False)
     counts: Floats = field(init=False)
     """[acquisition, port, agreeing or not]"""
+    inflation: Floats = field(init=False)
+    """The variance of each count over its mean."""
 
     def __post_init__(self) -> None:
         nodes, ports = len(self.network.nodes), len(self.network.ports)
@@ -51,7 +53,7 @@ class Observations:
         self.design = Design(
             np.zeros((0, 2, nodes)), none, none, np.zeros((0, ports, 3)), np.zeros(0)
         )
-        self.counts = np.zeros((0, ports, 2))
+        self.counts = self.inflation = np.zeros((0, ports, 2))
         self._known: dict[bytes, int] = {}
 
     def add(self, acquisitions: Iterable[Acquisition]) -> None:
@@ -77,8 +79,9 @@ class Observations:
             bob.append([turns[key][his] for key in keys])
             seen = np.array([acquisition.coincidences(port) for port in ports])
             parities = seen @ np.array([[1, 0], [0, 1], [0, 1], [1, 0]])
+            both = np.array([parities, [variance_factors(acquisition, port) for port in ports]])
             # Φ+ is anticorrelated in Y.
-            counts.append(parities[:, ::-1] if hers == 1 else parities)
+            counts.append(both[..., ::-1] if hers == 1 else both)
         self.design = Design(
             np.array(angles),
             np.concatenate([old.setting, setting]),
@@ -86,7 +89,8 @@ class Observations:
             np.concatenate([old.bob, bob]),
             np.concatenate([old.pairs, [acquisition.counts.pairs for acquisition in taken]]),
         )
-        self.counts = np.concatenate([self.counts, counts])
+        self.counts = np.concatenate([self.counts, np.array(counts)[:, 0]])
+        self.inflation = np.concatenate([self.inflation, np.array(counts)[:, 1]])
 
 
 def pauli_design(angles: Floats, ports: int, pairs: float) -> Design:
@@ -112,22 +116,25 @@ class Prediction:
         # Where Bob's qubit points, given Alice's outcome, times the probability.
         self._bloch = np.zeros_like(self._axes)
         self._bloch[rows, :, design.alice] = self._values[rows, :, 1 + design.alice]
-        self._coherent: list[tuple[float, Amplitudes]] = []
+        self._coherent: list[tuple[Floats, Amplitudes]] = []
         if rotated:
-            plain = model.amplitudes[:, None, None] * PAULIS[0]
+            undephased = model.amplitudes * np.exp(vector[layout.dephasing] / 2)
+            plain = undephased[:, None, None] * PAULIS[0]
             turned = plain @ rotation_matrix(vector[layout.rotations].reshape(3, -1).T)
-            for sign, operators in ((1.0, turned), (-1.0, plain)):
-                amplitudes = Amplitudes(model.network, design.angles, operators)
+            pair = [Amplitudes(model.network, design.angles, one) for one in (turned, plain)]
+            sizes = [(abs(one.at_ports) ** 2).sum(axis=(2, 3))[design.setting] / 2 for one in pair]
+            # Lost path coherence takes error-free light from a bright port, rotated or not.
+            error_free = self._values.sum(axis=2) / 4
+            share = np.minimum(error_free / np.maximum(sizes[1], 1e-300), 1.0)
+            for sign, amplitudes, size in zip((share, -share), pair, sizes, strict=True):
                 self._coherent.append((sign, amplitudes))
-                size = (np.abs(amplitudes.at_ports) ** 2).sum(axis=(2, 3)) / 2
-                total += sign * size[design.setting]
+                total += sign * size
                 images = bloch_rotation(amplitudes.at_ports)
-                self._bloch += sign * images[design.setting, :, :, design.alice]
+                self._bloch += sign[..., None] * images[design.setting, :, :, design.alice]
         self._correlation = (self._axes * self._bloch).sum(axis=2)
         signed = total[..., None] + SIGNS * model.purity * self._correlation[..., None]
         self.means: Floats = np.maximum(self._scale[..., None] * signed, 1e-9)
         """[acquisition, port, agreeing or not]"""
-        self.totals: Floats = total
 
     @property
     def bloch(self) -> Floats:
@@ -175,11 +182,12 @@ class Prediction:
             whole = amplitudes.at_ports[setting, port]
             correlated = bob @ whole @ PAULIS[1 + design.alice[rows]]
             pulls = whole[:, None] + SIGNS[:, None, None] * correlated[:, None]
+            pulls *= sign[rows, port, None, None, None]
             marked = amplitudes.through(port).reshape(len(design.angles), -1, 4)[setting]
             overlap = pulls.conj().reshape(-1, 2, 4) @ marked.swapaxes(1, 2)
             overlaps.append(overlap.reshape(len(setting), 2, 4, -1))
-            by_link[:, :, 0, 0] += sign * overlaps[-1][:, :, 0].real
-            by_link[:, :, 0, 1] -= sign * overlaps[-1][:, :, 0].imag
+            by_link[:, :, 0, 0] += overlaps[-1][:, :, 0].real
+            by_link[:, :, 0, 1] -= overlaps[-1][:, :, 0].imag
         return np.asarray(overlaps[0][:, :, 1:].imag / 2)
 
 

@@ -1,0 +1,95 @@
+"""The settings in service, what the twin expects of them, and how to follow drifting phases."""
+
+import numpy as np
+
+from photonet.arrays import Floats
+from photonet.meter import Meter
+from photonet.network import Network
+from photonet.routes import RouteTree, route_angles
+from photonet.search.choice import Choice
+from photonet.search.landscape import Point
+from photonet.search.methods import Outcome
+from photonet.search.survey import ENOUGH
+from photonet.search.tally import Probe, measure
+
+PROBE_NOISE = 0.003
+"""The share of the light that shot noise in the fringes may cost."""
+
+
+class WorkingPoint:
+    """Lives from one search to the next."""
+
+    def __init__(self, outcome: Outcome):
+        assert outcome.twin
+        self.outcome, self.choice = outcome, outcome.choice
+        self._search, landscape = outcome.twin, outcome.twin.landscape
+        twin, model = landscape.twin, landscape.model
+        self._network = network = twin.network
+        port = network.ports.index(next(iter(self.choice.corrections)))
+        self.infidelity, success = landscape.figures(Point(self.choice.angles, port))
+        self.brightest = landscape.brightest
+        self.rate = success * self.brightest
+        """The kept coincidences per pair that the twin expects."""
+        self.light = model.light(self.choice.angles)
+        self.dead = ~twin.lit
+
+        self._loops = np.array(twin.tree.loops, dtype=int)
+        self._phases = twin.vector[twin.layout.phases][self._loops]
+        # A phase error δ in a link with a share x of the light loses xδ² of it, and a fringe of n
+        # counts leaves δ² = 2/n. This division of the counts reaches a given loss with the fewest.
+        roots = np.sqrt(np.maximum(self.light[self._loops], 0.01))
+        counts = np.maximum(2 * roots * roots.sum() / PROBE_NOISE, 8 * ENOUGH)
+        self._fringe_pairs = counts / np.maximum(self._search.fringes.rates, 0.1 * self.brightest)
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether any two routes interfere."""
+        return bool(len(self._loops))
+
+    def follow_phases(self, meter: Meter, basis: str, most_pairs: float) -> bool:
+        """Measure every loop's fringe and shift the φ to match. False if more has changed."""
+        pairs = self._fringe_pairs * min(1.0, most_pairs / self._fringe_pairs.sum())
+        corrections = self.choice.corrections
+        fringes = self._search.interferometers.measure(meter, pairs, corrections, basis)
+        if not fringes.as_bright_as(self._search.fringes):
+            return False
+        shifts = np.zeros(len(self._network.links))
+        shifts[self._loops] = np.angle(fringes.visibilities) - self._phases
+        angles = compensate(self._network, self.outcome.choice.angles, shifts)
+        self.choice = Choice(angles, corrections)
+        return True
+
+    def dead_link_is_back(self, meter: Meter, basis: str) -> bool:
+        """Send a few photons through each dead link and port."""
+        network, size = self._network, len(self._network.links)
+        costs = np.where(self.dead, 1.0, 1e-6)
+        tree = RouteTree(network, costs[:size], costs[size:])
+        routes = {tree.through(link) for link in tree.links if self.dead[link]}
+        routes |= {tree.to_port(port) for port in np.flatnonzero(self.dead[size:]).tolist()}
+        pairs = 8 * ENOUGH / self.brightest
+        probes = [
+            Probe(route_angles(network, route), pairs, {basis: 1}, self.choice.corrections)
+            for route in sorted(routes)
+        ]
+        tallies = measure(meter, probes, "survey")
+        return any(
+            tally.total(network.ports[route.port]) >= ENOUGH
+            for route, tally in zip(sorted(routes), tallies, strict=True)
+        )
+
+
+def compensate(network: Network, angles: Floats, shifts: Floats) -> Floats:
+    """The settings that undo further phases in the links, exactly.
+
+    Each φ brings input 0 to the phase of input 1, which both outputs then carry on.
+    """
+    angles, carried = angles.copy(), np.zeros(len(network.nodes))
+    for node, links in enumerate(network.incoming):
+        arriving = {
+            network.heads[link].side: carried[network.tails[link].node] + shifts[link]
+            for link in links
+        }
+        if arriving:
+            carried[node] = arriving[max(arriving)]
+            angles[1, node] += carried[node] - arriving[min(arriving)]
+    return angles

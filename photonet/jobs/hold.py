@@ -1,0 +1,232 @@
+"""`hold`: optimize, then stay at the optimum under drift."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from photonet.acquisition import Acquisition
+from photonet.backends import Truth
+from photonet.devices import Correction
+from photonet.errors import InputError
+from photonet.estimation import Estimate
+from photonet.holding.keeper import RELEARN_PAIRS, Keeper
+from photonet.jobs.optimize import (
+    DEFAULT_CHECK_PAIRS,
+    DEFAULT_PAIRS,
+    LEFT_ON,
+    avoiding,
+    counting_pairs,
+    learned,
+)
+from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
+from photonet.network import Setting
+from photonet.optics.baseline import Baseline, find_baseline
+from photonet.progress import progress
+from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.result import FORMAT, MODES, near, plain
+from photonet.search.choice import Choice
+from photonet.search.methods import search
+from photonet.search.options import Options, read_options
+from photonet.search.twin.findings import LinkFindings
+from photonet.textfile import write_bytes
+from photonet.truth import table_figures
+
+MAX_SECONDS = 1e7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hold:
+    """How a hold went. ``docs/hold.md`` defines each field."""
+
+    run: Path | None
+    mode: str
+    seed: int
+    probing: float
+    locked: bool
+    lost: list[dict[str, Any]]
+    searches: int
+    fidelity: Estimate
+    success: float
+    settings: dict[str, Setting]
+    ports: list[str]
+    corrections: dict[str, Correction]
+    links: dict[str, LinkFindings]
+    seconds: dict[str, float]
+    notes: list[str]
+    truth: dict[str, float] | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``photonet hold``."""
+        content = {k: plain(v) for k, v in vars(self).items() if k != "truth" or v is not None}
+        return {"format": FORMAT, **content}
+
+    def __str__(self) -> str:
+        held, lost = self.seconds["hold"], self.seconds["lost"]
+        headline = f"Held the optimum for {held:,.0f} s."
+        if self.lost:
+            headline = f"Lock was lost for {lost:,.0f} s of {held:,.0f} s"
+            headline += ", and regained." if self.locked else ", and is still lost."
+        lines = [
+            headline,
+            "",
+            f"  Fidelity {self.fidelity!s:<33}F_CJ over all the time in service",
+            f"  Success  {self.success:<33.3f}rate, relative to the twin's brightest route",
+            f"  Probing  {self.probing:<33.1%}of the time, away from the working point",
+            "",
+            f"{MODES[self.mode]}. The links were learned again {self.searches} times.",
+            *self.notes,
+        ]
+        if self.run:
+            lines.append(f"Settings and counts: {near(self.run)}")
+        return "\n".join(lines)
+
+
+class _TrueMeans:
+    """The simulated truth at the end of each gate in service, averaged over time."""
+
+    def __init__(self, truth: Truth):
+        self._truth = truth
+        self._known: tuple[bytes, Baseline] | None = None
+        self._sums, self._seconds = np.zeros(2), 0.0
+        self.latest: dict[str, float] = {}
+
+    def add(self, choice: Choice, seconds: float) -> None:
+        optics = self._truth.optics()
+        channels = optics.superoperators.tobytes()
+        if self._known is None or self._known[0] != channels:
+            self._known = channels, find_baseline(optics)
+        figures = table_figures(self._truth, choice, self._known[1])
+        self.latest = {key: figures[key] for key in ("ratio", "success")}
+        self._sums += seconds * np.array(list(self.latest.values()))
+        self._seconds += seconds
+
+    def means(self) -> dict[str, float]:
+        return dict(zip(self.latest, (self._sums / self._seconds).tolist(), strict=True))
+
+
+def hold(
+    bench: BenchLike,
+    *,
+    seconds: float,
+    variant: str = "probabilistic",
+    pairs: float | None = None,
+    weight: float | None = None,
+    min_success: float | None = None,
+    start: SettingsLike | None = None,
+    seed: int | None = None,
+    dry_run: bool = False,
+    out: Out = None,
+    record: bool = True,
+    watch: bool = False,
+) -> Hold:
+    """Find the optimum with the twin, then keep the bench there for ``seconds`` of bench time.
+
+    ``pairs`` is the budget of the first search: 1,000,000 by default, or 100,000 when ``start``
+    brings an earlier twin. The other options are those of ``optimize``.
+    """
+    if not (isinstance(seconds, int | float) and 1 <= seconds <= MAX_SECONDS):
+        raise InputError(f"--seconds is {seconds!r:.40}. Give from 1 to {MAX_SECONDS:,.0f}.")
+    options = read_options(
+        {
+            "variant": variant,
+            "method": "twin",
+            "pairs": DEFAULT_PAIRS if pairs is None else pairs,
+            "check_pairs": DEFAULT_CHECK_PAIRS,
+            "shots": None,
+            "weight": weight,
+            "min_success": min_success,
+            "theta_only": False,
+            "exact": False,
+        }
+    )
+    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=options.check_for) as ready:
+        begun = None if start is None else read_start(start, ready.network)
+        if pairs is None and begun and begun.memory:
+            shorter = RELEARN_PAIRS / 4 * max(len(ready.network.links) / 25, 1)
+            options = options.model_copy(update={"pairs": min(shorter, options.pairs)})
+        stored = options.model_dump(include={"variant", "pairs", "weight", "min_success"})
+        stored |= {"seconds": seconds, "start": begun is not None}
+        with recording(
+            ready, "hold", stored, seed=seed, out=out, record=record, watch=watch
+        ) as job:
+            return _hold(job, options, begun, seconds)
+
+
+def _hold(job: Recording, options: Options, start: Start | None, seconds: float) -> Hold:
+    generator = np.random.default_rng([job.seed, 3])
+    with counting_pairs(job, "Optimizing", options.pairs):
+        outcome = search(
+            job.meter.limited(options.pairs),
+            options,
+            generator,
+            start=start.angles if start else None,
+            memory=start.memory if start else None,
+        )
+    keeper = Keeper(job.meter, options, generator, outcome)
+    truth = _TrueMeans(job.devices.truth) if job.devices.truth else None
+    shown = reported = keeper.began
+
+    def probing() -> float:
+        return keeper.probing / (job.now() - keeper.began)
+
+    def on_gate(acquisition: Acquisition) -> None:
+        nonlocal shown
+        if truth:
+            truth.add(keeper.point.choice, acquisition.counts.seconds)
+        advance(job.now() - shown)
+        shown = job.now()
+
+    def on_period(fidelity: Estimate | None, success: float) -> None:
+        nonlocal reported
+        details = {
+            "seconds": job.now() - reported,
+            "locked": keeper.lock.held,
+            "fidelity": fidelity and fidelity.to_dict(),
+            "success": success,
+            "probing": probing(),
+        }
+        job.meter.log("service", {**details, "truth": truth.latest} if truth else details)
+        reported = job.now()
+
+    job.on_counts = lambda acquisition: None
+    with progress("Holding", seconds) as advance, threadpool_limits(1):
+        keeper.run(seconds, on_gate, on_period)
+        found = learned(keeper.point.outcome)
+    choice = keeper.point.choice
+    settings = job.bench.network.to_settings(choice.angles)
+    job.bench.mesh.set(settings)
+    dead = [name for name, link in found["links"].items() if link.dead]
+    result = Hold(
+        run=job.run.folder if job.run else None,
+        mode=job.bench.mode,
+        seed=job.seed,
+        probing=probing(),
+        locked=keeper.lock.held,
+        lost=keeper.lock.lost,
+        searches=keeper.searches,
+        fidelity=keeper.fidelity,
+        success=keeper.served.rate / keeper.point.brightest,
+        settings=settings,
+        ports=list(choice.corrections),
+        corrections=dict(choice.corrections),
+        links=found["links"],
+        seconds={
+            "bench": job.now(),
+            "counting": job.counting,
+            "hold": job.now() - keeper.began,
+            "lost": keeper.lock.total_lost(),
+        },
+        notes=[
+            *job.devices.notes,
+            *[avoiding(dead)] * bool(dead),
+            *[LEFT_ON] * (job.bench.mode != "simulated"),
+        ],
+        truth=truth.means() if truth else None,
+    )
+    if job.run:
+        write_bytes(job.run.folder / TWIN, found["_memory"].to_bytes())
+    job.finish(result.to_dict())
+    return result
