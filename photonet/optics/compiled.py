@@ -15,12 +15,17 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def compiled(function: F) -> F:
+def compiled(function: F, **options: Any) -> F:
     """Compile on first use, and keep the result on disk where some folder is writable."""
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
-        return cast(F, numba.njit(**_OPTIONS)(function))
+        return cast(F, numba.njit(**_OPTIONS, **options)(function))
+
+
+def in_place(function: F) -> F:
+    """`compiled`, for a function that allocates nothing and so need not count references."""
+    return compiled(function, _nrt=False)
 
 
 def inner(function: F) -> F:

@@ -1,7 +1,7 @@
 """Exact propagation of half a Bell pair through the live modes, and its adjoint.
 
-The state is a block `rho[i, j]` for each pair of slots. A block is a 4×4 matrix on Alice's and
-Bob's polarization, flattened: 8a + 4b + 2a' + b'. A link applies its channel to the block on the
+The state is a block `rho[i, j]` for each pair of slots. Its entry 2b + b', for Bob's polarization,
+is a matrix on Alice's qubit (see `lanes`). A link applies its channel to the block on the
 diagonal, and its vacuum interference operator to the rest of its row and column.
 
 `links[l]` holds the channel (16 entries, acting on 2b + b') and then the operator (4 entries).
@@ -10,13 +10,13 @@ Its last row is the identity, so the index -1 of an output with no link needs no
 
 import math
 
-import numpy as np
-
 from photonet.arrays import Complexes, Floats, Integers
-from photonet.optics.compiled import compiled, inner
+from photonet.optics.compiled import in_place, inner
+from photonet.optics.lanes import add, add_overlaps, dagger, load, store, zero
 from photonet.optics.plan import FED, LINK, NODE, PORT, SLOT
 
 OPERATOR = 16
+SCRATCH = (5, 4, 4)
 
 
 @inner
@@ -30,51 +30,30 @@ def _rows(
     for k in range(len(live)):
         if live[k] == 0 or k == p or k == q:  # noqa: SIM109
             continue
-        for a in range(2):
-            for c in range(4):
-                e, t = 8 * a + c, 4 * c + 2 * a
-                w = x = y = z = 0j
-                if ins & 1:
-                    v0, v1 = rho[p, k, e], rho[p, k, e + 4]
-                    if outs & 1:
-                        w, x = g[0, 0] * v0 + g[0, 1] * v1, g[1, 0] * v0 + g[1, 1] * v1
-                    if outs & 2:
-                        y, z = g[2, 0] * v0 + g[2, 1] * v1, g[3, 0] * v0 + g[3, 1] * v1
-                if ins & 2:
-                    v0, v1 = rho[q, k, e], rho[q, k, e + 4]
-                    if outs & 1:
-                        w += g[0, 2] * v0 + g[0, 3] * v1
-                        x += g[1, 2] * v0 + g[1, 3] * v1
-                    if outs & 2:
-                        y += g[2, 2] * v0 + g[2, 3] * v1
-                        z += g[3, 2] * v0 + g[3, 3] * v1
-                if outs & 1:
-                    rho[p, k, e], rho[p, k, e + 4] = w, x
-                    rho[k, p, t], rho[k, p, t + 1] = w.conjugate(), x.conjugate()
-                if outs & 2:
-                    rho[q, k, e], rho[q, k, e + 4] = y, z
-                    rho[k, q, t], rho[k, q, t + 1] = y.conjugate(), z.conjugate()
+        for d in range(2):
+            v0, v1 = load(rho, (p, k, d)), load(rho, (p, k, 2 + d))
+            v2, v3 = load(rho, (q, k, d)), load(rho, (q, k, 2 + d))
+            for r in range(4):
+                if outs >> (r >> 1) & 1:
+                    value = add(zero(), g[r, 0], v0, g[r, 1], v1) if ins & 1 else zero()
+                    if ins & 2:
+                        value = add(value, g[r, 2], v2, g[r, 3], v3)
+                    s, b = p if r < 2 else q, r & 1
+                    store(rho, (s, k, 2 * b + d), value)
+                    store(rho, (k, s, 2 * d + b), dagger(value))
 
 
 @inner
-def _mix_corner(
-    rho: Complexes, p: int, q: int, z: Complexes, ins: int, outs: int, mixed: Complexes
-) -> None:
+def _mix_corner(rho: Complexes, p: int, q: int, z: Complexes, ins: int, mixed: Complexes) -> None:
     """Apply z, on pairs of sides, to the four blocks of p and q. Results: 00, 01 and 11."""
-    for m in range(3):
-        if outs & (1 + 2 * m if m < 2 else 2) != (1 + 2 * m if m < 2 else 2):
-            continue
-        row = m + m // 2
-        z0, z1, z2, z3 = z[row, 0], z[row, 1], z[row, 2], z[row, 3]
-        if ins == 3:
-            for e in range(16):
-                mixed[m, e] = (
-                    z0 * rho[p, p, e] + z1 * rho[p, q, e] + z2 * rho[q, p, e] + z3 * rho[q, q, e]
-                )
-        else:
-            weight, s = (z0, p) if ins == 1 else (z3, q)
-            for e in range(16):
-                mixed[m, e] = weight * rho[s, s, e]
+    for e in range(4):
+        v0 = load(rho, (p, p, e)) if ins & 1 else zero()
+        v3 = load(rho, (q, q, e)) if ins & 2 else zero()
+        v1, v2 = load(rho, (p, q, e)), load(rho, (q, p, e))
+        for m in range(3):
+            r = m + m // 2
+            value = add(zero(), z[r, 0], v0, z[r, 3], v3)
+            store(mixed, (m, e), add(value, z[r, 1], v1, z[r, 2], v2) if ins == 3 else value)
 
 
 @inner
@@ -85,28 +64,21 @@ def _link_corner(
     for side in range(2):
         if outs >> side & 1:
             s, link, m = (p, lp, 0) if side == 0 else (q, lq, 2)
-            for e in (0, 2, 8, 10):
-                v0, v1, v2, v3 = mixed[m, e], mixed[m, e + 1], mixed[m, e + 4], mixed[m, e + 5]
-                for r in range(4):
-                    rho[s, s, e + 4 * (r >> 1) + (r & 1)] = (
-                        link[4 * r] * v0
-                        + link[4 * r + 1] * v1
-                        + link[4 * r + 2] * v2
-                        + link[4 * r + 3] * v3
-                    )
+            v0, v1 = load(mixed, (m, 0)), load(mixed, (m, 1))
+            v2, v3 = load(mixed, (m, 2)), load(mixed, (m, 3))
+            for r in range(4):
+                value = add(zero(), link[4 * r], v0, link[4 * r + 1], v1)
+                store(rho, (s, s, r), add(value, link[4 * r + 2], v2, link[4 * r + 3], v3))
     if outs == 3:
-        for a in range(2):
-            for c in range(2):
-                e = 8 * a + 2 * c
-                for b in range(2):
-                    f0, f1 = lp[OPERATOR + 2 * b], lp[OPERATOR + 2 * b + 1]
-                    v0 = f0 * mixed[1, e] + f1 * mixed[1, e + 4]
-                    v1 = f0 * mixed[1, e + 1] + f1 * mixed[1, e + 5]
-                    for d in range(2):
-                        f0, f1 = lq[OPERATOR + 2 * d], lq[OPERATOR + 2 * d + 1]
-                        value = v0 * f0.conjugate() + v1 * f1.conjugate()
-                        rho[p, q, e + 4 * b + d] = value
-                        rho[q, p, 8 * c + 4 * d + 2 * a + b] = value.conjugate()
+        for b in range(2):
+            f0, f1 = lp[OPERATOR + 2 * b], lp[OPERATOR + 2 * b + 1]
+            v0 = add(zero(), f0, load(mixed, (1, 0)), f1, load(mixed, (1, 2)))
+            v1 = add(zero(), f0, load(mixed, (1, 1)), f1, load(mixed, (1, 3)))
+            for d in range(2):
+                f0, f1 = lq[OPERATOR + 2 * d], lq[OPERATOR + 2 * d + 1]
+                value = add(zero(), f0.conjugate(), v0, f1.conjugate(), v1)
+                store(rho, (p, q, 2 * b + d), value)
+                store(rho, (q, p, 2 * d + b), dagger(value))
 
 
 @inner
@@ -146,7 +118,7 @@ def fill_node_matrices(angles: Floats, nodes: Complexes) -> None:
         nodes[n, 1, 0], nodes[n, 1, 1] = complex(sin * real, sin * imag), cos
 
 
-@compiled
+@in_place
 def forward(
     steps: Integers,
     links: Complexes,
@@ -166,36 +138,39 @@ def forward(
     """
     if angles.shape[1]:
         fill_node_matrices(angles, nodes)
-    g, z, mixed = scratch[:4], scratch[4:8], scratch[8:]
+    mixed, g, z = scratch, scratch[3], scratch[4]
     for k in range(len(live)):
         live[k] = k == 0
-    for e in range(16):
-        rho[0, 0, e] = 0.5 if e in (0, 3, 12, 15) else 0.0
+    for e in range(4):
+        for a in range(4):
+            rho[0, 0, e, a] = 0.5 if e == a else 0.0
     for n in range(len(steps)):
         step = steps[n]
         p, q = step[SLOT], step[SLOT + 1]
         lp, lq = links[step[LINK]], links[step[LINK + 1]]
         ins = step[FED] + 2 * step[FED + 1]
         onward = (step[LINK] >= 0) + 2 * (step[LINK + 1] >= 0)
-        outs = onward | (step[PORT] >= 0) + 2 * (step[PORT + 1] >= 0)
         if len(tape):
             for side in range(2):
                 for k in range(len(live)):
                     if step[FED + side] and live[k]:
-                        for e in range(16):
-                            tape[n, side, k, e] = rho[step[SLOT + side], k, e]
+                        for e in range(4):
+                            store(tape, (n, side, k, e), load(rho, (step[SLOT + side], k, e)))
         _node_maps(nodes[step[NODE]], lp, lq, jitter, g, z)
         _rows(rho, live, p, q, g, ins, onward)
-        _mix_corner(rho, p, q, z, ins, outs, mixed)
+        _mix_corner(rho, p, q, z, ins, mixed)
         _link_corner(rho, p, q, lp, lq, onward, mixed)
         for side in range(2):
             live[step[SLOT + side]] = onward >> side & 1
-            if step[PORT + side] >= 0:
-                for e in range(16):
-                    states[step[PORT + side], e >> 2, e & 3] = mixed[2 * side, e]
+            port = step[PORT + side]
+            if port >= 0:
+                for e in range(4):
+                    for a in range(4):
+                        row, column = (a & 2) + (e >> 1), 2 * (a & 1) + (e & 1)
+                        states[port, row, column] = mixed[2 * side, e, a]
 
 
-@compiled
+@in_place
 def backward(
     steps: Integers,
     links: Complexes,
@@ -210,9 +185,8 @@ def backward(
     gradient: Floats,
 ) -> None:
     """Fill the gradient in θ and φ of Σ tr(observable · state) over the ports."""
-    g, z, mixed = scratch[:4], scratch[4:8], scratch[8:]
-    overlaps = np.zeros((2, 2), np.complex128)
-    both = len(overlaps) + 1  # A literal 3 would make numba compile each helper a second time.
+    mixed, g, z = scratch, scratch[3], scratch[4]
+    both = len(g) - 1  # A literal 3 would make numba compile each helper a second time.
     for k in range(len(live)):
         live[k] = 0
     for n in range(len(steps) - 1, -1, -1):
@@ -225,34 +199,41 @@ def backward(
                 g[r, c], g[c, r] = g[c, r].conjugate(), g[r, c].conjugate()
                 z[r, c], z[c, r] = z[c, r].conjugate(), z[r, c].conjugate()
         _rows(rho, live, p, q, g, onward, both)
-        for e in range(16):
-            mixed[0, e], mixed[1, e], mixed[2, e] = rho[p, p, e], rho[p, q, e], rho[q, q, e]
+        for e in range(4):
+            store(mixed, (0, e), load(rho, (p, p, e)))
+            store(mixed, (1, e), load(rho, (p, q, e)))
+            store(mixed, (2, e), load(rho, (q, q, e)))
         lp, lq = adjoint_links[step[LINK]], adjoint_links[step[LINK + 1]]
         _link_corner(rho, p, q, lp, lq, onward, mixed)
         for side in range(2):
             s, port = step[SLOT + side], step[PORT + side]
             live[s] = step[FED + side]
             if step[LINK + side] < 0:
-                for e in range(16):
-                    rho[s, s, e] = observables[port, e >> 2, e & 3] if port >= 0 else 0j
-                    rho[p, q, e] = rho[q, p, e] = 0j
-        _mix_corner(rho, p, q, z, both, both, mixed)
-        for e in range(16):
-            rho[p, p, e], rho[p, q, e], rho[q, q, e] = mixed[0, e], mixed[1, e], mixed[2, e]
-            rho[q, p, 4 * (e & 3) + (e >> 2)] = mixed[1, e].conjugate()
-        for i in range(2):
-            for j in range(2):
-                total = 0j
-                for k in range(len(live)):
-                    if step[FED + i] and live[k]:
-                        for e in range(16):
-                            total += tape[n, i, k, e] * rho[step[SLOT + j], k, e].conjugate()
-                overlaps[i, j] = total
+                for e in range(4):
+                    store(rho, (p, q, e), zero())
+                    store(rho, (q, p, e), zero())
+                    for a in range(4):
+                        row, column = (a & 2) + (e >> 1), 2 * (a & 1) + (e & 1)
+                        rho[s, s, e, a] = observables[port, row, column] if port >= 0 else 0j
+        _mix_corner(rho, p, q, z, both, mixed)
+        for e in range(4):
+            store(rho, (p, p, e), load(mixed, (0, e)))
+            store(rho, (p, q, e), load(mixed, (1, e)))
+            store(rho, (q, q, e), load(mixed, (2, e)))
+            store(rho, (q, p, 2 * (e & 1) + (e >> 1)), dagger(load(mixed, (1, e))))
         # Seen from the inputs, θ is generated by U†(dR/dθ)R†U and φ by i|0><0|.
         turned = 0j
         for i in range(2):
             for j in range(2):
-                generator = u[1, j].conjugate() * u[0, i] - u[0, j].conjugate() * u[1, i]
-                turned += generator * overlaps[i, j]
+                total = zero()
+                for k in range(len(live)):
+                    if step[FED + i] and live[k]:
+                        for e in range(4):
+                            back = load(rho, (step[SLOT + j], k, e))
+                            total = add_overlaps(total, load(tape, (n, i, k, e)), back)
+                store(mixed, (0, 0), total)
+                overlap = mixed[0, 0, 0] + mixed[0, 0, 1] + mixed[0, 0, 2] + mixed[0, 0, 3]
+                turned += (u[1, j].conjugate() * u[0, i] - u[0, j].conjugate() * u[1, i]) * overlap
+                if i + j == 0:
+                    gradient[1, step[NODE]] = -2 * overlap.imag
         gradient[0, step[NODE]] = turned.real
-        gradient[1, step[NODE]] = -2 * overlaps[0, 0].imag

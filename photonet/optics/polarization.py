@@ -80,7 +80,7 @@ def _principal(angle: float) -> float:
 
 def corrected_target(correction: Correction) -> Complexes:
     """The state that a correction turns into Φ+."""
-    return (correction_matrix(correction).conj() * _HALF).ravel()
+    return np.ravel(correction_matrix(correction).conj() * _HALF)
 
 
 def overlap(state: Complexes, correction: Correction) -> float:
@@ -104,4 +104,5 @@ def best_correction(state: Complexes) -> tuple[float, Correction]:
 def outcome_probabilities(state: Complexes, alice: Complexes, bob: Complexes) -> Floats:
     """++, +-, -+ and --, for analyzers given as rows <+| and <-|."""
     bras = (alice[:, None, :, None] * bob[None, :, None, :]).reshape(4, 4)
-    return np.maximum(((bras @ state) * bras.conj()).sum(axis=1).real, 0.0)
+    probabilities: Floats = ((bras @ state) * bras.conj()).sum(axis=1).real
+    return np.maximum(probabilities, 0.0)
