@@ -79,6 +79,23 @@ class _Known(Landscape):
         return self._optics.gradient(weights * _IDENTITY - by_error[:, None, None] * projectors)
 
 
+def _scattered(landscape: Landscape, generator: np.random.Generator) -> Point:
+    """A start for links whose phases no φ may undo: there the flow says little."""
+    angles = np.zeros((2, len(landscape.network.nodes)))
+    angles[0] = generator.uniform(0, 4 * np.pi, angles.shape[1])
+    point = Point(angles, int(landscape.propagate(angles, {})[0].argmax()))
+    if landscape.objective.variant == "probabilistic":
+        return point
+    angles = landscape.descend(point, tolerance=1e-5).angles
+    probabilities = landscape.propagate(angles, {})[0]
+    bright = int(probabilities.argmax())
+    held = {
+        port: int(generator.integers(4)) for port in range(len(probabilities)) if port != bright
+    }
+    angles[0] += generator.normal(0, 0.3, angles.shape[1])
+    return landscape.descend(Point(angles, bright, paulis=held), tolerance=1e-6)
+
+
 def exact_optimum(
     optics: Optics, objective: Objective, start: Floats | None = None, restarts: int | None = None
 ) -> Choice:
@@ -90,7 +107,10 @@ def exact_optimum(
     starts = (
         [] if start is None else [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
     )
-    found = landscape.optima(np.random.default_rng(0), starts, restarts=restarts, tolerance=1e-10)
+    generator = np.random.default_rng(0)
+    if objective.theta_only and np.abs(optics.interference.imag).max(initial=0) > 1e-9:
+        starts += [_scattered(landscape, generator) for _ in range(2 * restarts)]
+    found = landscape.optima(generator, starts, restarts=restarts, tolerance=1e-10)
     best = found[0]
     states = optics.states(best.angles)
     corrections = {

@@ -65,7 +65,8 @@ def optimum(optics: Optics, objective: Objective, restarts: int | None = None) -
 
 def both_variants(bench: Content) -> Row:
     """The best ratio of each variant with its success, for a small bench."""
-    optics, row = optics_of(bench), {}
+    optics = optics_of(bench)
+    row: Row = {}
     for variant in ("deterministic", "probabilistic"):
         found = optimum(optics, FidelityFirst(variant=variant), restarts=3)
         row |= {f"{name}_{variant}": found[name] for name in ("ratio", "success")}

@@ -41,7 +41,7 @@ _DARK = 0.01
 
 def _runs(quick: bool, seed: int, method: str, shots: Sequence[int | None]) -> list[Row]:
     """Every number of shots has the same starts."""
-    count = 2 if quick else 10 if method == "twin" else 100
+    count = 2 if quick else 5 if method == "twin" else 100
     steps = 30 if quick else 200
     return [
         {"method": method, "shots": each, "steps": steps, "run": run, "seed": seed_of(seed, run)}
