@@ -14,7 +14,7 @@ from photonet.hardware import check_heaters, read_chip
 from photonet.schema import Table, validate
 from photonet_drivers.driver import Driver, Options, Wired
 from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver
-from photonet_drivers.transport.ports import ADDRESS_FORMS, canonical
+from photonet_drivers.transport.ports import ADDRESS_FORMS, canonical, is_address
 
 _ROLES: dict[type, str] = {
     HeaterDriver: "heater driver",
@@ -160,10 +160,9 @@ class _Reader:
             if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
                 raise InputError("name it with letters, digits, - and _, starting with a letter")
             model = _load_model(driver)
-            if not address.isprintable():
-                raise InputError("its address has a control character. Double each backslash")
-            if not address and issubclass(model, Wired):
-                raise InputError(f"its address is missing. An address is {ADDRESS_FORMS}")
+            if issubclass(model, Wired) and not (is_address(address) and address.isprintable()):
+                trouble = f"{address!r:.60} is no address" if address else "its address is missing"
+                raise InputError(f"{trouble}. An address is {ADDRESS_FORMS}")
             if address and (other := self._ports.setdefault(canonical(address), name)) != name:
                 raise InputError(f'"{other}" has the address {address} too. Each needs its own')
         if model is not None:

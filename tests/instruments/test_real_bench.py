@@ -54,14 +54,14 @@ def test_a_current_sent_to_one_instrument_changes_the_counts_of_another(lab):
 
 def test_wrong_addresses_are_all_named_and_nothing_moves(lab, cli):
     before = lab.angles()
-    swapped = {"heaters": lab.addresses["counter"], "counter": "no-such-port"}
+    swapped = {"heaters": lab.addresses["counter"], "counter": "/no/such/port"}
     path = lab.write(("mounts:3", "mounts:7"), options="timeout_seconds = 0.15", **swapped)
     printed = cli("optimize", path, "--json")
     assert printed.status == 3 and not printed.out and not Path("runs").exists()
     for words in (
         "Is a Qontrol Q8iv at",
         "mount 7: no reply",
-        "counter (no-such-port)",
+        "counter (/no/such/port)",
         "--dry-run",
     ):
         assert words in printed.err

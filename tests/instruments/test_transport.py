@@ -158,6 +158,7 @@ def test_spellings_of_one_port(tmp_path):
     if os.name == "posix":
         (tmp_path / "by-id").symlink_to(tmp_path / "tty")
         same.append((f"{tmp_path}/by-id", f"{tmp_path}/tty", f"ASRL{tmp_path}/tty::INSTR"))
+    assert all(ports.is_address(address) for group in same for address in group)
     names = [{ports.canonical(address) for address in group} for group in same]
     assert all(len(group) == 1 for group in names) and len(set.union(*names)) == len(same)
 
@@ -197,8 +198,8 @@ def test_line_settings_reach_the_port(served, model, driver, baud, rtscts):
 
 
 WORDS = (
-    "V|I|VMAX|ALL|VEC|0|1|7|9|99999|-1|1e99|NAN|?|=|,|;|:| |\n|\r|SOUR|CURR|VOLT|RANG|OUTP|READ|MEAS|"
-    "*RST|ma|ho|ga|ca|FFFFFFFF|PA|OR|MO|VA|WS|time|counts?|timestamp|"
+    "V|I|VMAX|ALL|VEC|0|1|7|9|99999|-1|1e99|NAN|?|=|,|;|:| |\n|\r|SOUR|CURR|VOLT|RANG|OUTP|READ|"
+    "MEAS|*RST|ma|ho|ga|ca|FFFFFFFF|PA|OR|MO|VA|WS|time|counts?|timestamp|"
     "\x02\x0e|\x02\x0fP|\x04|\x82|\xff"
 )
 

@@ -25,6 +25,7 @@ COUNTER_2 = '[instruments.more]\ndriver = "tdc1"\naddress = "COM7"\n[wiring.heat
         ([('hwp = "mounts:1", ', "")], "wiring.analyzers.alice.hwp is missing"),
         ([('"qontrol"', '"quontrol"')], 'Did you mean "qontrol"?'),
         ([('"COM5"', '"ASRL4::INSTR"')], '"heaters" has the address ASRL4::INSTR too'),
+        ([('"COM5"', '"COM 5"')], "instruments.mounts: 'COM 5' is no address"),
         ([('address = "COM5"', "")], "instruments.mounts: its address is missing"),
         ([('level = "TTL"', 'levl = "TTL"')], 'Did you mean "level"?'),
         ([('level = "TTL"', "trigger_volts = 5")], "instruments.counter.trigger_volts is 5"),

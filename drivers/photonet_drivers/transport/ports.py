@@ -55,6 +55,12 @@ def open_port(address: str, line: Line) -> Port:
         raise OSError(" ".join(str(error).split())) from error
 
 
+def is_address(text: str) -> bool:
+    """Whether a text has the form of an address. A dry run can tell no more than that."""
+    forms = r"(\\\\\.\\)?COM\d+|\.{0,2}/.+|socket://[^/?]+:\d+|(ASRL|GPIB|TCPIP|USB)\S*::\S+"
+    return re.fullmatch(forms, text, re.IGNORECASE) is not None
+
+
 def is_visa(address: str) -> bool:
     """Whether VISA opens this address."""
     return "::" in address and "://" not in address
