@@ -64,8 +64,10 @@ def main() -> None:
                 "csv": cpu(partial(photonet.export, run, format="csv")),
                 "qcodes": cpu(partial(photonet.export, run, format="qcodes")),
             }
+            contents = Contents(run)
+            contents.refresh(running=False, most_bytes=0)
             tracemalloc.start()
-            Contents.read(run)
+            contents.refresh(running=False)
             peak = tracemalloc.get_traced_memory()[1]
             tracemalloc.stop()
             journal, html = ((run / n).stat().st_size for n in ("journal.jsonl", "report.html"))

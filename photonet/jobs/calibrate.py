@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,6 +20,9 @@ from photonet.hardware.calibration import Calibration, StepRecord
 from photonet.progress import progress
 from photonet.recording import BenchLike, Out, Recording, opened, recording
 from photonet.textfile import write_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +58,17 @@ class CalibrationResult:
         """The result as JSON values."""
         paths = {key: str(path) for key in ("run", "file") if (path := getattr(self, key))}
         return {**asdict(self), **paths, "ok": all(step.ok for step in self.steps)}
+
+    def plot(self, name: str = "overview") -> "Figure":
+        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        from photonet.reporting.notebook import plot
+
+        return plot("calibrate", self.to_dict(), name)
+
+    def _repr_html_(self) -> str:
+        from photonet.reporting.notebook import as_table
+
+        return as_table("calibrate", self.to_dict())
 
     def __str__(self) -> str:
         lines = [f"{'step':<13}{'seconds':>8}{'χ²/dof':>8}"]

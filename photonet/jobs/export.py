@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from photonet.errors import InputError, suggest
-from photonet.records.run import JOURNAL
+from photonet.records.run import JOURNAL, near
 from photonet.reporting.columns import JournalTable
 from photonet.reporting.contents import Contents
 from photonet.reporting.spreadsheets import acquisitions_sheet, other_sheets, write_sheet
 from photonet.reporting.target import target
-from photonet.result import near
 
 _SUFFIXES = {"csv": ".csv", "qcodes": ".db"}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -34,6 +34,9 @@ from photonet.search.twin.findings import LinkFindings
 from photonet.textfile import write_bytes
 from photonet.truth import table_figures
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MAX_SECONDS = 1e7
 
 
@@ -62,6 +65,17 @@ class Hold:
         """The JSON of ``photonet hold``."""
         content = {k: plain(v) for k, v in vars(self).items() if k != "truth" or v is not None}
         return {"format": FORMAT, **content}
+
+    def plot(self, name: str = "overview") -> "Figure":
+        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        from photonet.reporting.notebook import plot
+
+        return plot("hold", self.to_dict(), name)
+
+    def _repr_html_(self) -> str:
+        from photonet.reporting.notebook import as_table
+
+        return as_table("hold", self.to_dict())
 
     def __str__(self) -> str:
         held, lost = self.seconds["hold"], self.seconds["lost"]

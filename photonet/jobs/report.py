@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from photonet.errors import InputError, suggest
 from photonet.plotstyle import render
+from photonet.records.run import near
 from photonet.reporting.contents import Contents
 from photonet.reporting.figures import OVERVIEW, figure, figure_names
 from photonet.reporting.markup import tag
 from photonet.reporting.page import page
 from photonet.reporting.target import target
 from photonet.reporting.verdict import verdict
-from photonet.result import near
 from photonet.textfile import write_bytes
 
 _KINDS = ("png", "svg", "pdf")
@@ -80,9 +80,10 @@ def report(
     write_bytes(path, page(contents))
     saved = []
     for name in figure_names(contents) if kinds else ():
+        drawn = figure(contents, name)
         for kind in kinds:
             saved.append(path.with_name(f"{path.stem}-{name}.{kind}"))
-            write_bytes(saved[-1], render(figure(contents, name), kind))
+            write_bytes(saved[-1], render(drawn, kind))
     return Report(
         run=contents.folder,
         report=path,

@@ -6,11 +6,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, StrMethodFormatter
 
 from photonet.acquisition import PAULI_BASES
-from photonet.plotstyle import BLUE, GREEN, GREY, INK, ORANGE, SKY, VERMILION, literal
+from photonet.plotstyle import BLUE, GREEN, GREY, INK, ORANGE, VERMILION, literal
 from photonet.reporting.chart import HALF, Chart
 from photonet.reporting.contents import Contents
 from photonet.reporting.series import Series
-from photonet.reporting.stored import Bounded, Outcomes
+from photonet.reporting.stored import Outcomes
 
 _OUTCOMES = ("++", "+−", "−+", "−−")
 _PURPOSES = {
@@ -38,12 +38,6 @@ def key_above(axes: Axes, columns: int, handles: list[Patch] | None = None) -> N
     )
 
 
-def baseline_band(axes: Axes, baseline: Bounded) -> None:
-    """The best single route, across the axes."""
-    axes.axhspan(baseline.low, baseline.high, color=VERMILION, alpha=0.14, linewidth=0)
-    axes.axhline(baseline.value, color=VERMILION, linestyle="--", label="best single route")
-
-
 def merging(series: Series) -> str:
     """A sentence for a caption, where a curve has been thinned."""
     if series.merged == 1:
@@ -55,7 +49,8 @@ def fidelity_chart(contents: Contents) -> Chart | None:
     """The search's steps, then the final check and the baseline."""
     model, counted = contents.events.steps["model"], contents.events.steps["counts"]
     outcome = contents.outcome
-    final = None if contents.kind == "hold" else outcome.fidelity
+    holding = contents.kind == "hold"
+    final = None if holding else outcome.fidelity
     if not (model or counted or final):
         return None
     word = "exact" if contents.exact else "final check, counted"
@@ -64,7 +59,7 @@ def fidelity_chart(contents: Contents) -> Chart | None:
         axes = figure.subplots()
         for series, colour, name in [
             (model, BLUE, "model's prediction"),
-            (counted, ORANGE, "settings tried, counted"),
+            (counted, GREEN, "settings tried, counted"),
         ]:
             if series:
                 x, value, low, high = series.columns()
@@ -74,10 +69,12 @@ def fidelity_chart(contents: Contents) -> Chart | None:
                 marker = "o" if len(x) < 30 else ""
                 axes.plot(x, value, color=colour, marker=marker, mfc="white", lw=1.2, label=name)
         if outcome.baseline:
-            baseline_band(axes, outcome.baseline)
+            best = outcome.baseline
+            axes.axhspan(best.low, best.high, color=VERMILION, alpha=0.14, linewidth=0)
+            axes.axhline(best.value, color=VERMILION, linestyle="--", label="best single route")
         if final:
             at = final.estimate
-            spent = sum(outcome.pairs.values())
+            spent = outcome.all_pairs
             errors = [[at.value - at.low], [at.high - at.value]]
             axes.errorbar(spent, at.value, errors, fmt="D", color=INK, capsize=3, label=word)
         axes.set(xlabel="Pairs spent", ylabel="Fidelity")
@@ -95,7 +92,8 @@ def fidelity_chart(contents: Contents) -> Chart | None:
     if counted:
         caption += " The best of the settings tried is biased upward."
     caption += merging(counted) or merging(model)
-    return Chart("fidelity", "Fidelity against pairs spent", caption.strip(), (HALF, 3.2), draw)
+    title = "The first search" if holding else "Fidelity against pairs spent"
+    return Chart("fidelity", title, caption.strip(), (HALF, 3.2), draw)
 
 
 def counts_chart(contents: Contents) -> Chart | None:
@@ -109,9 +107,8 @@ def counts_chart(contents: Contents) -> Chart | None:
         port = max(latest["ZZ"], key=lambda port: sum(latest["ZZ"][port]))
         counts = {basis: rows.get(port, (0, 0, 0, 0)) for basis, rows in latest.items()}
         purpose = contents.journal.counts_purpose
-        caption = (
-            f"The last gates ({_PURPOSES.get(purpose, purpose)}) at {port}, not a final check."
-        )
+        caption = f"The last gates ({_PURPOSES.get(purpose, purpose)}) at {port}, "
+        caption += "not a final check. Their lengths may differ."
     else:
         return None
 
@@ -148,17 +145,20 @@ def time_chart(contents: Contents) -> Chart | None:
         rows = range(len(spent))
         counting = [one.counting for one in spent.values()]
         between = [one.between for one in spent.values()]
-        axes.barh(rows, counting, color=GREEN, height=0.65, label="counting")
+        axes.barh(rows, counting, color=BLUE, height=0.65, label="counting")
         bars = axes.barh(
-            rows, between, 0.65, counting, color=SKY, label="moving, settling and computing"
+            rows, between, 0.65, counting, color=ORANGE, label="moving, settling and computing"
         )
         for bar in bars:
             bar.sticky_edges.x.clear()
-        pairs = [f"{_short(one.pairs)} pairs" for one in spent.values()]
+        pairs = [
+            f"{duration(one.counting + one.between)}, {_short(one.pairs)} pairs"
+            for one in spent.values()
+        ]
         axes.bar_label(bars, pairs, size=8, padding=4, color=GREY)
         axes.set_yticks(rows, [literal(_PURPOSES.get(name, name), 22) for name in spent])
         axes.set(xlabel="Bench seconds", ylim=(len(spent) - 0.5, -0.5))
-        axes.margins(x=0.24)
+        axes.margins(x=0.42)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         axes.locator_params(axis="x", nbins=6)
         axes.tick_params(axis="y", length=0)
@@ -179,7 +179,11 @@ def duration(seconds: float) -> str:
     """In the unit that reads best."""
     if seconds >= 7200:
         return f"{seconds / 3600:,.1f} h"
-    return f"{seconds / 60:.0f} min" if seconds >= 600 else f"{seconds:.3g} s"
+    return (
+        f"{seconds / 60:.0f} min"
+        if seconds >= 600
+        else f"{seconds:.{2 if seconds < 9.9 else 3}g} s"
+    )
 
 
 def _short(count: float) -> str:

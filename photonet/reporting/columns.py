@@ -24,7 +24,8 @@ class Column(NamedTuple):
         return " ".join(filter(None, (self.quantity, self.part, self.outcome)))
 
 
-Row = dict[Column, float | str]
+Row = dict[tuple[str, str, str, str], float | str]
+"""A plain tuple equals its `Column`, and is far quicker to make."""
 
 TIME = Column("time", unit="s")
 PURPOSE, BASIS = Column("purpose"), Column("basis")
@@ -44,7 +45,9 @@ class JournalTable:
             found |= row
             self.length += 1
         rank = {quantity: k for k, quantity in enumerate([*_ORDER, "theta"], 1)} | {"phi": 6}
-        self.columns = sorted(found, key=lambda column: rank.get(column.quantity, 0))
+        self.columns = sorted(
+            map(Column._make, found), key=lambda column: rank.get(column.quantity, 0)
+        )
 
     def __iter__(self) -> Iterator[Row]:
         """A run that is still going may have grown since the columns were found."""
@@ -60,12 +63,12 @@ class JournalTable:
                 mesh = {}
                 continue
             for node, (theta, phi) in angles.items():
-                mesh[Column("theta", node, "", "rad")] = theta
-                mesh[Column("phi", node, "", "rad")] = phi
+                mesh["theta", node, "", "rad"] = theta
+                mesh["phi", node, "", "rad"] = phi
             # A raw current overrides the setting of its heater.
             for name in line.request.controls:
                 node, _, heater = name.rpartition(".")
-                mesh.pop(Column(heater, node, "", "rad"), None)
+                mesh.pop((heater, node, "", "rad"), None)
             yield row | mesh
 
 
@@ -82,7 +85,7 @@ def _measured(line: Line) -> Row:
     for quantity, parts, outcomes, unit in groups:
         for part, values in parts.items():
             for outcome, value in zip(outcomes, values, strict=True):
-                row[Column(quantity, part, outcome, unit)] = value
+                row[quantity, part, outcome, unit] = value
     for name, value in request.controls.items():
-        row[Column("control", name, "", _CONTROL_UNITS.get(name.rpartition(".")[2], ""))] = value
+        row["control", name, "", _CONTROL_UNITS.get(name.rpartition(".")[2], "")] = value
     return row

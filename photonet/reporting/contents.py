@@ -10,7 +10,7 @@ from photonet.benchfile import read_bench_file
 from photonet.errors import InputError
 from photonet.network import Network
 from photonet.records.run import BENCH, EVENTS, FORMAT, HEADER, JOURNAL, RESULT, Run
-from photonet.reporting.stored import Header, Outcome, salvage
+from photonet.reporting.stored import CalibrationStep, Header, Outcome, salvage
 from photonet.reporting.tail import Tail
 from photonet.reporting.totals import EventTotals, JournalTotals
 from photonet.textfile import read_json
@@ -20,6 +20,12 @@ ORIGINS = {
     "dry-run": "Dry run against emulators, not measured on a bench",
     "real": "Measured on a real bench",
     None: "Origin unknown: this may be simulated",
+}
+_NEEDED = {
+    "optimize": "settings fidelity baseline ratio success advantage",
+    "hold": "settings fidelity success probing locked seconds",
+    "calibrate": "steps",
+    "program": "settings",
 }
 
 
@@ -41,6 +47,7 @@ class Contents:
         if folder:
             self._read_header(folder / HEADER)
             self._read_network(folder / BENCH)
+            self.events.first_search_only = self.kind == "hold"
             self._tails = [
                 Tail(folder / JOURNAL, self.journal.take),
                 Tail(folder / EVENTS, self.events.take),
@@ -51,7 +58,7 @@ class Contents:
         """The whole of the run in a folder, or of the one that a file belongs to."""
         folder = Path(path).parent if Path(path).is_file() else Path(path)
         if not any((folder / name).is_file() for name in (HEADER, JOURNAL)):
-            raise InputError(f"{path}: there is no run here. `photonet runs` lists them.")
+            Run.open(path)  # Refuses it, and says why.
         contents = cls(folder.resolve())
         contents.refresh(running=not (folder / RESULT).exists() and Run(folder, {}).is_running())
         return contents
@@ -78,12 +85,19 @@ class Contents:
 
     @property
     def kind(self) -> str:
-        """``optimize``, ``hold`` or ``calibrate``. Without a header, what it looks like."""
+        """The command that made the run. Without a header, what it looks like."""
         if self.header.kind:
             return self.header.kind
-        if self.events.last_service:
+        if self.events.last_service or self.outcome.probing is not None:
             return "hold"
+        if self.steps:
+            return "calibrate"
         return "optimize" if self.events.last_step or self.outcome.ratio else "unknown"
+
+    @property
+    def steps(self) -> list[CalibrationStep]:
+        """Those of a calibration that have ended."""
+        return list(({step.step: step for step in self.outcome.steps} | self.events.ended).values())
 
     @property
     def mode(self) -> str | None:
@@ -116,7 +130,7 @@ class Contents:
                     f"{tail.path.name}: {tail.damaged:,} of {tail.lines:,} lines cannot be read, "
                     f"first line {tail.first_damaged:,}. The rest is used."
                 )
-        paid = sum(self.outcome.pairs.values())
+        paid = self.outcome.all_pairs
         if self.folder and self.caught_up and self.journal.pairs < paid:
             missing.append(
                 f"{JOURNAL} holds {self.journal.pairs:,.0f} of the run's {paid:,.0f} pairs."
@@ -147,11 +161,8 @@ class Contents:
 
     def _take_result(self, result: Mapping[str, Any]) -> None:
         self.result, self._ended = result, True
-        if self.kind == "calibrate":
-            return
         self.outcome, damaged = salvage(Outcome, result)
-        needed = ["settings", "fidelity", "success"]
-        needed += ["probing"] if self.kind == "hold" else ["baseline", "ratio", "advantage"]
+        needed = _NEEDED.get(self.kind, "").split()
         self._note_keys(RESULT, damaged + [key for key in needed if key not in result])
 
     def _note_keys(self, name: str, keys: list[str]) -> None:

@@ -87,7 +87,7 @@ def diagram(network: Network) -> Diagram | None:
         widths = [_width(texts[slot]) + 0.1 if slot in texts else 0.0 for slot in range(count)]
         for slot, name in zip(label_slots, network.links if links_named else (), strict=False):
             texts[slot] = literal(name, _LONGEST_NAME)
-            room[slot], widths[slot] = 0.58, max(_width(texts[slot]), _width("dead"))
+            room[slot], widths[slot] = 0.58, max(_width(texts[slot]), _width("100%"))
     spans = [max((widths[slot] for slot in column), default=0.0) for column in layout.columns]
     least_gap = 0.11 if links_named else 0.17 if named else 0.0
     places, width, height = _place(layout, spans, room, least_gap)

@@ -1,12 +1,12 @@
 """A hold, second by second."""
 
-import numpy as np
-from matplotlib.figure import FigureBase
-from matplotlib.ticker import PercentFormatter
+from typing import Any
 
-from photonet.plotstyle import BLUE, GREEN, GREY, ORANGE
+from matplotlib.figure import FigureBase
+
+from photonet.plotstyle import BLUE, GREEN, GREY
 from photonet.reporting.chart import FULL, Chart
-from photonet.reporting.charts import baseline_band, key_above, merging
+from photonet.reporting.charts import key_above, merging
 from photonet.reporting.contents import Contents
 
 
@@ -15,8 +15,7 @@ def hold_chart(contents: Contents) -> Chart | None:
     events = contents.events
     if events.last_service is None:
         return None
-    end = events.last_service.time
-    start = max(end - events.seconds_held, 0.0)
+    end = events.now
     unit, scale = (
         ("hours", 3600) if end > 18e3 else ("minutes", 60) if end > 600 else ("seconds", 1)
     )
@@ -34,30 +33,26 @@ def hold_chart(contents: Contents) -> Chart | None:
             axes.plot(x / scale, value, color=colour, lw=1.1, marker=marker, label="in service")
             axes.set_ylabel(name)
             axes.grid(axis="y")
-        x, _, locked, _ = events.locked.columns()
-        # The sides of each stretch in which some window had no lock.
-        sides = np.concatenate([[start], x])[np.diff(locked, prepend=1, append=1) != 0] / scale
-        spans = [(left, right - left) for left, right in sides.reshape(-1, 2)]
+        # An edge keeps a loss of a second visible in a hold of a day.
+        shade: dict[str, Any] = {
+            "color": "#F7DCA6",
+            "linewidth": 1.5,
+            "label": "lock lost",
+            "zorder": 0,
+        }
+        spans = [(start / scale, (stop - start) / scale) for start, stop in events.spans_lost]
         for axes in panels if spans else ():
-            across = axes.get_xaxis_transform()
-            axes.broken_barh(
-                spans,
-                (0, 1),
-                transform=across,
-                color=ORANGE,
-                alpha=0.3,
-                label="lock lost",
-                zorder=0,
-            )
-        if contents.outcome.baseline:
-            baseline_band(panels[0], contents.outcome.baseline)
+            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **shade)
         for axes in panels[1:]:
             axes.set_ylim(0, 1.08 * max(axes.dataLim.ymax, 0.01))
-        panels[2].yaxis.set_major_formatter(PercentFormatter(1))
+        panels[2].yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
         panels[2].set_xlabel(f"Bench time, {unit}")
         panels[2].margins(x=0.005)
         key_above(panels[0], 3)
         figure.align_ylabels(panels)
 
-    caption = "Fidelity and success are counted in service. The band is the 95% interval."
-    return Chart("hold", "The hold", caption + merging(events.locked), (FULL, 4.6), draw)
+    caption = (
+        "Counted in service. Each fidelity takes the latest XX, YY and ZZ, and the band is its 95% "
+        "interval. Success is relative to the model's brightest route."
+    )
+    return Chart("hold", "The hold", caption + merging(events.probing), (FULL, 4.6), draw)

@@ -59,7 +59,7 @@ def network_chart(contents: Contents) -> Chart | None:
     for k, (name, view) in enumerate(zip(network.links, views, strict=True)):
         facts = [] if view.light is None else [f"{view.light:.1%} of the light"]
         facts += [] if view.error is None else [f"infidelity {view.error:.2g}"]
-        tips[f"link-{k}"] = ", ".join([name, *(["dead"] if view.dead else facts)])
+        tips[f"link-{k}"] = ", ".join([name, *(["dark"] if view.dead else facts)])
     kept = [port in contents.outcome.ports for port in network.ports]
     size = (max(drawing.width, _LEAST_WIDTH), drawing.height + _KEY_HEIGHT + 0.1)
     draw = partial(_draw, drawing, views, kept, source == "ideal", size)
@@ -143,7 +143,7 @@ def _names(axes: Axes, drawing: Diagram, views: list[LinkView], kept: list[bool]
     for label, view in zip(drawing.labels, views, strict=False):
         write(label.x, label.y - 0.135, label.label)
         if view.dead or view.light is not None:
-            share = "dead" if view.dead else f"{view.light:.0%}"
+            share = "dark" if view.dead else f"{view.light:.0%}"
             write(label.x, label.y + 0.135, share, color=GREY, size=FONT_SIZE - 0.5)
 
 
@@ -178,4 +178,4 @@ def _key(
         write(x + 5.8, y + 0.2, "infidelity undetermined")
     if any(view.dead for view in views):
         line(x + 5.3, y + 0.4, linewidth=1, linestyle=_DOTTED)
-        write(x + 5.8, y + 0.4, "dead")
+        write(x + 5.8, y + 0.4, "no light gets through")

@@ -18,11 +18,12 @@ def as_table(kind: str, result: Mapping[str, Any]) -> str:
     contents = Contents.of_result(kind, result)
     top = verdict(contents)
     notes = [f"{ORIGINS[contents.mode]}.", *contents.outcome.notes]
+    head = ["Step", "", "Fit", ""] if contents.steps else ["", "Value", "95% interval", "Meaning"]
     return str(
         tag(
             "div",
             tag("p", tag("b", top.sentence)),
-            table(["", "Value", "95% interval", "Meaning"], top.tiles),
+            table(head, top.tiles),
             tag("p", " ".join(notes)),
             # Jupyter would read a name between dollar signs as mathematics.
             class_="tex2jax_ignore mathjax_ignore",

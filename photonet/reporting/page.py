@@ -56,11 +56,11 @@ def _main(contents: Contents) -> Html:
         )
         for tile in top.tiles
     ]
-    notes = list(contents.outcome.notes)
+    notes = [*(fault for step in contents.steps for fault in step.faults), *contents.outcome.notes]
     if contents.outcome.counts:
         notes.insert(0, "Intervals are 95%, from fresh counts taken after the choice was made.")
     if contents.status == "interrupted" and contents.kind == "optimize":
-        notes.append("photonet resume carries on from the last acquisition.")
+        notes.append("The command photonet resume carries on from the last acquisition.")
     if not contents.caught_up:
         notes.append("This page is still reading the journal, and is behind the run.")
     missing = contents.missing
@@ -87,7 +87,7 @@ def _sections(contents: Contents) -> list[Html]:
         _section(chart.name, chart.title, _drawing(chart), wide=chart.size[0] > HALF)
         for chart in found.values()
     ]
-    if contents.network and "network" not in found:
+    if contents.network and "network" not in found and contents.kind != "calibrate":
         size = f"With {len(contents.network.nodes):,} nodes it is too large to draw."
         sections.insert(0, _section("network", "The network", tag("p", size), wide=True))
     for name, title, content, wide in [

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
 
 from photonet.estimation import Estimate
 
@@ -74,8 +74,46 @@ class Angles(BaseModel):
     phi: Number
 
 
+class Curve(BaseModel):
+    """Points or a line in a calibration's plot."""
+
+    name: Text
+    style: Literal["points", "line"]
+    x: list[Number | None]
+    y: list[Number | None]
+    error: list[Amount | None] | None = None
+
+    @model_validator(mode="after")
+    def _of_one_length(self) -> Self:
+        if len({len(column) for column in (self.x, self.y, self.error) if column is not None}) > 1:
+            raise ValueError("the columns differ in length")
+        return self
+
+
+class Panel(BaseModel):
+    """One pair of axes in a calibration's plot."""
+
+    title: Text
+    x_label: Text
+    y_label: Text
+    series: list[Curve]
+
+
+class CalibrationStep(BaseModel):
+    """How one step of a calibration ended. Only its event has the panels."""
+
+    # It becomes part of a file's name.
+    step: str = Field(pattern=r"^[a-z]{1,20}$")
+    ok: bool
+    summary: Text
+    reduced_chi2: Amount | None = None
+    faults: list[Text] = []
+    seconds: Amount
+    panels: list[Panel] = []
+
+
 class Outcome(BaseModel):
-    """``result.json`` of an optimization or a hold."""
+    """``result.json`` of any kind of run."""
 
     mode: Mode | None = None
     method: Text | None = None
@@ -85,15 +123,26 @@ class Outcome(BaseModel):
     fidelity: Bounded | None = None
     baseline: Bounded | None = None
     ratio: Unbounded | None = None
-    success: Unbounded | None = None
+    success: Unbounded | Amount | None = None
     advantage: bool | None = None
     baseline_route: list[Text] | None = None
     counts: dict[Literal["XX", "YY", "ZZ"], Outcomes] | None = None
-    pairs: dict[str, Amount] = {}
+    pairs: dict[str, Amount] | Amount = {}
+    seconds: dict[str, Amount] = {}
     links: dict[Text, Link] | None = None
     notes: list[Text] = []
     truth: dict[str, Number | None] | None = None
     probing: Amount | None = None
+    locked: bool | None = None
+    lost: list[Any] = []
+    steps: list[CalibrationStep] = []
+    file: Text | None = None
+    amplitude_fidelity: Amount | None = None
+
+    @property
+    def all_pairs(self) -> float:
+        """Of the whole run, or 0 where the result does not say."""
+        return sum(self.pairs.values()) if isinstance(self.pairs, dict) else self.pairs
 
 
 class Step(BaseModel):

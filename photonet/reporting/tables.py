@@ -32,7 +32,7 @@ def folded(
 def links_table(contents: Contents) -> Html | None:
     """Dead links first, and then the worst."""
     network = contents.network
-    if network is None or not network.links:
+    if network is None or not network.links or contents.kind == "calibrate":
         return None
     views, source = link_views(contents, network)
     learned = contents.outcome.links or {}
@@ -47,7 +47,7 @@ def links_table(contents: Contents) -> Html | None:
         row = [
             name,
             *ends,
-            "dead" if view.dead else "" if view.light is None else f"{view.light:.1%}",
+            "dark" if view.dead else "" if view.light is None else f"{view.light:.1%}",
         ]
         if source == "result":
             row += [_learned(learned[name], key) for key in ("error", "phase", "loss_db")]
@@ -64,7 +64,7 @@ def links_table(contents: Contents) -> Html | None:
 def settings_table(contents: Contents) -> Html | None:
     """θ and φ of each node, and the correction at each kept port."""
     rows = [(n, f"{t:.4f}", f"{p:.4f}") for n, (t, p) in shown_angles(contents).items()]
-    if not rows:
+    if not rows or contents.kind == "calibrate":
         return None
     outcome = contents.outcome
     parts = [folded("nodes", ["Node", "θ, rad", "φ, rad"], rows, "the run's files")]
@@ -90,15 +90,17 @@ def facts_table(contents: Contents) -> Html:
     """What it takes to find the run again, or to repeat it."""
     header, outcome = contents.header, contents.outcome
     truth = {key: f"{x:.5g}" for key, x in (outcome.truth or {}).items() if x is not None}
+    pairs = outcome.pairs if isinstance(outcome.pairs, dict) else {"": outcome.pairs}
     facts = {
         "Run": contents.folder.name if contents.folder else None,
-        "Pairs": {key: f"{pairs:,.0f}" for key, pairs in outcome.pairs.items()},
+        "Pairs": {key: f"{count:,.0f}" for key, count in pairs.items()},
         "Best single route": " → ".join(outcome.baseline_route or []),
         "Simulator's truth": truth,
         "Options": header.options,
         "Seed": header.seed,
         "Instruments": header.devices.get("instruments"),
-        "Calibration": header.devices.get("calibration"),
+        "Calibration in use": header.devices.get("calibration"),
+        "Calibration saved": outcome.file,
         "Software": header.versions,
     }
     rows = [(name, _cut(text, 600)) for name, fact in facts.items() if (text := _words(fact))]
@@ -108,6 +110,8 @@ def facts_table(contents: Contents) -> Html:
 def _words(fact: Any) -> str:
     if fact is None or fact is False:
         return ""
+    if isinstance(fact, list):
+        return " ".join(map(_words, fact))
     if isinstance(fact, dict):
         parts = [(key, "" if v is True else _words(v), v is True) for key, v in fact.items()]
         return ", ".join(f"{key} {text}".strip() for key, text, flag in parts if text or flag)

@@ -7,11 +7,13 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from photonet.acquisition import PAULI_BASES
+from photonet.calibration.plots import EVENT
 from photonet.devices import ALICE
 from photonet.reporting.series import Series
 from photonet.reporting.stored import (
     Amount,
     Belief,
+    CalibrationStep,
     Lock,
     Number,
     Outcomes,
@@ -88,8 +90,10 @@ class JournalTotals:
         """Add one line."""
         line = Line.model_validate(content)
         pairs, angles, label = line.pairs, line.angles, line.request.label or "other"
-        known = label in self.spent or len(self.spent) < _MOST_PURPOSES
-        spent = self.spent.setdefault(label if known else "other", Spent())
+        probing = label != "service" and "service" in self.spent
+        row = f"probing: {label}" if probing else label
+        known = row in self.spent or len(self.spent) < _MOST_PURPOSES
+        spent = self.spent.setdefault(row if known else "other", Spent())
         spent.counting += line.counts.seconds
         spent.between += max(line.time - self.seconds - line.counts.seconds, 0.0)
         spent.pairs += pairs
@@ -97,7 +101,7 @@ class JournalTotals:
             self._open = {0: self._open.get(0, {})}
         self.acquisitions += 1
         self.seconds, self.pairs, self.purpose = line.time, self.pairs + pairs, label
-        if label != "service" and "service" in self.spent:
+        if probing:
             return
         self.angles |= angles
         if line.request.basis in PAULI_BASES and line.counts.coincidences:
@@ -114,37 +118,80 @@ class EventTotals:
 
     def __init__(self) -> None:
         self.steps = {"model": Series(), "counts": Series()}
-        self.fidelity, self.success, self.probing, self.locked = (Series() for _ in range(4))
+        self.first_search_only = False
+        """A hold's later searches count their pairs from zero again."""
+        self.fidelity, self.success, self.probing = Series(), Series(), Series()
         self.last_step: Step | None = None
         self.last_service: Service | None = None
         self.belief: Belief | None = None
         self.locks: deque[Lock] = deque(maxlen=MOST_LOCKS)
         self.losses = 0
-        self.seconds_held = self.seconds_lost = 0.0
+        self.began: float | None = None
+        """When a hold went into service."""
+        self.now = 0.0
+        self.ended: dict[str, CalibrationStep] = {}
+        self._spans: list[tuple[float, float]] = []
+        self._lost_since: float | None = None
+        self._seconds_lost = 0.0
+        self._searching = True
+
+    @property
+    def locked(self) -> bool:
+        """Whether a hold has its lock now."""
+        return self._lost_since is None
+
+    @property
+    def seconds_lost(self) -> float:
+        """Without lock, so far."""
+        return self._seconds_lost + (0 if self._lost_since is None else self.now - self._lost_since)
+
+    @property
+    def spans_lost(self) -> list[tuple[float, float]]:
+        """From when to when. Of very many, those that are closest are joined."""
+        return self._spans + ([] if self._lost_since is None else [(self._lost_since, self.now)])
 
     def take(self, event: Any) -> None:
         """Add one event. Kinds that a report does not show are passed over."""
         if event["event"] == "step":
-            self.last_step = step = Step.model_validate(event)
-            self.steps[step.source].add(step.pairs, **vars(step.fidelity))
+            self._step(Step.model_validate(event))
         elif event["event"] == "service":
             self._serve(Service.model_validate(event))
         elif event["event"] == "lock":
             self.locks.append(Lock.model_validate(event))
-            self.losses += not self.locks[-1].locked
+            self._set_lock(self.locks[-1].time, self.locks[-1].locked)
+        elif event["event"] == EVENT and len(self.ended) < _MOST_PURPOSES:
+            step = CalibrationStep.model_validate(event)
+            self.ended[step.step] = step
         if "light" in event:
             self.belief = Belief.model_validate(event)
 
+    def _step(self, step: Step) -> None:
+        if self.first_search_only and self.last_step and step.pairs < self.last_step.pairs:
+            self._searching = False
+        if self._searching:
+            self.last_step = step
+            self.steps[step.source].add(step.pairs, **vars(step.fidelity))
+
     def _serve(self, service: Service) -> None:
         self.last_service = service
-        self.seconds_held += service.seconds
-        self.seconds_lost += service.seconds * (not service.locked)
+        if self.began is None:
+            self.began = service.time - service.seconds
+        # This mends the record where a line of a change is lost.
+        self._set_lock(service.time, service.locked)
         if service.fidelity:
             self.fidelity.add(service.time, **vars(service.fidelity))
-        for series, value in [
-            (self.success, service.success),
-            (self.probing, service.probing),
-            (self.locked, float(service.locked)),
-        ]:
+        for series, value in [(self.success, service.success), (self.probing, service.probing)]:
             if value is not None:
                 series.add(service.time, value, value, value)
+
+    def _set_lock(self, time: float, locked: bool) -> None:
+        self.now, self._searching = max(time, self.now), False
+        if locked and self._lost_since is not None:
+            self._seconds_lost += self.now - self._lost_since
+            self._spans.append((self._lost_since, self.now))
+            self._lost_since = None
+        elif not locked and self._lost_since is None:
+            self._lost_since, self.losses = self.now, self.losses + 1
+        if len(spans := self._spans) > MOST_LOCKS:
+            k = min(range(1, len(spans)), key=lambda k: spans[k][0] - spans[k - 1][1])
+            spans[k - 1 : k + 1] = [(spans[k - 1][0], spans[k][1])]

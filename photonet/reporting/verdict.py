@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from photonet.reporting.charts import duration
 from photonet.reporting.contents import Contents
-from photonet.reporting.stored import Bounded, Unbounded
+from photonet.reporting.stored import Bounded, Outcome, Unbounded
 from photonet.result import verdict as sentence
 
 Tone = Literal["good", "bad", "open"]
@@ -35,6 +35,10 @@ def verdict(contents: Contents) -> Verdict:
     outcome = contents.outcome
     if contents.kind == "hold" and (contents.events.last_service or outcome.probing is not None):
         return _of_hold(contents)
+    if contents.kind == "calibrate":
+        return _of_calibration(contents)
+    if contents.kind == "program" and outcome.settings:
+        return _of_program(outcome)
     tiles = [
         _tile(name, stored, meaning, exact=contents.exact)
         for name, stored, meaning in [
@@ -43,7 +47,7 @@ def verdict(contents: Contents) -> Verdict:
             ("Ratio", outcome.ratio, "(1 − baseline)/(1 − fidelity)"),
             ("Success", outcome.success, "rate, relative to the brightest route"),
         ]
-        if stored
+        if isinstance(stored, Bounded | Unbounded)
     ]
     if outcome.ratio and outcome.advantage is not None:
         text = sentence(outcome.advantage, outcome.ratio.estimate, exact=contents.exact)
@@ -54,10 +58,10 @@ def verdict(contents: Contents) -> Verdict:
             if step.source == "model"
             else _tile("Last step's fidelity", step.fidelity, "not checked with fresh counts")
         )
-    return unfinished(contents, tiles)
+    return _unfinished(contents, tiles)
 
 
-def unfinished(contents: Contents, tiles: list[Tile]) -> Verdict:
+def _unfinished(contents: Contents, tiles: list[Tile]) -> Verdict:
     """Of a run that has no verdict of its own."""
     journal = contents.journal
     spent = [
@@ -74,33 +78,65 @@ def unfinished(contents: Contents, tiles: list[Tile]) -> Verdict:
 
 def _of_hold(contents: Contents) -> Verdict:
     events, outcome, last = contents.events, contents.outcome, contents.events.last_service
-    when = "over the time in service" if outcome.fidelity else "in the last window"
     tiles = []
-    if fidelity := outcome.fidelity or (last.fidelity if last else None):
-        tiles.append(_tile("Fidelity", fidelity, when))
-    if outcome.success:
-        tiles.append(_tile("Success", outcome.success, "rate, relative to the brightest route"))
+    if outcome.fidelity:
+        tiles.append(_tile("Fidelity", outcome.fidelity, "F_CJ over all the time in service"))
+    elif last and last.fidelity:
+        tiles.append(_tile("Fidelity", last.fidelity, "F_CJ in the last few seconds"))
+    if isinstance(outcome.success, float):
+        tiles.append(Tile("Success", f"{outcome.success:.3f}", "", "mean over the time in service"))
     elif last and last.success is not None:
-        tiles.append(Tile("Success", f"{last.success:.3f}", "", "in the last window"))
+        tiles.append(Tile("Success", f"{last.success:.3f}", "", "in the last few seconds"))
     probing = last.probing if outcome.probing is None and last else outcome.probing
-    tiles.append(Tile("Probing", f"{probing:.1%}", "", "of the time, away from the working point"))
-    if last is None:
-        return Verdict("The hold ended, but the record of its lock is missing.", "bad", tiles)
-    held, lost = duration(events.seconds_held), duration(events.seconds_lost)
-    share = 1 - events.seconds_lost / max(events.seconds_held, 1e-9)
-    tiles.append(Tile("Locked", f"{math.floor(1000 * share) / 10:g}%", "", f"of {held}"))
-    times = "once" if events.losses <= 1 else f"{events.losses:,} times"
-    ever = events.losses or events.seconds_lost
-    story = f"Lock was lost {times}, for {lost} of {held}." if ever else f"Lock held for {held}."
-    change = events.locks[-1] if events.locks else None
-    locked = change.locked if change and change.time >= last.time else last.locked
+    tiles.append(Tile("Probing", f"{probing:.1%}", "", "of the time, off the working point"))
+
+    if outcome.locked is not None and outcome.seconds.keys() >= {"hold", "lost"}:
+        locked, held, lost = outcome.locked, outcome.seconds["hold"], outcome.seconds["lost"]
+    elif events.began is not None:
+        locked, held, lost = events.locked, events.now - events.began, events.seconds_lost
+    else:
+        return _unfinished(contents, tiles)
+    share = max(1 - lost / max(held, 1e-9), 0.0)
+    tiles.append(Tile("Locked", f"{math.floor(1000 * share) / 10:g}%", "", f"of {duration(held)}"))
+    losses = max(events.losses, len(outcome.lost))
+    story = f"Held the optimum for {duration(held)}."
+    if losses:
+        times = {1: "once", 2: "twice"}.get(losses, f"{losses:,} times")
+        story = f"Lock was lost {times}, for {duration(lost)} of {duration(held)}."
     if contents.status == "running":
         story = f"{'Locked now.' if locked else 'Lock is lost now.'} {story}"
     elif contents.status != "finished":
         return Verdict(f"{contents.status.capitalize()}. {story}", "bad", tiles)
-    elif ever:
-        story += " It was regained." if locked else " It was still lost at the end."
-    return Verdict(story, "bad" if not locked else "open" if ever else "good", tiles)
+    elif losses:
+        story += " It was regained." if locked else " It is still lost."
+    return Verdict(story, "bad" if not locked else "open" if losses else "good", tiles)
+
+
+def _of_calibration(contents: Contents) -> Verdict:
+    steps, outcome = contents.steps, contents.outcome
+    tiles = [
+        Tile(
+            step.step.capitalize(),
+            "passed" if step.ok else "FAILED",
+            "" if step.reduced_chi2 is None else f"χ²/dof {step.reduced_chi2:.2f}",
+            step.summary,
+        )
+        for step in steps
+    ]
+    if failed := [step.step for step in steps if not step.ok]:
+        return Verdict(f"The step {failed[0]} failed, and changed nothing.", "bad", tiles)
+    if not outcome.steps:
+        return _unfinished(contents, tiles)
+    passed = f"All {len(steps)} steps passed" if len(steps) > 1 else "The step passed"
+    saved = "and the calibration was saved" if outcome.file else "but no calibration was saved"
+    return Verdict(f"{passed}, {saved}.", "good", tiles)
+
+
+def _of_program(outcome: Outcome) -> Verdict:
+    if outcome.amplitude_fidelity is None:
+        return Verdict("The mesh was set to a unitary, and not checked.", "open")
+    fidelity = Tile("Amplitude fidelity", f"{outcome.amplitude_fidelity:.5f}", "", "from counts")
+    return Verdict("The mesh was set to a unitary, and checked.", "open", [fidelity])
 
 
 def _tile(name: str, stored: Bounded | Unbounded, meaning: str, *, exact: bool = False) -> Tile:

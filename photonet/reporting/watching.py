@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
-from photonet.result import near
+from photonet.records.run import near
 
 _log = logging.getLogger("photonet")
 

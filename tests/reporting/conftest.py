@@ -68,6 +68,23 @@ def oddly_named(optimized, odd_names):
     return optimized(two_paths(**odd_names))
 
 
+@pytest.fixture(scope="session")
+def held(tmp_path_factory):
+    """A hold in which a phase jumps."""
+    bench = tmp_path_factory.mktemp("hold") / "bench.toml"
+    event = '[[simulation.events]]\nat = 30\nlink = "lower"\nphase = 2.0\n'
+    bench.write_text(two_paths() + event)
+    return photonet.hold(bench, seconds=80, pairs=6e4, seed=1, out=bench.parent / "run")
+
+
+@pytest.fixture(scope="session")
+def calibrated(tmp_path_factory):
+    bench = tmp_path_factory.mktemp("calibration") / "lab.toml"
+    bench.write_text(photonet.example("lab-uncalibrated"), encoding="utf-8")
+    out = bench.parent / "run"
+    return photonet.calibrate(bench, steps="efficiencies", dry_run=True, seed=1, out=out)
+
+
 @pytest.fixture
 def drawn_run(result, tmp_path):
     """A finished run of any network, with made-up links: a large one is slow to optimize."""

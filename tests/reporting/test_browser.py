@@ -60,6 +60,14 @@ def test_every_node_has_a_readable_name(browser, drawn_run, content, links_are_n
     assert tips == len(links)
 
 
+def test_a_hold_and_a_calibration_have_their_own_plots(browser, held, calibrated):
+    check_layout(browser, held.run)
+    assert "lock lost" in browser.find_element("id", "hold").text
+    assert held.lost[0]["reason"] in browser.find_element("id", "locks").text
+    check_layout(browser, calibrated.run)
+    assert "bob1.0" in browser.find_element("id", "efficiencies").text
+
+
 def test_names_stay_text(browser, oddly_named, odd_names):
     assert {odd_names["upper"], odd_names["lower"]} <= check_layout(browser, oddly_named.run)
     assert browser.find_elements("css selector", "script, td b, svg b") == []

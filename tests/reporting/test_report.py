@@ -69,10 +69,12 @@ def test_it_needs_no_hidden_truth_and_calls_only_a_real_bench_measured(run, rewr
     assert not report.plot("fidelity").get_supxlabel()
 
 
-def test_figures_for_a_paper_say_that_they_are_simulated(cli, run, tmp_path):
+def test_figures_for_a_paper_say_that_they_are_simulated(cli, run, rewrite, tmp_path):
     out = tmp_path / "paper" / "run7.html"
+    (run / "journal.jsonl").write_text("")
+    rewrite(run / "result.json", counts=None)
     files = cli("report", run, "--out", out, "--figures", "PNG,svg", "--figures", "pdf", "--json")
-    names = ["overview", "network", "fidelity", "counts", "time"]
+    names = ["overview", "network", "fidelity"]
     wanted = [out.with_name(f"run7-{n}.{kind}") for n in names for kind in ("png", "svg", "pdf")]
     assert files.json["figures"] == list(map(str, wanted))
     for png, svg, pdf in zip(*[iter(wanted)] * 3, strict=True):
