@@ -19,7 +19,7 @@ def weights(quick: bool) -> list[float]:
     """The values of ν along a Pareto front."""
     if quick:
         return [0.3, PAPER_WEIGHT]
-    return [0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, PAPER_WEIGHT, 0.97, 0.995]
+    return [0.05, 0.2, 0.4, 0.6, 0.8, PAPER_WEIGHT, 0.95, 0.97, 0.985, 0.993, 0.997, 0.999, 0.9999]
 
 
 def stand_in(lowest_fidelity: float = 0.99, delta: float = 0.0) -> Content:

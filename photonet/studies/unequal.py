@@ -71,7 +71,7 @@ def _draw_two(rows: list[Row]) -> "Figure":
         cut.legend(loc="best", handlelength=1)
     errors = np.linspace(0.001, 0.099, 99)
     weak = 1 + np.minimum(errors, 0.1 - errors) / np.maximum(errors, 0.1 - errors)
-    axes[2, 2].plot(1 - errors, weak, "--", color="0.5", linewidth=1, zorder=0)
+    axes[1, 2].plot(1 - errors, weak, "--", color="0.5", linewidth=1, zorder=0)
     limit = "closed form for weak noise: 1 + the smaller infidelity over the larger"
     legend(figure, {"optimized": dots(), limit: {"linestyle": "--", "linewidth": 1}})
     return figure

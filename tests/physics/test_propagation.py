@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import photonet
 from photonet.optics.baseline import find_baseline
+from photonet.optics.plan import plan
 from photonet.optics.polarization import best_targets
 from photonet.optics.propagation import node_matrices
 from photonet.topologies import NOISES, lattice, to_toml, with_random_noise
@@ -130,3 +131,21 @@ def test_an_evaluation_leaves_nothing_behind(rng, size):
     optics.gradient(optics.record(random_angles(rng, optics)))
     np.testing.assert_array_equal(optics.states(angles), first)
     np.testing.assert_allclose(optics.states_of(node_matrices(angles)), first, atol=1e-14)
+
+
+@pytest.mark.parametrize("shape", [(3, 333), (333, 3)])
+def test_a_long_lattice_is_narrow_whichever_way_it_is_written(shape):
+    assert plan(optics_of(lattice(*shape)).network).width <= 6
+
+
+def test_the_order_of_the_nodes_changes_nothing(monkeypatch):
+    rng = np.random.default_rng(0)
+    bench = with_random_noise(lattice(3, 12), rng, rough=True)
+    by_stage = optics_of(bench)
+    monkeypatch.setattr("photonet.optics.plan._NARROW", 100)
+    by_branch = optics_of(bench)
+    assert plan(by_stage.network).width < plan(by_branch.network).width
+    angles = random_angles(rng, by_stage)
+    states = by_stage.record(angles)
+    np.testing.assert_allclose(by_branch.record(angles), states, rtol=1e-9, atol=1e-20)
+    np.testing.assert_allclose(by_branch.gradient(states), by_stage.gradient(states), atol=1e-14)
