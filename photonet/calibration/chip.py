@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from photonet.calibration.faults import faults_in_fit, faults_in_sweeps, swapped
+from photonet.calibration.faults import blocked_branch, faults_in_fit, faults_in_sweeps, swapped
 from photonet.calibration.fitting import Fit, misfit_of, shot_variance, visible_places
 from photonet.calibration.learning import ACCEPTED, Learner
 from photonet.calibration.light import find_light
@@ -78,7 +78,9 @@ class ChipSteps:
         learner, found = self._learn(strengths)
         good = found.misfit < ACCEPTED
         faults = faults_in_fit(probe, found, self._driven) if good else []
-        if (faults or not good) and (found.model.places == learner.wiring).all():
+        if faults and (hidden := blocked_branch(probe.network, self._sweeps)):
+            faults = hidden
+        elif (faults or not good) and (found.model.places == learner.wiring).all():
             faults = self._stray_cable(found, strengths) or faults
         if not (good or faults):
             faults = [*faults_in_sweeps(probe, self._sweeps), _unexplained(found.misfit)]
@@ -113,13 +115,15 @@ class ChipSteps:
         """A needed heater's cable may be on a channel that is wired but never driven."""
         probe, names = self._probe, heater_names(self._probe.network)
         idle = sweep_heaters(probe, [name for name in probe.wired if name not in strengths])
-        alive = {name: sweep.strength for name, sweep in idle.items() if sweep.turns >= 1}
+        alive = {
+            name: sweep.strength for name, sweep in idle.items() if sweep.turns >= 1 and sweep.clean
+        }
         visible = visible_places(found.model)
         unexpected = [name for name in alive if not visible[names.index(name)]]
         lacking = [name for name, sweep in self._sweeps.items() if sweep.turns < 1]
         if len(unexpected) == len(lacking) == 1:
             return [swapped(lacking[0], unexpected[0])]
-        if not alive or found.misfit < ACCEPTED:
+        if not alive:
             return []
         learner, wider = self._learn({**strengths, **alive})
         if wider.misfit >= ACCEPTED or (wider.model.places == learner.wiring).all():

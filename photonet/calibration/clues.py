@@ -7,7 +7,8 @@ from photonet.arrays import Complexes, Integers
 from photonet.calibration.fitting import Fit, chunks, misfit_of, visible_places
 from photonet.calibration.model import Model, Observations
 
-_SWAP_SCORE = 15.0
+_STRENGTHS = np.arange(0, 3, 0.03)
+_CLEAR_SCORE = 12.0
 _CROSSTALK_SCORE = 20.0
 """Squared standard scores. Chance gives the second to fewer than one pair in 10^5."""
 
@@ -17,6 +18,29 @@ def known_places(found: Fit) -> NDArray[np.bool_]:
     size = np.abs(found.model.cold)
     error = np.hypot(found.errors["real"], found.errors["imag"]) / np.sqrt(2)
     return np.asarray((size > 0.45) & (error < 0.2 * size))
+
+
+def likely_strengths(found: Fit, seen: Observations) -> Model | None:
+    """The model with another strength for each unknown heater whose light clearly follows one.
+
+    A sweep may have met a node in the dark. By now the light is led to it.
+    """
+    model = found.model
+    unknown = np.flatnonzero(~known_places(found)[model.places])
+    if not len(unknown):
+        return None
+    cold, strengths = model.cold, model.values["strength"].copy()
+    cold[model.places[unknown]] = 0
+    without = model.with_cold(cold)
+    pulls = _pulls(without, seen)[:, model.places]
+    unit = model.having(strength=np.ones_like(strengths)).heat(seen.amperes)
+    for channel in unknown:
+        pull = pulls[:, channel]
+        scores = np.abs(pull @ np.exp(1j * np.outer(unit[:, channel], _STRENGTHS))) ** 2
+        if scores.max() > _CLEAR_SCORE * (np.abs(pull) ** 2).sum():
+            strengths[channel] = _STRENGTHS[np.argmax(scores)]
+    changed = np.abs(strengths - model.values["strength"]).max() > 0.15
+    return without.having(strength=strengths) if changed else None
 
 
 def likely_swaps(found: Fit, seen: Observations) -> list[tuple[int, int]]:
@@ -31,7 +55,7 @@ def likely_swaps(found: Fit, seen: Observations) -> list[tuple[int, int]]:
     known = known_places(found)[model.places]
     scores = np.triu(scores + scores.T, 1) * ~np.outer(known, known)
     ranked = np.unravel_index(np.argsort(-scores, axis=None)[:3], scores.shape)
-    return [(int(a), int(b)) for a, b in zip(*ranked, strict=True) if scores[a, b] > _SWAP_SCORE]
+    return [(int(a), int(b)) for a, b in zip(*ranked, strict=True) if scores[a, b] > _CLEAR_SCORE]
 
 
 def missing_crosstalk(model: Model, seen: Observations) -> Integers:

@@ -18,6 +18,8 @@ _DEAD_TURNS = 0.08
 _BLOCKED = 0.02
 """A link whose best route has less than this share of the best of all is blocked."""
 _VAGUE = 0.15
+_FAINT = 0.5
+"""A θ that the model follows with less contrast has not been understood."""
 
 
 def faults_in_fit(probe: Probe, found: Fit, heaters: Sequence[str]) -> list[str]:
@@ -32,12 +34,14 @@ def faults_in_fit(probe: Probe, found: Fit, heaters: Sequence[str]) -> list[str]
     blocked = _dark_links(found)
     if blocked:
         faults.append(_blocked(probe.network, blocked))
-    visible = _visible(probe.network, blocked)
+    visible, strengths = _visible(probe.network, blocked), model.values["strength"]
     for channel, name in enumerate(heaters):
         if driving[name] not in visible:
             continue
         turns = model.curve(channel).phase(probe.highest(name)) / math.tau
-        if found.errors["strength"][channel] > _VAGUE * max(model.values["strength"][channel], 1):
+        vague = found.errors["strength"][channel] > _VAGUE * max(strengths[channel], 1)
+        place = model.places[channel]
+        if vague or (place % 2 == 0 and abs(model.cold[place]) < _FAINT):
             faults.append(_unseen(name))
         elif abs(turns) < _DEAD_TURNS:
             faults.append(_dead(probe, name))
@@ -46,23 +50,25 @@ def faults_in_fit(probe: Probe, found: Fit, heaters: Sequence[str]) -> list[str]
     return faults
 
 
+def blocked_branch(network: Network, sweeps: Mapping[str, Sweep]) -> list[str]:
+    """The blocked beam that leaves dark all the heaters with no fringe, if they are several."""
+    suspects = {name for name, sweep in sweeps.items() if sweep.turns < 1 or not sweep.clean}
+    lacking = {name for name in suspects if sweeps[name].turns < 1}
+    links = [
+        link
+        for link in range(len(network.links) if len(lacking) > 1 else 0)
+        if lacking <= set(sweeps) - _visible(network, [link]) <= suspects
+    ]
+    return [_blocked(network, links)] if links else []
+
+
 def faults_in_sweeps(probe: Probe, sweeps: Mapping[str, Sweep]) -> list[str]:
     """What the sweeps alone suggest, for when no model describes the counts."""
-    network = probe.network
-    suspects = {name for name, sweep in sweeps.items() if sweep.turns < 1}
-    hidden = [set(sweeps) - _visible(network, [link]) for link in range(len(network.links))]
-    most = max((names for names in hidden if names <= suspects), key=len, default=set())
-    faults = []
-    if len(most) > 1:
-        suspects -= most
-        faults.append(_blocked(network, [link for link, h in enumerate(hidden) if h == most]))
-    for name in sorted(suspects):
-        sweep = sweeps[name]
-        if sweep.turns:
-            faults.append(_weak(probe, name, sweep.turns))
-        else:
-            faults.append(_unseen(name) if sweep.responds else _dead(probe, name))
-    return faults
+    return blocked_branch(probe.network, sweeps) or [
+        _weak(probe, name, sweep.turns) if sweep.clean else _unseen(name)
+        for name, sweep in sweeps.items()
+        if sweep.turns < 1
+    ]
 
 
 def swapped(one: str, other: str) -> str:
@@ -120,4 +126,19 @@ def _dark_links(found: Fit) -> list[int]:
     tree = RouteTree(network, costs)
     through = {link: float(costs[list(tree.through(link).links)].sum()) for link in tree.links}
     least = min(through.values(), default=0.0)
-    return [link for link, cost in through.items() if cost - least > -math.log(_BLOCKED)]
+    return [
+        _unmirrored(found, link) for link in through if through[link] - least > -math.log(_BLOCKED)
+    ]
+
+
+def _unmirrored(found: Fit, link: int) -> int:
+    """Of two parallel links, the lit one cannot be that of a φ heater which shifts nothing."""
+    model, network = found.model, found.model.network
+    tail, head = network.tails[link], network.heads[link]
+    twins = [
+        other for other in network.incoming[head.node] if network.tails[other].node == tail.node
+    ]
+    if head.side == 0 or len(twins) < 2:
+        return link
+    strength = model.values["strength"][model.places == 2 * head.node + 1]
+    return sum(twins) - link if np.abs(strength).max(initial=0) < 2 * _DEAD_TURNS else link

@@ -7,7 +7,12 @@ from itertools import combinations, islice
 import numpy as np
 
 from photonet.arrays import Floats
-from photonet.calibration.clues import known_places, likely_swaps, missing_crosstalk
+from photonet.calibration.clues import (
+    known_places,
+    likely_strengths,
+    likely_swaps,
+    missing_crosstalk,
+)
 from photonet.calibration.design import choose_phases
 from photonet.calibration.fitting import Fit, fit, with_crosstalk
 from photonet.calibration.model import Model, Observations, blank_model
@@ -18,8 +23,10 @@ from photonet.network import Network
 
 ACCEPTED = 0.05
 """The largest misfit at which the model counts as a description of the chip."""
-_EXACT = 0.01
-"""Below this misfit there is nothing left to look for."""
+_GOOD = 0.02
+"""Above this misfit, a better model is looked for."""
+_STEADY = 0.01
+"""Below this misfit, no drift is."""
 _SMALL = 12
 """With up to so many channels, fresh starts and every swap of two cables can be tried."""
 _MOST_ROUNDS = 40
@@ -27,7 +34,7 @@ _SEARCH_ROWS = 1500
 _DRIFT_STEPS = 12
 _SEARCH_COUNTS = 600
 _FINAL_COUNTS = 1500
-_FEEBLE = 0.2
+_FEEBLE = 0.5
 """A heater below this share of its nominal strength is driven as if it had that much."""
 _MOST_MIRRORS = 24
 
@@ -38,10 +45,7 @@ class Learner:
     def __init__(self, probe: Probe, strengths: Mapping[str, float]):
         self._probe, self._generator = probe, probe.generator
         nominal = {name: probe.chip.heater(name).curve for name in strengths}
-        self._curves = {
-            name: Curve(curve.rad_per_ma2 * max(strengths[name], _FEEBLE), curve.rise_per_ma2)
-            for name, curve in nominal.items()
-        }
+        self._nominal, start = nominal, np.array(list(strengths.values()))
         names = heater_names(probe.network)
         self.wiring = np.array([names.index(name) for name in nominal])
         """The place that the bench file gives each channel."""
@@ -50,22 +54,21 @@ class Learner:
         self._rate = float(probe.rates.sum())
         probe.count([probe.cold()], 0.01)
         phases = self._generator.uniform(0, 2 * np.pi, (self._batch, len(nominal)))
-        self.seen = self._acquire(self._curves, phases, _SEARCH_COUNTS)
+        self.seen = self._acquire(start, phases, _SEARCH_COUNTS)
         by_place = dict(zip(self.wiring.tolist(), nominal.values(), strict=True))
-        self._blank = blank_model(probe.network, by_place, self.seen).having(
-            strength=np.array(list(strengths.values()))
-        )
+        self._blank = blank_model(probe.network, by_place, self.seen).having(strength=start)
 
     def learn(self) -> Fit:
         """The best model that was found. Its `places` differ from `wiring` if cables do."""
         found = self._search(self._blank)
         best = self._refine(found)
         for remedy in (self._mirrored_together, self._rewired, self._restarted, self._rewired):
-            if best.misfit < ACCEPTED:
+            if best.misfit < _GOOD:
                 break
             if (other := remedy(found)) is not found:
                 found = self._search(other.model)
-                best = min(best, self._refine(found), key=lambda each: each.misfit)
+                if (refined := self._refine(found)).misfit < 0.8 * best.misfit:
+                    best = refined
         return best
 
     def sharpen(self, rough: Fit) -> Fit:
@@ -85,14 +88,16 @@ class Learner:
     def fresh(self, model: Model, count: int) -> Observations:
         """New settings all over the range that the mesh will use."""
         phases = choose_phases(model, np.ones(len(model.cold), bool), count, self._generator)
-        curves = {
-            name: model.curve(channel) if model.values["strength"][channel] > _FEEBLE else curve
-            for channel, (name, curve) in enumerate(self._curves.items())
-        }
-        return self._acquire(curves, phases, _FINAL_COUNTS)
+        return self._acquire(model.values["strength"], phases, _FINAL_COUNTS)
 
-    def _acquire(self, curves: Mapping[str, Curve], phases: Floats, counts: float) -> Observations:
+    def _acquire(self, strengths: Floats, phases: Floats, counts: float) -> Observations:
         probe = self._probe
+        curves = {
+            name: Curve(curve.rad_per_ma2 * max(strength, _FEEBLE), curve.rise_per_ma2)
+            for (name, curve), strength in zip(
+                self._nominal.items(), strengths.tolist(), strict=True
+            )
+        }
         rows = [probe.currents(curves, row) for row in phases.tolist()]
         readings = probe.count(rows, probe.gate(counts * len(probe.rates) ** 0.5, self._rate))
         self._rate = float(readings.coincidences.sum() / readings.seconds.sum())
@@ -105,6 +110,8 @@ class Learner:
         most, idle = -1, 0
         for round_ in range(_MOST_ROUNDS):
             found = self._best_search(model, 8 * self._small)
+            if (retuned := likely_strengths(found, self.seen[-_SEARCH_ROWS:])) is not None:
+                found = min(found, self._best_search(retuned, 0), key=self._distance)
             count = int(known_places(found)[model.places].sum())
             most, idle = (count, 0) if count > most else (most, idle + 1)
             if (count == len(model.places) and round_) or idle >= 2:
@@ -116,12 +123,12 @@ class Learner:
                 idle = 0
             model = found.model
             phases = choose_phases(model, known_places(found), self._batch, self._generator)
-            self.seen += self._acquire(self._curves, phases, _SEARCH_COUNTS)
+            self.seen += self._acquire(model.values["strength"], phases, _SEARCH_COUNTS)
         return found
 
     def _best_search(self, model: Model, starts: int) -> Fit:
         """A node may show only together with another, so unknown phases start a little off 0."""
-        blank = replace(self._blank, places=model.places)
+        blank = replace(self._blank, places=model.places).having(strength=model.values["strength"])
         tries = [self._stirred(model, 0.15), *(self._stirred(blank, 0.5) for _ in range(starts))]
         seen = self.seen[-_SEARCH_ROWS:]
         return min((fit(start, seen, 20 if starts else 6) for start in tries), key=self._distance)
@@ -177,11 +184,11 @@ class Learner:
 
     def _refine(self, found: Fit) -> Fit:
         steady = fit(with_crosstalk(found.model.polar()), self.seen[-_SEARCH_ROWS:], 25)
-        return self._with_drift(steady) if steady.misfit > ACCEPTED else steady
+        return self._with_drift(steady) if steady.misfit > _GOOD else steady
 
     def _with_drift(self, steady: Fit) -> Fit:
         """Fibre links drift during a calibration. That is allowed for where it explains much."""
-        if steady.misfit < _EXACT or len(steady.model.places) > 4 * _SMALL:
+        if steady.misfit < _STEADY or len(steady.model.places) > 4 * _SMALL:
             return steady
         drifting = fit(self._drifting(steady.model), self.seen, 25)
         return drifting if drifting.misfit < 0.7 * steady.misfit else steady

@@ -39,6 +39,11 @@ class Sweep:
         return self.fringe.residual / self.fringe.amplitude if self.fringe else math.inf
 
     @property
+    def clean(self) -> bool:
+        """Whether the fringe is beyond doubt the heater's own."""
+        return self.roughness < 2 * _CLEAN
+
+    @property
     def turns(self) -> float:
         """How many periods the sweep spans, or 0 where that cannot be told."""
         return self.fringe.periods if self.fringe and self.roughness < _USABLE else 0.0
@@ -87,9 +92,7 @@ def sweep_heaters(probe: Probe, heaters: Sequence[str]) -> dict[str, Sweep]:
             n for n in heaters if n not in best or best[n].roughness > _CLEAN or best[n].turns < 1
         ]
         if attempt > 2:
-            left = [
-                name for name in left if best[name].turns < 1 or best[name].roughness > 2 * _CLEAN
-            ]
+            left = [name for name in left if best[name].turns < 1 or not best[name].clean]
         base = centre
         if attempt:
             nudges = probe.generator.normal(0, 0.4 + 0.3 * attempt, len(nominal))
