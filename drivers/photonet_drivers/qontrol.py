@@ -16,6 +16,7 @@ _PER_MODULE = 8
 _ID = r"Q\w+-[0-9A-Fa-f*]{4}"
 _MARKERS = (Marker("id?", rf"{_ID}\s*$"), Marker("FIRMWARE0?", r"v\d+\.\d+"))
 _OK = "\x06?OK"
+_READING = r"([+-]\d+\.\d{4})"
 _ERROR = re.compile(r"E(\d\d):(\w\w)")
 
 # These concern the request. Every other code concerns the outputs, and can come at any time.
@@ -38,6 +39,7 @@ _FAULTS = {
 }
 # An idle channel reads up to 0.011 mA, so a limit set exactly at the setpoint could trip.
 _NOISE_MA = 0.05
+_READING_ERROR = 0.05
 # In recordings a fault came up to two commands after its cause.
 _FAULT_SECONDS = 0.05
 
@@ -74,7 +76,8 @@ class Qontrol(Wired, HeaterDriver):
 
     def connect(self) -> Mapping[str, str | None]:
         self._faults: dict[str, None] = {}
-        self._used: dict[str, None] = {}
+        self._used: dict[str, float | None] = {}
+        """The milliamperes that each channel in use has accepted. None while that is in doubt."""
         self._modules: list[str] = []
         self._last_set = -math.inf
         self.dialogue = Dialogue(
@@ -132,7 +135,7 @@ class Qontrol(Wired, HeaterDriver):
             )
 
     def _read(self, query: str, unit: str) -> float:
-        return float(self.dialogue.ask(query, rf"([+-]\d+\.\d{{4}}) {unit}")[1])
+        return float(self.dialogue.ask(query, f"{_READING} {unit}")[1])
 
     def inspect(self, channel: str) -> str:
         count = _PER_MODULE * len(self._modules)
@@ -157,13 +160,14 @@ class Qontrol(Wired, HeaterDriver):
         channel = self.channel(channel)
         if not 0 <= amperes <= self.full_scale_amperes:
             raise self.fault(f"{amperes * 1e3:g} mA is out of range. Nothing was sent.", channel)
-        self._used[channel] = None
         if amperes:
             self.dialogue.listen()
             self._raise_faults()
         # Four decimals are finer than the DAC. Rounding down cannot pass a limit.
-        self.dialogue.ask(f"I{channel}={math.floor(amperes * 1e7 + 1e-6) / 1e4:.4f}", _OK)
-        self._last_set = self.clock.now()
+        milliamperes = math.floor(amperes * 1e7 + 1e-6) / 1e4
+        self._used[channel] = None
+        self.dialogue.ask(f"I{channel}={milliamperes:.4f}", _OK)
+        self._used[channel], self._last_set = milliamperes, self.clock.now()
         if amperes:
             self._raise_faults()
 
@@ -180,10 +184,32 @@ class Qontrol(Wired, HeaterDriver):
         return value
 
     def verify(self) -> None:
-        # An "OK" does not vouch for the output: faults come later. A round trip collects them.
+        # An "OK" does not vouch for the output: faults come later. One that struck at the end of
+        # a gate may not have been reported yet, but it shows in the currents.
         self.clock.sleep(max(self._last_set + _FAULT_SECONDS - self.clock.now(), 0.0))
-        self.dialogue.ask("id?", re.escape(self._first))
+        flowing = insist(self.where, self._read_all)
+        astray = [
+            (channel, wanted)
+            for channel, wanted in self._used.items()
+            if wanted is not None
+            and abs(flowing[int(channel)] - wanted) > 2 * _NOISE_MA + _READING_ERROR * wanted
+        ]
+        if astray:
+            # The chain's own account is the better one.
+            self.clock.sleep(_FAULT_SECONDS)
+            self.dialogue.listen()
         self._raise_faults()
+        for channel, wanted in astray:
+            raise self.fault(
+                f"{flowing[int(channel)]:g} mA flows instead of {wanted:g} mA. "
+                "Look for an open heater, and check the supply.",
+                channel,
+            )
+
+    def _read_all(self) -> list[float]:
+        count, quiet = _PER_MODULE * len(self._modules), self.options.timeout_seconds
+        lines = self.dialogue.ask_lines("IALL?", f"{_READING} mA", quiet=quiet, count=count)
+        return [float(line[1]) for line in lines]
 
     def make_safe(self) -> None:
         self.even_if_replugged(self._zero_all, self._first)

@@ -258,3 +258,20 @@ def test_qontrol_lines_stay_short_whatever_the_number(rig):
     for amperes in (np.float32(0.01) / 3, 1e-12, 0.02):
         source.set_current(amperes)
     assert chain.sent.splitlines()[-3:] == [b"I11=3.3333", b"I11=0.0000", b"I11=20.0000"]
+
+
+def test_qontrol_trip_is_seen_before_it_is_reported_or_if_it_never_is(rig):
+    chain = rig("qontrol")
+    driver = chain.open()
+    source = driver.source("11", max_amperes=0.02)
+    source.set_current(0.01)
+    chain.clock.sleep(1)
+    chain.fault("over-current")
+    with pytest.raises(InstrumentError, match=r"over-current \(E02:03\) on channel 11"):
+        driver.verify()
+    driver.make_safe()
+    source.set_current(0.01)
+    chain.rewrite(lambda reply: "" if reply.startswith("E") else reply)
+    chain.fault("over-current")
+    with pytest.raises(InstrumentError, match="channel 11: 0 mA flows instead of 10 mA"):
+        driver.verify()

@@ -18,6 +18,7 @@ from photonet.errors import InstrumentError
 from photonet_drivers.transport.link import Link
 
 ATTEMPTS = 4
+_MOST_LINES = 1000
 
 _log = logging.getLogger("photonet")
 T = TypeVar("T")
@@ -111,15 +112,20 @@ class Dialogue:
             self._in_step, self._busy_until = True, 0.0
             return found
 
-    def ask_lines(self, request: str, pattern: str, *, quiet: float) -> list[re.Match[str]]:
-        """One attempt at a reply of several lines, which ends with ``quiet`` seconds of silence."""
+    def ask_lines(
+        self, request: str, pattern: str, *, quiet: float, count: int | None = None
+    ) -> list[re.Match[str]]:
+        """One attempt at a reply of ``count`` lines, or one that ends in ``quiet`` seconds."""
         with self.link.lock:
             lines = [self.ask_once(request, pattern)]
             self._in_step = False
-            while line := self._expect(request, pattern, self.link.clock.now() + quiet):
+            while len(lines) < (count or _MOST_LINES):
+                line = self._expect(request, pattern, self.link.clock.now() + quiet)
+                if line is None:
+                    break
                 lines.append(line)
-                if len(lines) > 1000:
-                    raise BadReply(f"the reply to {_quote(request)} does not end")
+            if len(lines) != count if count else len(lines) == _MOST_LINES:
+                raise BadReply(f"the reply to {_quote(request)} has {len(lines)} lines")
             self._in_step = True
             return lines
 
@@ -143,7 +149,7 @@ class Dialogue:
     def listen(self) -> None:
         """Take in what has arrived unasked."""
         with self.link.lock:
-            for _ in range(1000):
+            for _ in range(_MOST_LINES):
                 reply = self.link.receive(self.link.clock.now())
                 if reply is None:
                     break
