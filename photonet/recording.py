@@ -13,11 +13,11 @@ from photonet.acquisition import Acquisition, Request
 from photonet.backends import Devices
 from photonet.bench import Bench, check_seed
 from photonet.benchfile import read_bench_file
-from photonet.errors import InputError
+from photonet.errors import InputError, InstrumentError
 from photonet.meter import Meter
 from photonet.network import Network
 from photonet.records.journal import Journal
-from photonet.records.run import RESULT, Run, check_out
+from photonet.records.run import RESULT, Run, check_out, near
 
 BenchLike = Bench | str | PathLike[str]
 Out = str | PathLike[str] | None
@@ -161,8 +161,13 @@ def recording(
         if run:
             job._journals = stack.enter_context(run.writing())
             job._replay.extend(filter(None, run.acquisitions()))
-        stack.enter_context(bench._safely())
-        yield job
+        try:
+            with bench._safely():
+                yield job
+        except (KeyboardInterrupt, InstrumentError) as error:
+            if run and kind == "optimize":
+                error.add_note(f"To carry on: photonet resume {near(run.folder)}")
+            raise
 
 
 def _same(asked: Any, held: Any) -> bool:

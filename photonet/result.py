@@ -10,6 +10,7 @@ from photonet.devices import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.network import Setting
+from photonet.records.run import near
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,11 +145,6 @@ def verdict(advantage: bool, ratio: Estimate, *, exact: bool = False) -> str:
     if exact:
         return "No advantage: superposed paths cannot beat the best single one here."
     return "No significant advantage: the counts do not show that these settings beat one route."
-
-
-def near(path: Path) -> Path:
-    """A path from the working folder, where it lies below it."""
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def _interval(estimate: Estimate) -> str:

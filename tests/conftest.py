@@ -1,12 +1,15 @@
 import json
 import os
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import photonet
 from photonet.cli.app import run
+from photonet.topologies import to_toml
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -23,6 +26,19 @@ def lab_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("other labs' measurements are not shipped: set PHOTONET_LAB_DATA to a copy")
     return Path(folder)
+
+
+@pytest.fixture
+def write_bench(tmp_path):
+    """Saves an example or a file's content, with some [simulation] keys replaced."""
+
+    def write(bench="three-paths", name="bench.toml", **simulation):
+        content = tomllib.loads(photonet.example(bench)) if isinstance(bench, str) else bench
+        content = {**content, "simulation": {**content.get("simulation", {}), **simulation}}
+        (tmp_path / name).write_text(to_toml(content), encoding="utf-8")
+        return tmp_path / name
+
+    return write
 
 
 @dataclass

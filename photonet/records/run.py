@@ -172,3 +172,8 @@ def _new_folder(name: str) -> Path:
             folder.mkdir()
             break
     return folder
+
+
+def near(path: Path) -> Path:
+    """A path from the working folder, where it lies below it."""
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

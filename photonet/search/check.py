@@ -19,7 +19,7 @@ from photonet.network import Network
 from photonet.routes import DEAD, Route, RouteTree, cheapest_routes, count_routes, route_angles
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.survey import along_links
-from photonet.search.tally import NINE, THREE, Probe, Tally, measure, supported_correction
+from photonet.search.tally import NINE, THREE, Probe, Shares, Tally, measure, supported_correction
 
 MOST_ROUTES = 32
 
@@ -48,7 +48,10 @@ def fewest_check_pairs(network: Network) -> int:
 
 
 class _Race:
-    def __init__(self, meter: Meter, routes: list[Route], frames: Mapping[str, Correction]):
+    def __init__(
+        self, meter: Meter, routes: list[Route], frames: Mapping[str, Correction], shares: Shares
+    ):
+        self._shares = shares
         self._meter, self._ports, self._frames = meter, meter.network.ports, frames
         self.tallies = {route: Tally() for route in routes}
         self.fidelities: dict[Route, Estimate] = {}
@@ -65,7 +68,7 @@ class _Race:
             Probe(
                 route_angles(self._meter.network, route),
                 pairs * weight / sum(weights.values()),
-                NINE if route in for_fidelity else {"ZZ": 1},
+                self._shares if route in for_fidelity else {"ZZ": 1},
                 self._frames,
             )
             for route, weight in weights.items()
@@ -106,7 +109,8 @@ def check(
     routes, exhaustive = _candidates(meter, hints, frames)
     size = len(network.links)
     bright = cheapest_routes(network, hints.losses[:size], 4, hints.losses[size:])
-    race = _Race(meter, list(dict.fromkeys(routes + bright)), frames)
+    shares = THREE if hints.unrotated else NINE
+    race = _Race(meter, list(dict.fromkeys(routes + bright)), frames, shares)
     budget = meter.remaining
     for share in _HEATS if len(routes) > 4 else (0.35,):
         race.heat(routes, bright, share * budget)

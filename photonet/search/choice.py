@@ -24,3 +24,5 @@ class RouteHints:
 
     losses: Floats
     errors: Floats | None = None
+    unrotated: bool = False
+    """The search has looked closely for rotations and found none, so XX, YY and ZZ will do."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -61,19 +62,30 @@ class _OutOfPairs(Exception):
 
 
 def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
-    """The paper's loop. Noise shrinks COBYLA's trust region early, so it restarts a few times."""
-    meter = sampler.meter
+    """The paper's loop."""
+    meter, objective = sampler.meter, sampler.objective
     reserve = _FOR_CORRECTIONS * meter.remaining
-    rows = 1 if sampler.objective.theta_only else 2
-    size = rows * start.shape[1]
+    size = start.size // (2 if objective.theta_only else 1)
     shots = shots or float(
         np.clip(PAPER_SHOTS, meter.remaining / (30 * size), meter.remaining / (4 * size))
     )
+    if objective.variant == "deterministic":
+        # Far from the probabilistic optimum no port profits from a correction, and the cost is flat.
+        sampler.objective = replace(objective, variant="probabilistic")
+        start = _minimise(sampler, start, shots, 0.8, meter.remaining / 2)
+        sampler.objective = objective
+        return sampler.choose(_minimise(sampler, start, shots, 0.15, reserve), reserve)
+    return sampler.choose(_minimise(sampler, start, shots, 0.8, reserve), reserve)
+
+
+def _minimise(sampler: Sampler, start: Floats, shots: float, step: float, reserve: float) -> Floats:
+    """Noise shrinks COBYLA's trust region early, so it restarts a few times."""
+    rows = 1 if sampler.objective.theta_only else 2
     best, lowest = start, np.inf
 
     def cost(free: Floats) -> float:
         nonlocal best, lowest
-        if shots > meter.remaining - reserve:
+        if shots > sampler.meter.remaining - reserve:
             raise _OutOfPairs
         angles = np.concatenate([free.reshape(rows, -1), start[rows:]])
         measured = sampler.trials([angles], shots)[0].cost
@@ -85,6 +97,6 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
         for restart in range(_MOST_RESTARTS):
             # A lucky count would hold its place for ever, so the best point is measured anew.
             lowest = np.inf
-            options = {"rhobeg": 0.8 * 0.7**restart, "maxiter": 200 * size}
+            options = {"rhobeg": step * 0.7**restart, "maxiter": 200 * start.size}
             minimize(cost, best[:rows].ravel(), method="COBYLA", tol=0.03, options=options)  # type: ignore[call-overload]
-    return sampler.choose(best, reserve)
+    return best

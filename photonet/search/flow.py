@@ -6,7 +6,7 @@ flow is the best setting, and it is a good start before any photon is spent.
 """
 
 import numpy as np
-from scipy.sparse import coo_array, eye_array
+from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
 from photonet.arrays import Complexes, Floats
@@ -32,9 +32,12 @@ def electrical_flow(network: Network, resistances: Floats, port: int) -> Floats:
     ).tocsr()
     used = resistances[links]
     conductances = 1 / (used / max(used.mean(), 1e-300) + 1e-4)
-    laplacian = drops.T @ (drops * conductances[:, None]) + 1e-12 * eye_array(size)
+    # The port's node is earthed, and so is every node that carries no current.
+    earthed = np.ones(size)
+    earthed[ends], earthed[network.exits[port].node] = 0.0, 1.0
+    laplacian = drops.T @ (drops * conductances[:, None]) + diags_array(earthed)
     injected = np.zeros(size)
-    injected[network.source.node], injected[network.exits[port].node] = 1.0, -1.0
+    injected[network.source.node] = 1.0
     currents = conductances * (drops @ spsolve(laplacian.tocsc(), injected))
     # Light cannot go backward, and a link with no light at all is a saddle point for a search.
     flows[links] = np.maximum(currents, 0.0) + 0.01 * np.abs(currents).mean()

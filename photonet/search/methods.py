@@ -42,7 +42,7 @@ def search(
         looked = survey(meter, memory.frames if memory else None)
         twin = TwinSearch(meter, objective, looked, generator)
         choice = twin.run(start, memory, options.shots)
-        return Outcome(choice, looked, twin.landscape.hints, twin)
+        return Outcome(choice, looked, twin.hints, twin)
     looked = survey(meter)
     sampler = Sampler(meter, objective, looked)
     start = sampler.default_start() if start is None else start

@@ -114,6 +114,23 @@ def best_pauli(counts: Mapping[str, Floats]) -> tuple[int, float]:
     return int(np.argmax(by_pauli)), max(by_pauli)
 
 
+def without_imbalance(row: Floats) -> Floats:
+    """The counts of a mixed basis, without the correlation that unequal detectors fake.
+
+    If both sides favour +, equal outcomes are too frequent, which looks like a rotation. The
+    correlation coefficient of the two outcomes does not have that fault.
+    """
+    total = row.sum()
+    alice, bob, both = (
+        np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) @ row / (total + 1e-9)
+    )
+    spread = np.sqrt((1 - alice**2) * (1 - bob**2))
+    if spread < 0.3:
+        return row
+    correlation = np.clip((both - alice * bob) / spread, -1, 1)
+    return np.asarray(total / 4 * (1 + correlation * np.array([1, -1, -1, 1])))
+
+
 def is_rotated(counts: Mapping[str, Floats], pauli: int = 0) -> bool:
     """Whether the six mixed bases show a rotation away from a Pauli frame, beyond their noise."""
     signs = {"X": 1, "Y": -1, "Z": 1}
@@ -122,7 +139,7 @@ def is_rotated(counts: Mapping[str, Floats], pauli: int = 0) -> bool:
     for basis in ("XY", "YZ", "ZX"):
         turn = variance = 0.0
         for sense, (alice, bob) in ((1, (basis[0], basis[1])), (-1, (basis[1], basis[0]))):
-            row = counts.get(alice + bob, np.zeros(4))
+            row = without_imbalance(counts.get(alice + bob, np.zeros(4)))
             if row.sum() > 0:
                 turn += sense * signs[alice] * flips[bob] * (row @ [1, -1, -1, 1]) / row.sum()
                 variance += 1 / row.sum()
@@ -137,7 +154,8 @@ def supported_correction(counts: Mapping[str, Floats], applied: Correction) -> C
     """
     pauli, _ = best_pauli(counts)
     if is_rotated(counts, pauli):
-        return compose(best_correction(linear_state(counts))[1], applied)
+        even = {b: without_imbalance(row) if b in CROSS else row for b, row in counts.items()}
+        return compose(best_correction(linear_state(even))[1], applied)
     return compose(PAULI_CORRECTIONS[pauli], applied)
 
 

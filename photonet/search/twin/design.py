@@ -22,6 +22,7 @@ _FLATTEST = 0.02
 
 _MOST_PORTS = 4
 _STEP = 1e-4
+_COLUMNS = ("angles", "rows", "own", "effect")
 
 
 class Stakes:
@@ -89,28 +90,38 @@ class _Candidates:
 
     def gains(self) -> Floats:
         """Twice the regret that each would remove."""
-        squares = self.effect @ self.effect.swapaxes(1, 2)
+        squares = self.effect @ self.effect.swapaxes(1, 2).copy()
         return np.asarray(np.einsum("cii->c", np.linalg.solve(self.own, squares)))
 
     def extend(self, other: "_Candidates") -> None:
-        for name in ("angles", "rows", "own", "effect"):
+        for name in _COLUMNS:
             setattr(self, name, np.concatenate([getattr(self, name), getattr(other, name)]))
 
-    def pick(self, covariance: Floats, count: int) -> list[int]:
-        """Greedily, updating everything as if each pick had been measured."""
+    def pick(self, covariance: Floats, count: int, spare: int) -> list[int]:
+        """Greedily, updating everything as if each pick had been measured.
+
+        Only the picks and the `spare` that came closest to being picked stay in the pool.
+        """
         own, effect, covariance = self.own, self.effect, covariance.copy()
         flat = self.rows.reshape(-1, self.rows.shape[-1])
-        picks = []
+        picks, merits = [], np.zeros(len(own))
         for _ in range(count):
-            picks.append(best := int(self.gains().argmax()))
+            gains = self.gains()
+            picks.append(best := int(gains.argmax()))
+            merits = np.maximum(merits, gains / (abs(gains[best]) + 1e-300))
             whiten = np.linalg.inv(np.linalg.cholesky(self.own[best]))
             learned = whiten @ self.rows[best] @ covariance
-            shared = (flat @ learned.T).reshape(self.own.shape)
-            self.effect = self.effect - shared @ (whiten @ self.effect[best])
-            self.own = self.own - shared @ shared.swapaxes(1, 2)
+            shared = flat @ learned.T
+            change = shared @ (whiten @ self.effect[best])
+            self.effect = self.effect - change.reshape(effect.shape)
+            shared = shared.reshape(own.shape)
+            self.own = self.own - shared @ shared.swapaxes(1, 2).copy()
             covariance -= learned.T @ learned
         self.own, self.effect = own, effect
-        return picks
+        kept = np.union1d(picks, np.argsort(-merits)[:spare])
+        for name in _COLUMNS:
+            setattr(self, name, getattr(self, name)[kept])
+        return list(np.searchsorted(kept, picks).tolist())
 
 
 def choose_settings(
@@ -121,18 +132,20 @@ def choose_settings(
     brightness = landscape.propagate(best.angles, {})[0]
     ports = [p for p in np.argsort(-brightness).tolist() if np.isfinite(landscape.port_costs[p])]
     ports = ports[:_MOST_PORTS]
-    size = int(np.clip(1.5e6 / (len(ports) * landscape.twin.free.sum()), 60, 160))
+    size = int(np.clip(7 * len(landscape.network.nodes), 24, 150))
+    covariance = landscape.twin.covariance
     standing = standing[generator.permutation(len(standing))[:size]]
     around = _shaken(landscape, np.repeat(best.angles[None], size, axis=0), generator)
     first = np.concatenate([best.angles[None], standing, around, _flows(stakes, size, generator)])
     pool = _Candidates(stakes, first, pairs / count, ports)
     # The candidates evolve: a pick's neighbours may teach more still.
-    for _ in range(3 if len(landscape.network.links) < 100 else 1):
-        parents = pool.angles[generator.choice(pool.pick(landscape.twin.covariance, count), size)]
+    for _ in range(3 if 8 < len(landscape.network.links) < 100 else 1):
+        picked = pool.pick(covariance, count, size // 2)
+        parents = pool.angles[generator.choice(picked, size)]
         pool.extend(
             _Candidates(stakes, _shaken(landscape, parents, generator), pairs / count, ports)
         )
-    picks = Counter(pool.pick(landscape.twin.covariance, count))
+    picks = Counter(pool.pick(covariance, count, 0))
     return [(pool.angles[index], times * pairs / count) for index, times in picks.items()]
 
 

@@ -43,19 +43,22 @@ def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFin
     layout, free = twin.layout, twin.free
     light, on_a_route = landscape.model.light(angles), set(plan(network).links)
     live, loops = set(tree.links), set(tree.loops)
-    # What the counts alone determine stays so under a far weaker prior.
-    precision = twin.information[np.ix_(free, free)]
-    precision[np.diag_indices_from(precision)] *= 1 + 1e-11
-    precision += np.diag(twin.prior.terms(twin.vector)[2][free] / 100)
-    unaided = np.linalg.inv(precision)
+    information = twin.information[np.ix_(free, free)]
+    information[np.diag_indices_from(information)] *= 1 + 1e-11
+    prior = np.diag(twin.prior.terms(twin.vector)[2][free])
+    # The prior's curvature at the mode overstates what it says about a value near zero, so the
+    # intervals use half of it. What the counts alone determine stays so under a far weaker one.
+    covariance, unaided = (np.linalg.inv(information + prior / by) for by in (2, 100))
     column = np.cumsum(free) - 1
 
     def combine(indices: list[int], signs: list[float]) -> tuple[float, float, float]:
         """A signed sum of unknowns, its deviation, and that without the prior's help."""
         weights = np.array(signs) * free[indices]
         block = np.ix_(column[indices], column[indices])
-        spreads = (abs(weights @ matrix[block] @ weights) for matrix in (twin.covariance, unaided))
-        return float(twin.vector[indices] @ signs), *map(np.sqrt, spreads)  # type: ignore[return-value]
+        spread, alone = (
+            abs(weights @ one[block] @ weights) ** 0.5 for one in (covariance, unaided)
+        )
+        return float(twin.vector[indices] @ signs), float(spread), float(alone)
 
     findings = {}
     for link, name in enumerate(network.links):
@@ -67,7 +70,8 @@ def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFin
             continue
         error, spread, alone = combine([link + k * layout.links for k in range(3)], [1.0] * 3)
         shape = (error / spread) ** 2
-        low, high = np.minimum(gammaincinv(shape, [0.025, 0.975]) * error / shape, 1.0).tolist()
+        low = max(error - _Z * spread, 0.0)
+        high = min(float(gammaincinv(shape, 0.975)) * error / shape, 1.0)
         unknown = ["error"] if alone > 0.5 * max(error, twin.prior.errors.typical) else []
         phase = loss = None
         if link in loops:
@@ -91,7 +95,7 @@ def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFin
                 unknown += ["phase"] * bool(alone > 0.5)
         else:
             unknown += ["phase", "loss_db"]
-        estimate = Estimate(error, min(low, error), max(high, error))
+        estimate = Estimate(error, low, max(high, error))
         findings[name] = LinkFindings(
             estimate, phase, loss, tuple(unknown), False, float(light[link])
         )

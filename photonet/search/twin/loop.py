@@ -8,7 +8,7 @@ from photonet.arrays import Floats
 from photonet.meter import Meter
 from photonet.optics.polarization import PAULI_CORRECTIONS
 from photonet.routes import cheapest_routes, route_angles
-from photonet.search.choice import Choice
+from photonet.search.choice import Choice, RouteHints
 from photonet.search.landscape import Point
 from photonet.search.objective import Objective
 from photonet.search.survey import ENOUGH, Survey
@@ -44,7 +44,7 @@ class TwinSearch:
         self.twin = Twin(meter.network, survey)
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
         self.optima: list[Point] = []
-        self.stopped_early = self.refined = self.forgot = False
+        self.stopped_early = self.refined = self.forgot = self._looked_closely = False
         if any(frame not in PAULI_CORRECTIONS for frame in survey.frames.values()):
             self.twin.allow_rotations()
 
@@ -82,6 +82,13 @@ class TwinSearch:
             stakes = self._optimise()
             done += 1
         return self.landscape.choice(stakes.best)
+
+    @property
+    def hints(self) -> RouteHints:
+        """For the final check."""
+        twin = self.twin
+        plain = self._looked_closely and not (twin.sees_rotations or twin.goodness.contradicted)
+        return replace(self.landscape.hints, unrotated=plain)
 
     def _learn_phases(self, memory: Memory | None) -> None:
         twin, meter = self.twin, self.meter
@@ -213,7 +220,10 @@ class TwinSearch:
         pairs = min(pairs, meter.spent, 0.5 * meter.remaining)
         (tally,) = measure(meter, [Probe(best.angles, pairs, CROSS, twin.frames)], "frame")
         twin.observations.add(tally.acquisitions)
-        if not is_rotated(tally.counts(twin.network.ports[best.port])):
+        port = twin.network.ports[best.port]
+        if not is_rotated(tally.counts(port)):
+            # n counts show a rotation that costs 10/n, here at most a fifth of the infidelity.
+            self._looked_closely = tally.total(port) * self.landscape.figures(best)[0] > 50
             return False
         twin.allow_rotations()
         twin.fit()

@@ -14,6 +14,7 @@ from photonet.arrays import Complexes, Floats, Integers
 from photonet.devices import NO_CORRECTION, Correction
 from photonet.network import Network
 from photonet.optics.polarization import PAULIS, correction_matrix, rotation_matrix
+from photonet.search.tally import without_imbalance
 from photonet.search.twin.model import Model
 from photonet.search.twin.rotations import Amplitudes, bloch_rotation
 
@@ -78,6 +79,8 @@ class Observations:
             alice.append(hers)
             bob.append([turns[key][his] for key in keys])
             seen = np.array([acquisition.coincidences(port) for port in ports])
+            if hers != his:
+                seen = np.array([without_imbalance(row) for row in seen])
             parities = seen @ np.array([[1, 0], [0, 1], [0, 1], [1, 0]])
             both = np.array([parities, [variance_factors(acquisition, port) for port in ports]])
             # Φ+ is anticorrelated in Y.
