@@ -9,7 +9,12 @@ from photonet.errors import InputError, suggest
 from photonet.records.run import JOURNAL, near
 from photonet.reporting.columns import JournalTable
 from photonet.reporting.contents import Contents
-from photonet.reporting.spreadsheets import acquisitions_sheet, other_sheets, write_sheet
+from photonet.reporting.spreadsheets import (
+    acquisitions_sheet,
+    check_replaceable,
+    other_sheets,
+    write_sheet,
+)
 from photonet.reporting.target import target
 
 _SUFFIXES = {"csv": ".csv", "qcodes": ".db"}
@@ -67,6 +72,8 @@ def export(
         others = other_sheets(contents) if path.is_dir() else {}
         sheets[files[".csv"]] = acquisitions_sheet(table)
         sheets |= {path / f"{name}.csv": sheet for name, sheet in others.items()}
+    for file in sheets if path.is_dir() else ():
+        check_replaceable(file)
     for file, sheet in sheets.items():
         write_sheet(file, sheet, contents)
     run_id = guid = None

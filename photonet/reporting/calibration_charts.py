@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from photonet.calibration.plots import MOST_PANELS
-from photonet.calibration.plots import _draw as draw_panel
+from photonet.calibration.plots import MOST_PANELS, draw_panel
 from photonet.reporting.chart import FULL, HALF, Chart
 from photonet.reporting.contents import Contents
 from photonet.reporting.stored import Panel

@@ -125,6 +125,8 @@ class Contents:
         for tail in self._tails:
             if tail.fault and not self.running:
                 missing.append(f"{tail.path.name} cannot be read: {tail.fault}.")
+            elif not tail.lines and self.caught_up and self.outcome.probing is not None:
+                missing.append(f"{tail.path.name} is empty.")
             if tail.damaged:
                 missing.append(
                     f"{tail.path.name}: {tail.damaged:,} of {tail.lines:,} lines cannot be read, "

@@ -1,5 +1,6 @@
 """The server of the live page, in a process of its own. The run is over when its input closes."""
 
+import math
 import os
 import signal
 import sys
@@ -32,27 +33,31 @@ class LivePage(ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.port = self.server_address[1]
         self.running = True
-        self.last_asked = -_PATIENCE_SECONDS + time.monotonic()
+        self.last_asked = -math.inf
         self.end_shown = Event()
         self._folder, self._lock = folder, Lock()
         self._contents: Contents | None = None
-        self._page, self._final, self._fresh_until = b"", False, 0.0
+        self._page, self._final = b"", False
+        self._drawn_at = self._rest_until = -math.inf
 
     def page(self) -> tuple[bytes, bool]:
-        """The page now, and whether it is the last."""
-        self.last_asked = time.monotonic()
+        """A page that was begun after this call, and whether it is the last."""
+        self.last_asked = asked = time.monotonic()
         with self._lock:
             # Loaded late, so that the run does not wait for matplotlib before it has the address.
             from photonet.reporting.contents import Contents
             from photonet.reporting.page import page
 
-            if not self._final and (start := time.monotonic()) >= self._fresh_until:
+            if not self._final and self._drawn_at <= asked:
+                time.sleep(max(self._rest_until - time.monotonic(), 0))
+                start = time.monotonic()
                 contents = self._contents = self._contents or Contents(self._folder)
                 contents.refresh(running=self.running, most_bytes=MOST_BYTES)
                 final = contents.caught_up and not contents.running
                 script = files(__package__).joinpath("live.js").read_text("utf-8")
                 self._page, self._final = page(contents, "" if final else script), final
-                self._fresh_until = 2 * time.monotonic() - start
+                now = time.monotonic()
+                self._drawn_at, self._rest_until = start, now + (now - start) * contents.running
             return self._page, self._final
 
 
@@ -91,14 +96,16 @@ def main(folder: Path) -> None:
         print(f"http://127.0.0.1:{server.port}/", flush=True)
         if sys.platform != "win32":
             with suppress(OSError):
-                os.nice(10)
+                os.nice(5)
         Thread(target=server.serve_forever, daemon=True).start()
         # On Windows, a read that waits on standard input blocks the loading of libraries.
         with os.fdopen(os.dup(0), "rb") as run, Path(os.devnull).open("rb") as nothing:
             os.dup2(nothing.fileno(), 0)
             run.read()
         server.running = False
-        server.end_shown.wait(server.last_asked + _PATIENCE_SECONDS - time.monotonic())
+        while time.monotonic() < server.last_asked + _PATIENCE_SECONDS:
+            if server.end_shown.wait(1):
+                break
 
 
 if __name__ == "__main__":

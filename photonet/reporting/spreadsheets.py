@@ -4,6 +4,7 @@ import csv
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from photonet.errors import InputError
@@ -59,6 +60,13 @@ def other_sheets(contents: Contents) -> dict[str, Sheet]:
         head = ["time (s)", "window (s)", "locked", *_three("fidelity"), "success", "probing"]
         sheets["service"] = head, _events(contents, "service")
     return sheets
+
+
+def check_replaceable(path: Path) -> None:
+    """A lab may well have a ``settings.csv`` of its own. Only an earlier export gives way."""
+    with suppress(OSError), path.open("rb") as file:
+        if not file.readline(10_000_000).rstrip().endswith(b",mode"):
+            raise InputError(f"{path}: an export would overwrite this file. Choose another --out.")
 
 
 def write_sheet(path: Path, sheet: Sheet, contents: Contents) -> None:

@@ -26,6 +26,7 @@ def loaded(export):
 
 
 def test_csv_holds_every_count_and_setting(cli, run, result):
+    photonet.export(run, format="csv")
     printed = cli("export", run, "--format", "CSV", "--json").json
     names = ["acquisitions", "settings", "links", "steps"]
     assert printed["csv"] == [str(run / f"{name}.csv") for name in names]
@@ -145,12 +146,14 @@ def test_too_many_settings_for_a_database_stay_in_the_csv(run, monkeypatch):
     [
         (["--format", "hdf5"], 'there is no format "hdf5"'),
         (["--format", "csv", "--out", "new.db"], "a file that ends in .csv"),
+        (["--out", "."], "settings.csv: an export would overwrite this file"),
         (["--out", "notes.db"], "notes.db: cannot add a dataset to it: file is not a database"),
         (["--out", "other.db"], "other.db: this is not a QCoDeS database"),
     ],
 )
 def test_other_files_are_left_alone(cli, run, tmp_path, arguments, message):
-    (tmp_path / "notes.db").write_text("my notes, and no database")
+    for name in ("notes.db", "settings.csv"):
+        (tmp_path / name).write_text("my notes, and no database")
     with closing(sqlite3.connect(tmp_path / "other.db")) as connection:
         connection.execute("CREATE TABLE samples (name TEXT)")
     before = {path: path.read_bytes() for path in tmp_path.glob("*.*")}

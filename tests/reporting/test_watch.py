@@ -103,7 +103,7 @@ def test_the_server_shows_one_page_to_this_machine_and_writes_nothing(unfinished
             assert ask(port, Host=f"lab.example:{port}")[0] == 403
             assert ask(port, path="/run.json")[0] == 404
             assert ask(port, method="POST")[0] == 501
-            server.running, server._fresh_until = False, 0
+            server.running = False
             page = ask(port)[1]
             assert "Interrupted" in page
             assert "<script" not in page
