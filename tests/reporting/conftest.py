@@ -70,11 +70,11 @@ def oddly_named(optimized, odd_names):
 
 @pytest.fixture(scope="session")
 def held(tmp_path_factory):
-    """A hold in which a phase jumps."""
+    """A hold in which all light is gone for a while."""
     bench = tmp_path_factory.mktemp("hold") / "bench.toml"
-    event = '[[simulation.events]]\nat = 30\nlink = "lower"\nphase = 2.0\n'
-    bench.write_text(two_paths() + event)
-    return photonet.hold(bench, seconds=80, pairs=6e4, seed=1, out=bench.parent / "run")
+    event = '[[simulation.events]]\nat = 15\nuntil = 20\nlink = "{}"\ndark = true\n'
+    bench.write_text(two_paths() + event.format("upper") + event.format("lower"))
+    return photonet.hold(bench, seconds=120, pairs=6e4, seed=1, out=bench.parent / "run")
 
 
 @pytest.fixture(scope="session")

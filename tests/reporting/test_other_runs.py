@@ -22,9 +22,9 @@ def test_a_hold_shows_when_lock_was_lost(held):
     assert contents.events.seconds_lost == pytest.approx(held.seconds["lost"])
     sentence = verdict(contents).sentence
     assert sentence.startswith("Lock was lost once, for ")
-    assert sentence.endswith("s of 80 s. It was regained.")
+    assert sentence.endswith("s of 120 s. It was regained.")
     assert sentence in held._repr_html_()
-    assert "probing: fringe" in contents.journal.spent
+    assert any(purpose.startswith("probing: ") for purpose in contents.journal.spent)
 
     with photonet.export(held.run, format="csv").csv[-1].open() as file:
         rows = list(csv.DictReader(file))
