@@ -1,4 +1,4 @@
-"""One evaluation of a bench in QuTiP, as fast as we could make it there.
+"""One evaluation of a bench in QuTiP, written with care for speed.
 
 It is given every advantage that photonet's kernel has. It keeps only the live paths, in photonet's
 own order. All that does not depend on the angles is built once: each node's links are one sparse
@@ -51,21 +51,30 @@ class CarefulQutip:
                         own.append(weight * qt.sprepost(left, right))
         return sum(own, qt.to_super(sum(coherent))).to("csr").tidyup(1e-16)
 
+    def lifted(self, matrix):
+        return qt.tensor(qt.Qobj(matrix, copy=False), self.pair)
+
     def states(self, angles):
         state, found = self.start, [None] * self.ports
         for node, (p, q), detected, onward in self.steps:
             cos, sin = np.cos(angles[0, node] / 2), np.sin(angles[0, node] / 2)
             turn = np.exp(1j * angles[1, node])
             matrix = np.eye(self.width, dtype=complex)
-            matrix[p, p], matrix[p, q], matrix[q, p], matrix[q, q] = (
-                cos * turn,
-                -sin,
-                sin * turn,
-                cos,
-            )
-            unitary = qt.tensor(qt.Qobj(matrix, copy=False), self.pair)
+            matrix[p, p], matrix[p, q] = cos * turn, -sin
+            matrix[q, p], matrix[q, q] = sin * turn, cos
+            unitary = self.lifted(matrix)
             state = unitary * state * unitary.dag()
             for port, projector in detected:
                 found[port] = (projector * state * projector).ptrace([1, 2])
             state = onward(state)
         return found
+
+
+class HandTunedQutip(CarefulQutip):
+    """NumPy fills each unitary, and a private attribute spares QuTiP its checks of dimensions."""
+
+    PAIR = np.eye(4, dtype=complex)[None, :, None, :]
+
+    def lifted(self, matrix):
+        whole = (matrix[:, None, :, None] * self.PAIR).reshape(self.start.shape)
+        return qt.Qobj(whole, dims=self.start._dims, copy=False)

@@ -9,7 +9,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
-from careful_qutip import CarefulQutip
+from careful_qutip import CarefulQutip, HandTunedQutip
 from threadpoolctl import threadpool_limits
 
 from photonet import topologies
@@ -34,7 +34,7 @@ def microseconds(*calls, rounds=9):
 def evaluation_and_gradient(optics):
     """The gradient is in every θ and φ, and includes its own forward pass."""
     angles = RNG.uniform(0, 2 * np.pi, (2, len(optics.network.nodes)))
-    observables = optics.states(angles)
+    observables = np.ones_like(optics.states(angles))
 
     def gradient():
         optics.record(angles)
@@ -47,10 +47,15 @@ def evaluation_and_gradient(optics):
 def beside_qutip():
     optics = optics_of(example_content("twelve-stage"))
     evaluate, gradient = evaluation_and_gradient(optics)
-    in_qutip = partial(CarefulQutip(optics).states, *evaluate.args)
-    np.testing.assert_allclose([state.full() for state in in_qutip()], evaluate(), atol=1e-13)
-    ours, slope, theirs = microseconds(evaluate, gradient, in_qutip, rounds=30)
-    print(f"twelve-stage: {ours:.1f} µs, QuTiP {theirs:.0f} µs, {theirs / ours:.0f} times as long")
+    rivals = [
+        partial(kind(optics).states, *evaluate.args) for kind in (CarefulQutip, HandTunedQutip)
+    ]
+    for rival in rivals:
+        np.testing.assert_allclose([state.full() for state in rival()], evaluate(), atol=1e-13)
+    ours, slope, *theirs = microseconds(evaluate, gradient, *rivals, rounds=30)
+    print(f"twelve-stage: {ours:.1f} µs")
+    for name, other in zip(("careful", "hand-tuned"), theirs, strict=True):
+        print(f"{name} QuTiP: {other:.0f} µs, {other / ours:.0f} times as long")
     print(f"its gradient: {slope:.1f} µs, {slope / ours:.1f} evaluations\n")
 
 
@@ -79,6 +84,21 @@ def growth(name, bench, *, optimum=False):
     print(line, flush=True)
 
 
+def approximate_baselines(count=10):
+    """Beside a search that keeps every partial route, where that is still possible."""
+    for name, turn in [("noise alone", 0), ("rotations of 0.5 rad too", 0.5)]:
+        excess = []
+        for _ in range(count):
+            bench = topologies.with_random_noise(topologies.lattice(9, 9), RNG)
+            for (segment,) in bench["simulation"]["links"].values():
+                segment["rotation"] = RNG.normal(0, turn, 3).tolist()
+            optics = optics_of(bench)
+            usual, full = find_baseline(optics), find_baseline(optics, beam=10**5)
+            assert full.exact and not usual.exact
+            excess.append(full.fidelity - usual.fidelity)
+        print(f"baseline of {count} 9×9 lattices, {name}: at most {max(excess):.1g} too low")
+
+
 def main():
     beside_qutip()
     print(
@@ -92,6 +112,7 @@ def main():
     growth("lattice 32×32", topologies.lattice(32, 32))
     growth("random, usual", topologies.branching(RNG), optimum=True)
     growth("random, tenfold", topologies.branching(RNG, 60, 90), optimum=True)
+    approximate_baselines()
 
 
 if __name__ == "__main__":

@@ -31,14 +31,14 @@ def link_figures(optics: Optics) -> tuple[Floats, Floats]:
     return transmissions, np.clip(1 - best_targets(states)[0] / transmissions, 0, 1)
 
 
-def find_baseline(optics: Optics) -> Baseline:
-    """Extend the partial routes node by node, keeping the best when there are too many.
+def find_baseline(optics: Optics, beam: int | None = None) -> Baseline:
+    """Extend the partial routes node by node, keeping the best `beam` when there are too many.
 
     Keeping only one would be Dijkstra's search, which is wrong once noise types mix or links
     rotate: a later link can undo or compound what an earlier one did.
     """
     network = optics.network
-    beam = int(np.clip(50_000 // len(network.nodes), 48, 1024))
+    beam = beam or int(np.clip(50_000 // len(network.nodes), 48, 1024))
     transmissions, _ = link_figures(optics)
     losses = -np.log(transmissions)
     channels = optics.superoperators / transmissions[:, None, None]

@@ -106,7 +106,8 @@ class Sweep:
         if len(groups) > _MOST_LINES:
             return []
         table = [[*self.keys, *_FIGURES, "advantage"]]
-        for values, found in groups.items():
+        for found in groups.values():
+            values = [_shown(found[0][key], 6) for key in self.keys]
             means = [np.mean(column(found, name)) for name in _FIGURES]
             shown = [f"{mean:.4f}" if np.isfinite(mean) else "-" for mean in means]
             table.append([*values, *shown, f"{sum(column(found, 'advantage'))} of {len(found)}"])
@@ -136,7 +137,7 @@ class Sweep:
                 ax.plot(x, column(curve, name), **dots(color=colour(k)))
                 ends = column(curve, f"{name}_low"), column(curve, f"{name}_high")
                 ax.vlines(x, *ends, color=colour(k), alpha=0.3, linewidth=1)
-                ax.set(title=f"{name}, with its 95% interval")
+                ax.set(title=name if self.options["exact"] else f"{name}, with its 95% interval")
                 if joined:
                     means = [np.mean(column(found, name)) for found in repeats]
                     style = {} if numeric else dots("_", markersize=14)
@@ -154,5 +155,7 @@ class Sweep:
         return figure
 
 
-def _shown(value: Any) -> str:
+def _shown(value: Any, digits: int = 15) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from photonet.studies.drawing import LABELS, colour, dots, legend, panels
-from photonet.studies.grid import Comparison, Grid, Row, column, pick, seed_of, where
+from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, seed_of, where
 from photonet.studies.optima import WEAK, both_variants, searched
 from photonet.topologies import NOISES, Content, parallel
 
@@ -120,21 +120,27 @@ def _compare_three(rows: list[Row]) -> list[Comparison]:
 
 
 def _draw_three(rows: list[Row]) -> "Figure":
+    from matplotlib.collections import PolyCollection
+
     rows = where(rows, series="simplex")
     figure, axes = panels("Three paths whose fidelities add up to 2.7", 2, 2, 3.6)
     corners = np.array([[0.5, math.sqrt(0.75)], [0, 0], [1, 0]])
-    x, y = ((1 - np.array([column(rows, noise) for noise in NOISES]).T) / 0.3 @ corners).T
+    centres = (1 - np.array([column(rows, noise) for noise in NOISES]).T) / 0.3 @ corners
+    turns = np.pi / 3 * np.arange(6)
+    radius = 0.99 / max(len(distinct(rows, NOISES[0])) - 1, 1) / math.sqrt(3)
+    hexagons = centres[:, None] + radius * np.stack([np.sin(turns), np.cos(turns)], axis=1)
     titles = {**LABELS, "ratio_cobyla": f"ratio after COBYLA with {_SHOTS:,} pairs a step"}
     order = ("ratio_deterministic", "success_probabilistic", "ratio_probabilistic", "ratio_cobyla")
     for ax, name in zip(axes.flat, order, strict=True):
-        scale: dict[str, Any] = {}
-        if name == "ratio_cobyla":
-            scale = {"vmin": 1, "vmax": max(column(rows, "ratio_probabilistic"))}
-        mesh = ax.tripcolor(x, y, column(rows, name), shading="gouraud", rasterized=True, **scale)
-        figure.colorbar(mesh, ax=ax, shrink=0.8, extend="min" if scale else "neither")
+        cells = PolyCollection(list(hexagons), array=column(rows, name), edgecolors="face")
+        ax.add_collection(cells)
+        if noisy := name == "ratio_cobyla":
+            cells.set_clim(1, max(column(rows, "ratio_probabilistic")))
+        figure.colorbar(cells, ax=ax, shrink=0.8, extend="min" if noisy else "neither")
         for noise, corner, side in zip(NOISES, corners, ("center", "left", "right"), strict=True):
-            place = corner[0], corner[1] + (0.04 if corner[1] else -0.05)
+            place = corner[0], corner[1] + (radius + 0.04) * (1 if corner[1] else -1)
             ax.text(*place, f"{noise.replace('_', ' ')} 0.7", ha=side, va="center")
-        ax.set(title=titles[name], aspect="equal", xlim=(-0.02, 1.02), ylim=(-0.1, 0.96))
+        ax.set(title=titles[name], aspect="equal", xlim=(-radius, 1 + radius))
+        ax.set(ylim=(-0.08 - radius, 0.94 + radius))
         ax.set_axis_off()
     return figure

@@ -2,8 +2,10 @@
 
 import json
 import logging
+import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -25,7 +27,7 @@ Report = Callable[[int, Outcome], None]
 
 _CRASHED = "its worker process died. It may have run out of memory."
 _IDLE_SECONDS = 120
-"""After this a worker whose parent was killed ends by itself."""
+"""Windows does not tell a worker that its parent was killed, so an idle one ends after this."""
 
 # Thread limits and open dry runs belong to the process, and a Dask worker may have threads.
 _alone = threading.RLock()
@@ -38,16 +40,15 @@ def release() -> str:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def quietly(logger: str = "photonet") -> Iterator[None]:
     """Keep a thousand benches from each giving the same warning. Their rows hold the notes."""
-    log = logging.getLogger("photonet")
-    with _alone:
-        level = log.level
-        log.setLevel(logging.ERROR)
-        try:
-            yield
-        finally:
-            log.setLevel(level)
+    log = logging.getLogger(logger)
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def attempt(compute: Compute, point: Row, wanted_release: str) -> Outcome:
@@ -55,7 +56,7 @@ def attempt(compute: Compute, point: Row, wanted_release: str) -> Outcome:
     if release() != wanted_release:
         return f"its worker has photonet {release()}. Install {wanted_release} there."
     try:
-        with quietly(), threadpool_limits(1):
+        with _alone, quietly(), threadpool_limits(1):
             rows: list[Row] = json.loads(to_json(compute(point)))
     except Exception as error:
         return str(error) if isinstance(error, PhotonetError) else repr(error)
@@ -98,9 +99,7 @@ def _here(compute: Compute, points: Mapping[int, Row], report: Report, workers: 
         pool = loky.ProcessPoolExecutor(
             min(count, at_once),
             timeout=_IDLE_SECONDS,
-            # Ctrl-C reaches every process on the terminal, and only the parent should answer.
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_serve_parent,
             env={f"{library}_NUM_THREADS": "1" for library in ("OPENBLAS", "MKL", "OMP")},
         )
         try:
@@ -115,6 +114,18 @@ def _here(compute: Compute, points: Mapping[int, Row], report: Report, workers: 
         while suspects:
             for index in until_a_crash(suspects, 1):
                 report(index, _CRASHED)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[os.getppid()], daemon=True).start()
 
 
 def _feed(
@@ -174,5 +185,6 @@ def _cluster(address: str) -> Iterator[Callable[[Compute, Mapping[int, Row], Rep
             raise lost_contact
 
     lost_contact = InputError(f"{address}: the Dask scheduler has gone. Start it again.")
-    with client:
+    # The client would log a traceback for what `lost_contact` says in a line.
+    with quietly("distributed.client"), client:
         yield on_cluster

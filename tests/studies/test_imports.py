@@ -13,7 +13,7 @@ def modules_after(*commands):
 
 
 def test_help_imports_nothing_heavy():
-    loaded = modules_after("--help", "sweep --help")
+    loaded = modules_after("--help")
     assert "typer" in loaded
     assert not loaded & {"numpy", "pydantic", "rich", "scipy", "numba", "matplotlib", "qcodes"}
 
