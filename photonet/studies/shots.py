@@ -204,7 +204,8 @@ def _along_the_network(point: Row) -> list[Row]:
         row = {"ratio": ratio, "node": network.nodes[node], "paths": len(links)}
         row["split"] = float(np.sin(angles[0, node] / 2) ** 2)
         if links:
-            state = state / state.trace().real
+            row["light"] = float(state.trace().real)
+            state = state / row["light"]
             shares, spectrum = state.diagonal().real, np.linalg.eigvalsh(state)
             row["coherence"] = float((entr(shares.clip(0)) - entr(spectrum.clip(0))).sum())
             row["purity"] = float(spectrum @ spectrum)
@@ -243,10 +244,12 @@ def _draw_coherence(rows: list[Row]) -> "Figure":
             style = dots(color=colour(k), linestyle="-", linewidth=1)
             ax.plot(column(found, "node"), column(found, name), **style)
             ax.tick_params(axis="x", labelsize=7.5)
+        unscaled = [row["purity"] * row["light"] ** 2 for row in found]
+        purity.plot(column(found, "node"), unscaled, ":", color=colour(k), linewidth=1)
     cuts = rows[: len(distinct(rows, "node"))]
     entropy.plot(column(cuts, "node"), np.log(column(cuts, "paths")), "--", color="0.5")
     entropy.set(xlabel="after node", ylabel="relative entropy of coherence", ylim=(0, None))
     purity.set(xlabel="after node", ylabel="purity")
-    bound = {"bound: log of the number of open paths": {"linestyle": "--"}}
-    legend(figure, coloured(list(shown)) | bound)
+    bound = {"log of the number of open paths": {"linestyle": "--"}}
+    legend(figure, coloured(list(shown)) | bound | {"not normalised": {"linestyle": ":"}})
     return figure

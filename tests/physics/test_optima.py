@@ -5,6 +5,7 @@ import pytest
 
 import photonet
 from photonet.search.objective import Objective
+from photonet.studies.closed_forms import weak_noise_limit
 from photonet.studies.nested import nested_bench
 from photonet.studies.optima import WEAK, example_content, optimum
 from photonet.topologies import NOISES, lattice, parallel, to_toml, with_random_noise
@@ -64,6 +65,13 @@ def test_no_search_finds_an_advantage_without_vacuum_coherence(variant):
     segments = [{"noise": noise, "fidelity": 0.9, "vacuum_amplitude": 0} for noise in NOISES]
     found = optimum(optics_of(parallel(segments)), Objective(variant=variant), restarts=2)
     assert found["ratio"] == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize(("noise", "count"), [("dephasing", 5), ("depolarizing", 4)])
+def test_weak_noise_keeps_every_path_in_the_deterministic_variant(noise, count):
+    optics = optics_of(paths([noise] * count, WEAK))
+    found = optimum(optics, Objective(variant="deterministic"), restarts=0)
+    assert found["ratio"] == pytest.approx(weak_noise_limit(noise, count), rel=1e-3)
 
 
 def test_link_phases_that_no_phi_may_undo():
