@@ -88,7 +88,7 @@ def _word(word: str) -> Any:
 
 
 def put(bench: Content, path: Path, value: Any) -> list[str]:
-    """Set a value wherever a path leads. Return a hint for each name that had to be added."""
+    """Set a value wherever a path leads. Return a hint for each added name that may be a slip."""
     hints: list[str] = []
 
     def descend(holder: Any, steps: Path, so_far: str, everywhere: bool) -> None:
@@ -107,7 +107,8 @@ def put(bench: Content, path: Path, value: Any) -> list[str]:
             name = f"{so_far}[{place + 1}]" if isinstance(place, int) else f"{so_far}.{place}"
             if isinstance(holder, dict) and place not in holder:
                 near = suggest(place, holder)
-                hints.append(f"The file has no {name.lstrip('.')}. " + near * ("mean" in near))
+                if near.startswith("Did you mean"):
+                    hints.append(f"The file has no {name.lstrip('.')}. {near}")
                 holder[place] = {}
             if rest:
                 descend(holder[place], rest, name.lstrip("."), everywhere or step == "*")

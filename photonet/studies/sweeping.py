@@ -73,7 +73,7 @@ class Sweep:
                 with quietly(), Bench(file, dry_run=True):
                     return
             except InputError as error:
-                refusals.append("\n".join([str(error), *(hint.strip() for hint in hints[:1])]))
+                refusals.append("\n".join([*hints[:1], str(error)]))
         raise InputError(f"{refusals[0]}\nThe sweep was not started.")
 
     def __call__(self, point: Row) -> list[Row]:
@@ -103,8 +103,10 @@ class Sweep:
     def summarize(self, rows: list[Row]) -> list[str]:
         """Means over the repeats, unless there are too many to read."""
         groups = self._groups(rows, self.keys)
+        noted = [row["notes"] for row in rows if row["notes"]]
+        notes = [f"Notes on {len(noted):,} of the rows. The first: {noted[0]}"] if noted else []
         if len(groups) > _MOST_LINES:
-            return []
+            return notes
         table = [[*self.keys, *_FIGURES, "advantage"]]
         for found in groups.values():
             values = [_shown(found[0][key], 6) for key in self.keys]
@@ -112,15 +114,15 @@ class Sweep:
             shown = [f"{mean:.4f}" if np.isfinite(mean) else "-" for mean in means]
             table.append([*values, *shown, f"{sum(column(found, 'advantage'))} of {len(found)}"])
         widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
-        return ["  " + "  ".join(map(str.rjust, cells, widths)) for cells in table]
+        return ["  " + "  ".join(map(str.rjust, cells, widths)) for cells in table] + notes
 
     def draw(self, rows: list[Row]) -> "Figure":
-        """Against the first key, with a colour for each combination of the others."""
+        """Against the first key that varies, with a colour for each combination of the others."""
         from photonet.plotstyle import literal
 
         title = f"Simulated sweep of {literal(Path(self.name).name)}: each run, and their mean"
         figure, (axes,) = panels(title, 1, 3, 3, sharex=True)
-        first, *others = self.keys
+        first, *others = [k for k in self.keys if len(self._groups(rows, [k])) > 1] or self.keys[:1]
         values = column(rows, first)
         numeric = all(type(value) in (int, float) for value in values)
         curves = self._groups(rows, others)

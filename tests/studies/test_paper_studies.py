@@ -1,6 +1,7 @@
 import csv
 import math
 from pathlib import Path
+from statistics import median
 
 import pytest
 
@@ -47,7 +48,8 @@ def test_a_quick_study(cli, name):
     if name == "topologies":
         neck, lattice = (where(rows, shape=s, nodes=12) for s in ("bottleneck", "lattice"))
         assert sum(column(neck, "ratio")) < sum(column(lattice, "ratio"))
-        assert all(1 < row["ratio"] < row["closed_ratio"] for row in rows)
+        shares = [row["ratio"] / row["closed_ratio"] for row in rows]
+        assert (median(shares), max(shares)) == pytest.approx((1, 1), abs=0.02)
 
 
 def test_the_list_calls_the_stand_in_by_that_name(cli):

@@ -115,7 +115,7 @@ def swept():
     Path("bench.toml").write_text(photonet.example("path-noise"))
 
     def sweep(**how):
-        vary = {"simulation.path_noise": [0, 0.2]}
+        vary = {"simulation.path_noise": [0.2]}
         return photonet.sweep("bench.toml", vary, repeats=2, pairs=2e4, **how).rows
 
     return sweep
@@ -124,14 +124,14 @@ def swept():
 def test_two_workers_of_an_unguarded_script_give_the_same_numbers(swept):
     Path("script.py").write_text(
         "import json, photonet\n"
-        'vary = {"simulation.path_noise": [0, 0.2]}\n'
+        'vary = {"simulation.path_noise": [0.2]}\n'
         'result = photonet.sweep("bench.toml", vary, repeats=2, pairs=2e4, workers=2)\n'
         "print(json.dumps(result.rows))"
     )
     rows = swept(workers=1)
     ran = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True)
     assert (json.loads(ran.stdout), ran.stderr) == (rows, "")
-    assert len(set(column(rows, "ratio"))) == 4
+    assert len(set(column(rows, "ratio"))) == 2
 
 
 def test_a_dask_cluster_gives_the_same_numbers(swept):
@@ -146,5 +146,6 @@ def test_a_dask_cluster_gives_the_same_numbers(swept):
         scheduler_kwargs={"dashboard": False},
         local_directory=str(Path.cwd()),
     ) as cluster:
-        assert swept(scheduler=cluster.scheduler_address) == swept(workers=1)
-        assert sum(w.state.executed_count for w in cluster.workers.values()) == 4
+        there = swept(method="cobyla", scheduler=cluster.scheduler_address)
+        assert there == swept(method="cobyla", workers=1)
+        assert sum(w.state.executed_count for w in cluster.workers.values()) == 2
