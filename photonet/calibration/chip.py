@@ -11,11 +11,10 @@ from photonet.calibration.faults import blocked_branch, faults_in_fit, faults_in
 from photonet.calibration.fitting import Fit, misfit_of, shot_variance, visible_places
 from photonet.calibration.learning import ACCEPTED, Learner
 from photonet.calibration.light import find_light
-from photonet.calibration.model import Observations
 from photonet.calibration.probe import Outcome, Probe, panel, series
 from photonet.calibration.sweeps import Sweep, sweep_heaters
 from photonet.hardware.calibration import HeaterCalibration, Measured, measured
-from photonet.hardware.layout import driven_heaters, heater_names
+from photonet.hardware.layout import driven_heaters, heater_names, interchangeable_twins
 
 _SWEEP_ERROR = 0.05
 """Crosstalk bends a single heater's fringe by about this share of its period."""
@@ -69,12 +68,13 @@ class ChipSteps:
     def _mesh(self) -> Outcome:
         probe, known = self._probe, self._probe.calibration
         strengths = {
-            name: self._sweeps[name].strength
-            if self._sweeps
-            else known.curve(name, probe.chip).rad_per_ma2
+            name: known.curve(name, probe.chip).rad_per_ma2
             / probe.chip.heater(name).curve.rad_per_ma2
             for name in self._driven
         }
+        # A sweep with no clean fringe more often met its node in the dark than a bad heater.
+        if clean := {name: sweep.strength for name, sweep in self._sweeps.items() if sweep.clean}:
+            strengths = dict.fromkeys(strengths, float(np.median(list(clean.values())))) | clean
         learner, found = self._learn(strengths)
         good = found.misfit < ACCEPTED
         faults = faults_in_fit(probe, found, self._driven) if good else []
@@ -101,13 +101,17 @@ class ChipSteps:
         )
         if faults:
             return Outcome("the chip is not as described", {}, chi2, [check], faults)
-        changes = _changes(found, self._driven) | {"throughputs": _throughputs(found, learner.seen)}
+        changes = _changes(found, self._driven)
         drift = "; phases drifted meanwhile" * (len(found.model.knots) > 1)
         summary = f"predicts {len(seen)} new settings to {misfit:.1%} beyond shot noise{drift}"
+        for first, _ in interchangeable_twins(probe.network):
+            links = [probe.network.links[link] for link in probe.network.outgoing[first]]
+            summary += f"; counts cannot tell {links[0]} from {links[1]}"
         return Outcome(summary, changes, chi2, [check, *_panels(changes)])
 
     def _learn(self, strengths: Mapping[str, float]) -> tuple[Learner, Fit]:
-        learner = Learner(self._probe, strengths)
+        swept = {name: sweep.strength for name, sweep in self._sweeps.items()}
+        learner = Learner(self._probe, strengths, swept)
         found = learner.learn()
         return learner, learner.sharpen(found) if found.misfit < ACCEPTED else found
 
@@ -173,6 +177,7 @@ def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
         "heaters": curves,
         "offsets": {names[p]: measured(offsets[p], errors["offset"][p]) for p in model.places},
         "crosstalk": crosstalk,
+        "port_efficiencies": _port_efficiencies(found),
         "couplers": {
             node: tuple(map(measured, splitting[index], errors["coupler"][index]))
             for index, node in enumerate(model.network.nodes)
@@ -181,17 +186,12 @@ def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
     }
 
 
-def _throughputs(found: Fit, seen: Observations) -> dict[str, Measured]:
-    """The light of each port over what a lossless chip would have sent there."""
-    values = found.model.values
-    lossless = found.model.having(
-        amplitude=np.ones_like(values["amplitude"]),
-        gain=np.ones_like(values["gain"]),
-        background=np.zeros_like(values["background"]),
-    ).predict(seen)
-    shares = seen.light.sum(axis=0) / lossless.sum(axis=0)
-    errors = np.linalg.norm(seen.light - shares * lossless, axis=0) / lossless.sum(axis=0)
-    return dict(zip(found.model.network.ports, map(measured, shares, errors), strict=True))
+def _port_efficiencies(found: Fit) -> dict[str, Measured]:
+    gain = found.model.values["gain"]
+    relative = gain / gain.mean()
+    slopes = (np.eye(len(gain)) - relative[:, None] / len(gain)) / gain.mean()
+    errors = np.sqrt(np.abs(np.diag(slopes @ found.covariance("gain") @ slopes.T)))
+    return dict(zip(found.model.network.ports, map(measured, relative, errors), strict=True))
 
 
 def _panels(changes: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -13,6 +13,7 @@ from photonet.hardware.calibration import measured
 from photonet.hardware.controls import DELAY, WINDOW
 from photonet.hardware.layout import SIDES, detector_names
 
+_ZOOMS = 4
 _SIGMAS_IN_WINDOW = 7.0
 """The window then loses 0.05% of the true coincidences."""
 
@@ -36,7 +37,7 @@ class _Scan:
 
 
 def calibrate_delays(probe: Probe) -> Outcome:
-    """Scan Bob's delays against Alice's, first through a wide window and then a narrow one."""
+    """Scan Bob's delays against Alice's, through ever narrower windows."""
     ranges = probe.timing
     assert ranges is not None
     _, readings = survey(probe, 2000)
@@ -59,21 +60,25 @@ def calibrate_delays(probe: Probe) -> Outcome:
         )
         return Outcome("no peak", panels=_panels(probe, coarse, None), faults=[fault])
 
-    _, centre, variance = coarse.peaks(background)
-    rough = _snap(_solve(centre), ranges)
-    narrow = _window(wide / 8, ranges)
-    fine = _scan(probe, rough, wide / 2 + 3 * math.sqrt(variance.max()), narrow, 2 * seconds)
-    background = background * 2 * narrow / wide
+    fine, rough = coarse, np.zeros((len(probe.analyzers), 2))
     total, centre, variance = fine.peaks(background)
-    if total.min() < 20:
-        fault = (
-            "A coincidence peak was lost in the narrow window. The delays may be beyond the "
-            "counter's range: shorten the longest cable."
-        )
-        return Outcome("no peak", panels=_panels(probe, fine, None), faults=[fault])
-    delays = _snap(rough + _solve(centre), ranges)
+    for zoom in range(_ZOOMS):
+        blur, narrow = _jitter(float(np.median(variance)), fine), _window(fine.window / 4, ranges)
+        if zoom and (narrow >= fine.window or fine.window < 2.5 * blur):
+            break
+        rough = _snap(rough + _solve(centre), ranges)
+        background = background * narrow / fine.window
+        fine = _scan(probe, rough, fine.window / 2 + narrow + 4 * blur, narrow, seconds)
+        total, centre, variance = fine.peaks(background)
+        if total.min() < 20:
+            fault = (
+                "A coincidence peak was lost in a narrow window. The delays may be beyond the "
+                "counter's range: shorten the longest cable."
+            )
+            return Outcome("no peak", panels=_panels(probe, fine, None), faults=[fault])
+    delays, narrow = _snap(rough + _solve(centre), ranges), fine.window
     left = centre - _differences(delays - rough)
-    jitter = math.sqrt(max(float(np.median(variance)) - narrow**2 / 12, 0.0))
+    jitter = _jitter(float(np.median(variance)), fine)
     spacing = float(fine.shifts[1] - fine.shifts[0])
     needed = _SIGMAS_IN_WINDOW * jitter + 2 * float(np.abs(left).max()) + spacing + ranges.step
     window = _window(needed, ranges)
@@ -117,6 +122,11 @@ def _scan(probe: Probe, delays: Floats, reach: float, window: float, seconds: fl
         start = {**probe.bright, WINDOW: window, "alice.hwp": angle, **rows[0]}
         counts += probe.count([start, *rows[1:]], seconds).coincidences
     return _Scan(shifts, window, counts)
+
+
+def _jitter(variance: float, scan: _Scan) -> float:
+    """The width of a peak, less the window's part in it."""
+    return math.sqrt(max(variance - scan.window**2 / 12, 0.0))
 
 
 def _solve(centre: Floats) -> Floats:

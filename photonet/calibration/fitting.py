@@ -37,7 +37,16 @@ class Fit:
     def errors(self) -> dict[str, Floats]:
         """The standard error of each value, misfit included. It is 0 for those held fixed."""
         zeros = {name: np.zeros_like(array) for name, array in self.model.values.items()}
-        return _moved(zeros, self.free, np.sqrt(np.diag(np.linalg.inv(self.curvature))))
+        return _moved(zeros, self.free, np.sqrt(np.diag(self._inverse)))
+
+    def covariance(self, name: str) -> Floats:
+        """Of the free entries of one array."""
+        names = np.repeat(list(self.free), [len(at) for at in self.free.values()])
+        return np.asarray(self._inverse[np.ix_(names == name, names == name)])
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.curvature), dtype=float)
 
 
 def with_crosstalk(model: Model, more: Integers | None = None) -> Model:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import combinations, cycle, islice
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from photonet.calibration.fitting import Fit, fit, with_crosstalk
 from photonet.calibration.model import Model, Observations, blank_model
 from photonet.calibration.probe import Probe
 from photonet.hardware.chip import Curve
-from photonet.hardware.layout import heater_names
-from photonet.network import Network
+from photonet.hardware.layout import heater_names, interchangeable_twins, twin_nodes
 
 ACCEPTED = 0.05
 """The largest misfit at which the model counts as a description of the chip."""
@@ -40,12 +39,19 @@ _MOST_MIRRORS = 24
 
 
 class Learner:
-    """Acquires and fits in turn. `strengths` are the heaters to drive, over their nominal ones."""
+    """Acquires and fits in turn.
 
-    def __init__(self, probe: Probe, strengths: Mapping[str, float]):
+    `strengths` name the heaters to drive, with each one's phase over its nominal one. `otherwise`
+    has a second guess for those that are in doubt.
+    """
+
+    def __init__(
+        self, probe: Probe, strengths: Mapping[str, float], otherwise: Mapping[str, float]
+    ):
         self._probe, self._generator = probe, probe.generator
         nominal = {name: probe.chip.heater(name).curve for name in strengths}
         self._nominal, start = nominal, np.array(list(strengths.values()))
+        self._guesses = start, np.array(list({**strengths, **otherwise}.values()))
         names = heater_names(probe.network)
         self.wiring = np.array([names.index(name) for name in nominal])
         """The place that the bench file gives each channel."""
@@ -69,6 +75,18 @@ class Learner:
                 found = self._search(other.model)
                 if (refined := self._refine(found)).misfit < 0.8 * best.misfit:
                     best = refined
+        return self._as_before(best)
+
+    def _as_before(self, best: Fit) -> Fit:
+        """Where counts cannot tell two parallel links apart, the last calibration decides."""
+        network, known = best.model.network, self._probe.calibration
+        for pair in interchangeable_twins(network):
+            places, offsets = 2 * np.array(pair), best.model.values["offset"].copy()
+            before = [known.offset(f"{network.nodes[node]}.theta") for node in pair]
+            if np.cos(offsets[places] - before).sum() < 0:
+                offsets[places] += np.pi
+                other = fit(best.model.having(offset=offsets), self.seen, 25)
+                best = other if other.misfit < max(1.5 * best.misfit, _GOOD) else best
         return best
 
     def sharpen(self, rough: Fit) -> Fit:
@@ -109,14 +127,14 @@ class Learner:
         """Rounds of measuring and fitting, for as long as they make more phases known."""
         most, idle = -1, 0
         for round_ in range(_MOST_ROUNDS):
-            found = self._best_search(model, 8 * self._small)
+            found = self._best_search(model, 9 * self._small)
             if (retuned := likely_strengths(found, self.seen[-_SEARCH_ROWS:])) is not None:
                 found = min(found, self._best_search(retuned, 0), key=self._distance)
             count = int(known_places(found)[model.places].sum())
             most, idle = (count, 0) if count > most else (most, idle + 1)
             if (count == len(model.places) and round_) or idle >= 2:
                 settled = found
-                for pair in _twins(model.network):
+                for pair in twin_nodes(model.network):
                     found = self._mirrored(found, [pair])
                 if found is settled:
                     break
@@ -128,8 +146,9 @@ class Learner:
 
     def _best_search(self, model: Model, starts: int) -> Fit:
         """A node may show only together with another, so unknown phases start a little off 0."""
-        blank = replace(self._blank, places=model.places).having(strength=model.values["strength"])
-        tries = [self._stirred(model, 0.15), *(self._stirred(blank, 0.5) for _ in range(starts))]
+        blank, tries = replace(self._blank, places=model.places), [self._stirred(model, 0.15)]
+        for strengths in islice(cycle([model.values["strength"], *self._guesses]), starts):
+            tries.append(self._stirred(blank.having(strength=strengths), 0.5))
         seen = self.seen[-_SEARCH_ROWS:]
         return min((fit(start, seen, 20 if starts else 6) for start in tries), key=self._distance)
 
@@ -159,7 +178,7 @@ class Learner:
         return other if stuck and self._distance(other) < 0.97 * self._distance(found) else found
 
     def _mirrored_together(self, found: Fit) -> Fit:
-        twins = _twins(found.model.network)
+        twins = twin_nodes(found.model.network)
         groups = (group for size in range(2, len(twins) + 1) for group in combinations(twins, size))
         tries = (self._mirrored(found, group) for group in islice(groups, _MOST_MIRRORS))
         return min([found, *tries], key=self._distance)
@@ -196,9 +215,3 @@ class Learner:
     def _drifting(self, model: Model) -> Model:
         knots = np.linspace(self.seen.time[0], self.seen.time[-1], _DRIFT_STEPS + 1)
         return replace(model, knots=knots).having(drift=np.zeros((len(model.places), _DRIFT_STEPS)))
-
-
-def _twins(network: Network) -> list[tuple[int, int]]:
-    """The pairs of nodes that both links of one join."""
-    heads = ([network.heads[link].node for link in links] for links in network.outgoing)
-    return [(node, ends[0]) for node, ends in enumerate(heads) if ends[1:] == ends[:1] != []]

@@ -5,6 +5,8 @@ correlation matrix of a route. Turning a whole analyzer about the beam changes o
 exchanging R and L. Those two are chosen by convention: see ``orient_alice`` and ``orient_bob``.
 """
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
@@ -90,29 +92,35 @@ def fit_plates(seen: Correlations, alice: Plates | None) -> PlatesFit:
 
 
 def orient_alice(seen: Correlations, alice: Plates, bob: Plates, before: Plates) -> Plates:
-    """H and V are the linear polarizations that are best correlated, if any are.
-
-    What that leaves open is chosen so that the analyzer stays as close as it can to `before`.
-    """
-    linear = seen.solve(alice, bob)[0][:, _LINEAR]
-    strengths, axes = np.linalg.eigh((linear @ linear.transpose(0, 2, 1)).mean(axis=0))
-    gap = float(np.diff(np.sqrt(np.maximum(strengths, 0)))[0])
-    noise = 4 / np.sqrt((seen.noise**-2.0).sum())
-    turns = np.arange(720) * np.pi / 720
-    if gap > max(_DISTINCT, 6 * noise):
-        turns = -np.arctan2(*axes[:, 1]) / 2 + np.array([0, np.pi / 2])
+    """The frame nearest to `before` whose H and D are the axes of the noise, if that has any."""
     angles = seen.angles.T[:2]
     wanted = before.direction(*angles)
-    choices = [_turned(plates, turn) for plates in (alice, _mirrored(alice)) for turn in turns]
-    return _tidy(max(choices, key=lambda p: float((p.direction(*angles) * wanted).sum())), before)
+
+    def nearest(turns: Iterable[float]) -> Plates:
+        choices = [_turned(plates, turn) for turn in turns for plates in (alice, _mirrored(alice))]
+        return max(choices, key=lambda plates: float((plates.direction(*angles) * wanted).sum()))
+
+    kept = nearest([_best_turn(wanted.T @ alice.direction(*angles))])
+    axes, strengths, _ = np.linalg.svd(seen.solve(alice, bob)[0][:, _LINEAR])
+    route = int(np.argmax(strengths[:, 0] - strengths[:, 1]))
+    gap = strengths[route, 0] - strengths[route, 1]
+    aligned = nearest(-np.arctan2(*axes[route, :, 0]) / 2 + np.arange(4) * np.pi / 4)
+    apart = abs(math.remainder(aligned.pbs_angle - kept.pbs_angle, np.pi / 4))
+    noise = 2 / np.sqrt((seen.noise[route] ** -2.0).sum())
+    return _tidy(aligned if gap > _DISTINCT and gap * apart > 3 * noise else kept, before)
 
 
 def orient_bob(seen: Correlations, alice: Plates, bob: Plates, before: Plates) -> Plates:
     """The frame in which the routes, on average, come closest to Φ+."""
     if np.linalg.det(seen.solve(alice, bob)[0]).sum() > 0:
         bob = _mirrored(bob)
-    (xx, xz), (zx, zz) = seen.solve(alice, bob)[0].mean(axis=0)[np.ix_(_LINEAR, _LINEAR)]
-    return _tidy(_turned(bob, np.arctan2(xz - zx, xx + zz) / 2), before)
+    return _tidy(_turned(bob, _best_turn(seen.solve(alice, bob)[0].mean(axis=0))), before)
+
+
+def _best_turn(products: Floats) -> float:
+    """For the sums of aᵢbⱼ: the turn of b's frame that brings it closest to a."""
+    (xx, xz), (zx, zz) = products[np.ix_(_LINEAR, _LINEAR)]
+    return math.atan2(xz - zx, xx + zz) / 2
 
 
 def _turned(plates: Plates, angle: float) -> Plates:

@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from photonet.records.run import Run
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -14,12 +12,6 @@ EVENT = "calibration step"
 MOST_PANELS = 12
 _COLUMNS = 3
 _MOST_ERROR_BARS = 250
-
-
-def figures(run: Run) -> dict[str, "Figure"]:
-    """A figure for each step that has ended, also in a run that has not."""
-    steps = (event for event in run.events() if event.get("event") == EVENT)
-    return {step["step"]: figure(step) for step in steps if step.get("panels")}
 
 
 def figure(step: Mapping[str, Any]) -> "Figure":
@@ -40,11 +32,12 @@ def figure(step: Mapping[str, Any]) -> "Figure":
         drawing = Figure(figsize=(9, 0.6 + 2.5 * rows))
         drawing.suptitle("\n".join(literal(line, 120) for line in title.split("\n")))
         for index, content in enumerate(panels):
-            _draw(drawing.add_subplot(rows, columns, index + 1), content, legend=index == 0)
+            draw_panel(drawing.add_subplot(rows, columns, index + 1), content, legend=index == 0)
     return drawing
 
 
-def _draw(axes: "Axes", content: Mapping[str, Any], *, legend: bool) -> None:
+def draw_panel(axes: "Axes", content: Mapping[str, Any], *, legend: bool) -> None:
+    """One panel of a step's event."""
     from photonet.plotstyle import COLOURS, INK, literal
 
     named = [each["name"] for each in content["series"] if each["style"] == "points"]

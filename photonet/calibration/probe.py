@@ -122,8 +122,9 @@ class Probe:
         )
 
     def corrected(self, readings: Readings) -> Floats:
-        """The coincidences, divided by the calibrated efficiencies."""
-        known = self.calibration.efficiency_values()
+        """The coincidences, divided by the calibrated efficiencies within each analyzer."""
+        found = self.calibration.efficiencies
+        known = {name: (plus.value, minus.value) for name, (plus, minus) in found.items()}
         alice, *bob = (known.get(name, (1.0, 1.0)) for name in self.analyzers)
         return np.asarray(readings.coincidences / np.einsum("a,pb->pab", alice, bob))
 

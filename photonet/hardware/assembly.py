@@ -115,7 +115,10 @@ class Rig(RawControls):
             ([*found.heaters, *found.offsets, *sources], driven),
             (found.crosstalk, places),
             (found.couplers, network.nodes),
-            ([*found.waveplates, *found.efficiencies, *found.throughputs], (ALICE, *network.ports)),
+            (
+                [*found.waveplates, *found.efficiencies, *found.port_efficiencies],
+                (ALICE, *network.ports),
+            ),
             ([*found.dark_counts, *found.delays_ns], detector_names(network)),
         ]:
             yield from sorted(set(names) - set(known))

@@ -83,8 +83,8 @@ class Calibration(Table):
     """The share of the power that crosses over in a node's first and second coupler."""
     waveplates: dict[str, PlatesCalibration] = {}  # noqa: RUF012
     efficiencies: dict[str, tuple[Efficiency, Efficiency]] = {}  # noqa: RUF012
-    throughputs: dict[str, Annotated[Measured, _between(0, math.inf)]] = {}  # noqa: RUF012
-    """Coincidences at a port for each photon at Alice, when all light is sent there."""
+    port_efficiencies: dict[str, Annotated[Measured, _between(0, math.inf)]] = {}  # noqa: RUF012
+    """Of each port's two detectors together, relative to the mean of the ports."""
     dark_counts: dict[str, Measured] = {}  # noqa: RUF012
     delays_ns: dict[str, Measured] = {}  # noqa: RUF012
     window_ns: Annotated[Number, Field(gt=0)] | None = None
@@ -107,9 +107,11 @@ class Calibration(Table):
         return Plates(**{key: found.value for key, found in self.waveplates[analyzer]})
 
     def efficiency_values(self) -> dict[str, tuple[float, float]]:
-        """Of the + and - detectors of each calibrated analyzer, relative to a mean of 1."""
+        """Of the + and - detectors, relative to a mean of 1 at Alice and of 1 over Bob's ports."""
+        ports = {port: found.value for port, found in self.port_efficiencies.items()}
         return {
-            name: (plus.value, minus.value) for name, (plus, minus) in self.efficiencies.items()
+            name: (plus.value * ports.get(name, 1.0), minus.value * ports.get(name, 1.0))
+            for name, (plus, minus) in self.efficiencies.items()
         }
 
     def to_dict(self) -> dict[str, Any]:

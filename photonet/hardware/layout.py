@@ -68,3 +68,19 @@ def neighbours(network: Network) -> list[tuple[int, int]]:
                 if (one, other) not in linked:
                     pairs |= {(2 * one, 2 * other), (2 * one + 1, 2 * other + 1)}
     return sorted(pairs)
+
+
+def twin_nodes(network: Network) -> list[tuple[int, int]]:
+    """The pairs of nodes that two parallel links join."""
+    heads = ([network.heads[link].node for link in links] for links in network.outgoing)
+    return [(node, ends[0]) for node, ends in enumerate(heads) if len(ends) > len(set(ends))]
+
+
+def interchangeable_twins(network: Network) -> list[tuple[int, int]]:
+    """Those whose light interferes with no other, so that nothing says which link is which."""
+    inputs = lit_inputs(network)
+    meets = [False] * len(inputs)
+    for node in reversed(range(len(inputs))):
+        later = (network.heads[link].node for link in network.outgoing[node])
+        meets[node] = any(meets[head] or len(inputs[head]) == 2 for head in later)
+    return [(a, b) for a, b in twin_nodes(network) if len(inputs[a]) == 1 and not meets[b]]

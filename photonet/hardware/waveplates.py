@@ -3,8 +3,9 @@
 A direction is the (X, Y, Z) Bloch vector of the polarization that goes to the + detector.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,8 +28,10 @@ class Plates(NamedTuple):
     def direction(self, qwp: ArrayLike, hwp: ArrayLike) -> Floats:
         """What is measured at these mount angles. The components are on the last axis."""
         half = np.asarray(hwp) - self.hwp_zero + self.pbs_angle / 2
-        between = _retard(_linear(np.asarray(self.pbs_angle)), half, -self.hwp_retardance)
-        return _retard(between, np.asarray(qwp) - self.qwp_zero, -self.qwp_retardance)
+        axis = (np.sin(2 * self.pbs_angle), np.float64(0), np.cos(2 * self.pbs_angle))
+        between = _retard(axis, half, -self.hwp_retardance)
+        found = _retard(between, np.asarray(qwp) - self.qwp_zero, -self.qwp_retardance)
+        return np.stack(found, axis=-1)
 
 
 def bloch_vector(bra: Complexes) -> Floats:
@@ -43,8 +46,8 @@ def mount_angles(plates: Plates, basis: str, correction: Correction) -> Floats:
     # Along the ellipse's axes a quarter wave makes the light linear. Near R and L the ellipse
     # says little, and plates that are not exact may do best in between.
     quarter = np.arctan2(target[0], target[2]) / 2 + np.arange(8) * np.pi / 8
-    linear = _retard(target, quarter, np.pi / 2)
-    half = np.arctan2(linear[:, 0], linear[:, 2]) / 4
+    x, _, z = _retard(tuple(target), quarter, np.pi / 2)
+    half = np.arctan2(x, z) / 4
     starts = np.concatenate([np.c_[quarter, half], np.c_[quarter, half + np.pi / 2]])
     angles, misses = _descend(plates, starts + plates[:2], target)
     return np.asarray(angles[misses <= 1.02 * misses.min() + 1e-7] % np.pi)
@@ -71,13 +74,10 @@ def _descend(plates: Plates, angles: Floats, target: Floats) -> tuple[Floats, Fl
     return angles, np.minimum(before, after)
 
 
-def _linear(angle: Floats) -> Floats:
-    return np.stack([np.sin(2 * angle), np.zeros_like(angle), np.cos(2 * angle)], axis=-1)
-
-
-def _retard(vector: Floats, angle: Floats, retardance: float) -> Floats:
-    """A plate turns the Bloch sphere about its own fast axis."""
-    axis = _linear(angle)
-    along = axis * (axis * vector).sum(axis=-1, keepdims=True)
-    across = np.cross(axis, vector)
-    return np.asarray(along + (vector - along) * np.cos(retardance) + across * np.sin(retardance))
+def _retard(vector: Sequence[Any], angle: Floats, retardance: float) -> tuple[Floats, ...]:
+    """A plate turns the Bloch sphere about its own fast axis. Vectors are (x, y, z)."""
+    (x, y, z), sin, cos = vector, np.sin(2 * angle), np.cos(2 * angle)
+    along, across = x * sin + z * cos, x * cos - z * sin
+    turned = across * np.cos(retardance) - y * np.sin(retardance)
+    circular = across * np.sin(retardance) + y * np.cos(retardance)
+    return along * sin + turned * cos, circular, along * cos - turned * sin

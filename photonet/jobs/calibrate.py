@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -135,7 +136,9 @@ def calibrate(
             ) as job:
                 return _run(job, keeper, planned, exposure, source_blocked)
         finally:
-            keeper.use(keeper.kept, counter=False)
+            # The counter may be what has failed, and its error is already on its way.
+            with suppress(InstrumentError):
+                keeper.use(keeper.kept)
 
 
 def rig_of(bench: Bench) -> Rig:
@@ -159,10 +162,9 @@ class _Keeper:
         self._revision = self._store.begin() if self._store else 0
         self.file: Path | None = None
 
-    def use(self, calibration: Calibration, *, counter: bool = True) -> None:
+    def use(self, calibration: Calibration) -> None:
         self._bench._devices = self.rig.use(calibration, self._bench._devices)
-        if counter:
-            self.rig.restore_timing()
+        self.rig.restore_timing()
 
     def keep(self, calibration: Calibration) -> Calibration:
         if not self._save:
@@ -196,7 +198,6 @@ def _run(
         if step != "heaters" or "mesh" not in planned:
             probe.calibration = keeper.keep(probe.calibration)
         keeper.use(probe.calibration)
-    keeper.use(keeper.kept)
     rig.heaters.set(probe.cold())
     failed = not results[-1].ok
     result = CalibrationResult(

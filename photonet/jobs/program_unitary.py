@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from photonet.acquisition import Request
 from photonet.arrays import Complexes, Floats
 from photonet.errors import InputError, InstrumentError
-from photonet.hardware.assembly import Rig
 from photonet.jobs.compile_mesh import compile_mesh
 from photonet.meshes import Scheme
 from photonet.network import Network, Setting
@@ -105,24 +104,22 @@ def program_unitary(
 
 
 def _check(job: Recording, layout: MeshLayout, matrix: Complexes, pairs: float) -> Floats:
-    rig, modes = job.devices.controls, len(matrix)
-    known = rig.calibration.throughputs if isinstance(rig, Rig) else {}
+    modes = len(matrix)
+    # A real tree leaks into the other inputs. Taking both signs cancels its interference.
+    states = [np.where(row, sign, 0) for row in np.eye(modes) for sign in (1, -1)]
     done = job.meter.measure(
         Request(
-            settings=layout.settings(matrix, mode), basis=None, pairs=pairs / modes, label="check"
+            settings=layout.settings(matrix, state),
+            basis=None,
+            pairs=pairs / len(states),
+            label="check",
         )
-        for mode in range(modes)
+        for state in states
     )
-    counts = np.array(
-        [
-            [
-                a.coincidences(port).sum() / (known[port].value if port in known else 1)
-                for a in done
-                if a
-            ]
-            for port in layout.outputs
-        ]
-    )
+    rates = [
+        [a.coincidences(port).sum() / a.counts.pairs for a in done if a] for port in layout.outputs
+    ]
+    counts = np.reshape(rates, (modes, modes, 2)).sum(axis=2)
     if not counts.sum(axis=0).all():
         raise InstrumentError(
             "an input gave no coincidence at any output. Look for a blocked beam."

@@ -31,7 +31,8 @@ def _with_chip(file: BenchFile, seed: int) -> Devices:
     """The same mesh and analyzers as on a real bench, over simulated heaters and mounts."""
     # An ideal bench starts sooner without these.
     from photonet.hardware import CounterTiming, assemble
-    from photonet.hardware.layout import heater_names, mount_names
+    from photonet.hardware.controls import DELAY, WINDOW
+    from photonet.hardware.layout import detector_names, heater_names, mount_names
     from photonet_simulators.chip_devices import TableRotator, TableSource
     from photonet_simulators.chip_table import ChipTable
 
@@ -39,9 +40,10 @@ def _with_chip(file: BenchFile, seed: int) -> Devices:
     given, timing = table.imperfections, None
     if given.delay_spread_ns or given.jitter_ns:
         table.set_window(table.window or 2e-9)
-        timing = CounterTiming(
-            (-1e-3, 1e-3), (1e-11, 1e-3), 1e-12, table.set_delay, table.set_window
-        )
+        first = {name + DELAY: 0.0 for name in detector_names(file.network)}
+        first[WINDOW] = table.window
+        ranges = (-1e-3, 1e-3), (1e-11, 1e-3), 1e-12
+        timing = CounterTiming(*ranges, table.set_delay, table.set_window, first)
     devices = assemble(
         file,
         mode="simulated",

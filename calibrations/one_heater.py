@@ -1,0 +1,40 @@
+"""Sweep one heater, save the sweep and fit its fringe. No calibration is changed.
+
+python one_heater.py lab.toml bob1.theta --up-to-ma 12 --dry-run
+"""
+
+import argparse
+import math
+from pathlib import Path
+
+import photonet
+
+POINTS, SECONDS = 30, 0.5
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("bench")
+parser.add_argument("heater")
+parser.add_argument("--up-to-ma", type=float, required=True)
+parser.add_argument("--dry-run", action="store_true")
+given = parser.parse_args()
+
+# The phase goes with the square of the current, so these steps are even in phase. The highest
+# comes first: one above a limit in [chip] is then refused before the sweep has begun.
+milliamperes = [given.up_to_ma * math.sqrt(step / POINTS) for step in range(POINTS, -1, -1)]
+
+with photonet.open_bench(given.bench, dry_run=given.dry_run) as bench:
+    # Half of the light each way at every node, so that some passes the heater.
+    bench.mesh.set({node: {"theta": math.pi / 2, "phi": 0.0} for node in bench.network.nodes})
+    done = bench.measure(
+        photonet.Request(basis=None, controls={given.heater: ma / 1e3}, seconds=SECONDS)
+        for ma in milliamperes
+    )
+    counts = [sum(each.counts.coincidences[bench.network.ports[0]]) for each in done]
+
+sweep = Path(f"{given.heater}.csv")
+rows = [f"{ma:.4f},{count}" for ma, count in zip(milliamperes, counts, strict=True)]
+sweep.write_text("\n".join(["current (mA),coincidences", *rows, ""]), encoding="utf-8")
+fringe = photonet.fit_fringe(sweep, poisson=True)
+print(fringe)
+print(f"A full turn takes {math.sqrt(fringe.period):.2f} mA. The sweep is in {sweep}.")
+print("The heaters are still on.")
