@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -25,10 +26,16 @@ def bench_of(bench, seed=0):
     return photonet.Bench(parse_bench_file(text, "benchmark.toml"), seed=seed)
 
 
+@cache
+def optimum(text, **goal):
+    """The true figures at the objective's optimum."""
+    return photonet.optimize(bench_of(text), exact=True, record=False, **goal).truth
+
+
 def score(bench, seed, pairs, **options):
     """(R - 1)/(R* - 1), or zero for a run that overspends or keeps under 90% of the success."""
     goal = {key: options[key] for key in ("variant", "theta_only") if key in options}
-    best = photonet.optimize(bench_of(bench), exact=True, record=False, **goal).truth
+    best = optimum(bench if isinstance(bench, str) else to_toml(bench), **goal)
     began = time.process_time()
     result = photonet.optimize(bench_of(bench, seed), pairs=pairs, record=False, **options)
     seconds = time.process_time() - began

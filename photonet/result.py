@@ -110,7 +110,7 @@ class Result:
             ("Ratio", self.ratio, "(1 - baseline)/(1 - fidelity)"),
             ("Success", self.success, "rate, relative to the brightest route"),
         ]:
-            lines.append(f"  {name:<9}{show(estimate):<27} {meaning}")
+            lines.append(f"  {name:<9}{show(estimate):<29} {meaning}")
         lines.append("")
         if self.method == "exact":
             lines.append("Exact values of the simulated network, with no shot noise.")

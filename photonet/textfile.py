@@ -3,11 +3,14 @@
 import codecs
 import json
 import os
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from photonet.errors import InputError
+
+_BLOCK = 1 << 20
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +25,7 @@ def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or cp1252, with plain line ends."""
     try:
         with Path(path).open("rb") as file:
-            raw = file.read(max_bytes + 1)
+            raw = b"".join(islice(iter(lambda: file.read(_BLOCK), b""), max_bytes // _BLOCK + 1))
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
     if len(raw) > max_bytes:

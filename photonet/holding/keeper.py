@@ -146,7 +146,7 @@ class Keeper:
         on_gate: Callable[[Acquisition], None],
         on_period: Callable[[Estimate | None, float], None],
     ) -> None:
-        """Serve for that long. The callbacks get each gate, and each basis's fidelity and success."""
+        """Serve for that long. Callbacks get each gate, and each basis's fidelity and success."""
         meter, end = self.meter, self.began + seconds
         turn, dwell = 0, 2.0
         while end - meter.now() > 1e-3:
@@ -208,7 +208,7 @@ class Keeper:
             self.lock.lose(f"the rate fell to {counts / expected:.0%} of what it should be")
         elif self._good_gates >= 3 and not self._changed:
             self.lock.regain()
-        if self._saved <= 0 or now < self._retry_at or end - now < 1:
+        if self._saved <= -self._overdraft(end) or now < self._retry_at or end - now < 1:
             return
         change, noise = self._recent.change_from(self._fresh)
         dim = self._fresh.counts < 0.94 * point.rate * self._fresh.pairs - 4 * np.sqrt(
@@ -218,13 +218,19 @@ class Keeper:
             most = self._pair_rate * min(_LONGEST_SWEEP, end - now)
             followed = point.has_phases and point.follow_phases(self.meter, basis, most)
             self._changed = not followed and (point.has_phases or bool(low))
+            if self._changed:
+                self.lock.lose("a link's transmission has changed")
             self._restart_watch()
         elif point.dead.any() and now - self._looked_at > 60:
             self._looked_at, self._changed = now, point.dead_link_is_back(self.meter, basis)
         if self._changed:
-            self._search_again(end)
+            self._search_again(end, self._saved + self._overdraft(end))
         self.probing += self.meter.now() - now
         self._saved -= self.meter.now() - now
+
+    def _overdraft(self, end: float) -> float:
+        """With lock lost, probing may take a further 1% of the whole hold."""
+        return 0.0 if self.lock.held else min(0.01 * (end - self.began), _MOST_SAVED)
 
     def _watch_errors(self, basis: str, counts: Floats, pairs: float) -> None:
         """Errors per pair, unlike the fidelity, hardly depend on the phases."""
@@ -248,11 +254,12 @@ class Keeper:
             if change > 2 * ERROR_CHANGE:
                 self.lock.lose(f"errors rose by {change:.0%}")
 
-    def _search_again(self, end: float) -> None:
+    def _search_again(self, end: float, affordable: float) -> None:
         meter = self.meter
         least = 2 * fewest_pairs(meter.network) / self.point.brightest
         wanted = RELEARN_PAIRS * max(len(meter.network.links) / 25, 1) / self.point.brightest
-        pairs = max(min(wanted, self._pair_rate * _RELEARN_SECONDS), least)
+        most = min(wanted, self._pair_rate * _RELEARN_SECONDS)
+        pairs = max(min(self._pair_rate * affordable, most), most / 4, least)
         if pairs > self._pair_rate * (end - meter.now()):
             return
         assert self.point.outcome.twin

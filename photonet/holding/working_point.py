@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from photonet.arrays import Floats
 from photonet.meter import Meter
-from photonet.network import Network
 from photonet.routes import RouteTree, route_angles
 from photonet.search.choice import Choice
 from photonet.search.landscape import Point
@@ -34,7 +32,6 @@ class WorkingPoint:
         self.dead = ~twin.lit
 
         self._loops = np.array(twin.tree.loops, dtype=int)
-        self._phases = twin.vector[twin.layout.phases][self._loops]
         # A phase error δ in a link with a share x of the light loses xδ² of it, and a fringe of n
         # counts leaves δ² = 2/n. This division of the counts reaches a given loss with the fewest.
         roots = np.sqrt(np.maximum(self.light[self._loops], 0.01))
@@ -53,10 +50,9 @@ class WorkingPoint:
         fringes = self._search.interferometers.measure(meter, pairs, corrections, basis)
         if not fringes.as_bright_as(self._search.fringes):
             return False
-        shifts = np.zeros(len(self._network.links))
-        shifts[self._loops] = np.angle(fringes.visibilities) - self._phases
-        angles = compensate(self._network, self.outcome.choice.angles, shifts)
-        self.choice = Choice(angles, corrections)
+        self.choice = Choice(
+            self._search.rephased(self.outcome.choice.angles, fringes), corrections
+        )
         return True
 
     def dead_link_is_back(self, meter: Meter, basis: str) -> bool:
@@ -76,20 +72,3 @@ class WorkingPoint:
             tally.total(network.ports[route.port]) >= ENOUGH
             for route, tally in zip(sorted(routes), tallies, strict=True)
         )
-
-
-def compensate(network: Network, angles: Floats, shifts: Floats) -> Floats:
-    """The settings that undo further phases in the links, exactly.
-
-    Each φ brings input 0 to the phase of input 1, which both outputs then carry on.
-    """
-    angles, carried = angles.copy(), np.zeros(len(network.nodes))
-    for node, links in enumerate(network.incoming):
-        arriving = {
-            network.heads[link].side: carried[network.tails[link].node] + shifts[link]
-            for link in links
-        }
-        if arriving:
-            carried[node] = arriving[max(arriving)]
-            angles[1, node] += carried[node] - arriving[min(arriving)]
-    return angles

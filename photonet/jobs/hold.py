@@ -90,7 +90,7 @@ class Hold:
             f"  Success  {self.success:<33.3f}rate, relative to the twin's brightest route",
             f"  Probing  {self.probing:<33.1%}of the time, away from the working point",
             "",
-            f"{MODES[self.mode]}. The links were learned again {self.searches} times.",
+            f"{MODES[self.mode]}. New searches during the hold: {self.searches}.",
             *self.notes,
         ]
         if self.run:

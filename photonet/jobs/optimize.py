@@ -130,6 +130,8 @@ def complete(
     notes = [*job.devices.notes, *figures.pop("notes")]
     if options.min_success and figures["success"].high < 0.995 * options.min_success:
         notes.append(f"The success is below --min-success {options.min_success:g}.")
+    if not figures["advantage"] and figures["ratio"].value > 1.2:
+        notes.append("More --check-pairs may settle it. Use --start to keep what was learned.")
     if not figures["baseline_exhaustive"]:
         notes.append("There are too many routes to try them all, so the baseline is approximate.")
     if job.bench.mode != "simulated":

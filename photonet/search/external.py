@@ -70,7 +70,7 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
         np.clip(PAPER_SHOTS, meter.remaining / (30 * size), meter.remaining / (4 * size))
     )
     if objective.variant == "deterministic":
-        # Far from the probabilistic optimum no port profits from a correction, and the cost is flat.
+        # Far from the probabilistic optimum no port profits from a correction: the cost is flat.
         sampler.objective = replace(objective, variant="probabilistic")
         start = _minimise(sampler, start, shots, 0.8, meter.remaining / 2)
         sampler.objective = objective

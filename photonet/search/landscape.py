@@ -9,8 +9,8 @@ from scipy.optimize import minimize
 
 from photonet.arrays import Complexes, Floats
 from photonet.network import Network
-from photonet.routes import cheapest_routes, route_angles
-from photonet.search.flow import flow_settings, only_port
+from photonet.routes import RouteTree, cheapest_routes, route_angles
+from photonet.search.flow import flow_settings
 from photonet.search.objective import Objective
 
 _MOST_PORTS = 4
@@ -41,6 +41,8 @@ class Landscape(ABC):
     """What each link does to an amplitude."""
     port_costs: Floats
     """Infinite for a dead port, otherwise 0."""
+    port_gains: Floats | None = None
+    """Their efficiencies, where those differ."""
 
     @abstractmethod
     def propagate(self, angles: Floats, paulis: Mapping[int, int]) -> tuple[Floats, Floats]:
@@ -130,8 +132,10 @@ class Landscape(ABC):
         """The electrical flow to each port that could differ from the others, best first."""
         network, theta_only = self.network, self.objective.theta_only
         by_node: dict[int, int] = {}
-        for port in np.flatnonzero(np.isfinite(self.port_costs)).tolist():
-            if cheapest_routes(network, self.resistances, 1, only_port(network, port)):
+        reached = RouteTree(network, self.resistances).cost_to
+        order = self.port_costs if self.port_gains is None else -self.port_gains
+        for port in np.argsort(order, kind="stable").tolist():
+            if np.isfinite(self.port_costs[port] + reached[network.exits[port].node]):
                 by_node.setdefault(network.exits[port].node, port)
         flows = [
             Point(flow_settings(network, self.resistances, self.operators, port, theta_only), port)

@@ -1,6 +1,6 @@
 """A whole search by any method, from the survey to the choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,9 @@ def search(
 ) -> Outcome:
     """Spend the meter's budget on finding the best settings."""
     objective = options.objective
+    if objective.min_success:
+        # Counts give the success only to some tenths of a percent.
+        objective = replace(objective, min_success=min(1.008 * objective.min_success, 1.0))
     if start is not None and options.theta_only:
         start = start * [[1], [0]]
     if options.method == "twin":

@@ -66,7 +66,7 @@ def _port_nodes(network: Network) -> dict[int, list[int]]:
 
 
 def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Survey:
-    """Look at enough single routes to cover every link. Earlier `frames` stay if they still hold."""
+    """Look at enough single routes to cover every link. Earlier `frames` stay if they hold."""
     network = meter.network
     budget = meter.remaining
     frames = frames or dict.fromkeys(network.ports, NO_CORRECTION)

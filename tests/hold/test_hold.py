@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet.holding.working_point import compensate
 from photonet.records.run import Run
+from photonet.search.twin.fringes import compensate
 from photonet.topologies import parallel
 
 PATHS = [{"noise": "depolarizing", "fidelity": 0.95, "phase": phase} for phase in (0, 1, 2)]

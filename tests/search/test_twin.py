@@ -98,13 +98,16 @@ def test_a_wrong_model_is_reported_and_refined(write_bench):
     assert share(path, result) > 0.9
 
 
-def test_without_vacuum_coherence_it_claims_nothing(write_bench):
+@pytest.mark.parametrize("theta_only", [False, True])
+def test_without_vacuum_coherence_it_claims_nothing(write_bench, theta_only):
     fidelities = (0.9, 0.92, 0.91)
     segments = [
         {"noise": noise, "fidelity": fidelity, "vacuum_amplitude": 0}
         for noise, fidelity in zip(NOISES, fidelities, strict=True)
     ]
-    results = [run(write_bench(parallel(segments)), 3e4, seed) for seed in range(4)]
+    results = [
+        run(write_bench(parallel(segments)), 3e4, seed, theta_only=theta_only) for seed in range(4)
+    ]
     assert not any(result.advantage for result in results)
     assert min(result.truth["ratio"] for result in results) > 0.85
     assert sum(covers(result.ratio, result.truth["ratio"]) for result in results) >= 3

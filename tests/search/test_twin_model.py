@@ -61,4 +61,6 @@ def test_the_jacobian_is_exact(kind):
     step[getattr(LAYOUT, kind)] = random.normal(0, 1e-6, LAYOUT.size)[getattr(LAYOUT, kind)]
     difference = (predict(vector + step).means - predict(vector - step).means)[:, 1] / 2
     assert abs(difference).max() > 1e-10
-    assert predict(vector).jacobian(1) @ step == pytest.approx(difference, rel=1e-5, abs=1e-14)
+    assert predict(vector).jacobian(1, np.arange(9)) @ step == pytest.approx(
+        difference, rel=1e-5, abs=1e-14
+    )

@@ -77,7 +77,7 @@ class _Candidates:
         noise = np.sqrt(twin.variances(prediction.means + 0.3, design.pairs))
         rows = np.zeros((len(design.alice), len(ports), 2, twin.free.sum()))
         for column, port in enumerate(ports):
-            for part in chunks(len(rows), twin.layout.size):
+            for part in chunks(np.arange(len(rows)), twin.layout.size):
                 jacobian = prediction.jacobian(port, part)[:, :, twin.free]
                 rows[part, column] = jacobian / noise[part, port, :, None]
         self.angles = angles
@@ -131,7 +131,7 @@ def choose_settings(
     landscape, best = stakes.landscape, stakes.best
     brightness = landscape.propagate(best.angles, {})[0]
     ports = [p for p in np.argsort(-brightness).tolist() if np.isfinite(landscape.port_costs[p])]
-    ports = ports[:_MOST_PORTS]
+    ports = ports[: _MOST_PORTS if len(landscape.network.links) < 60 else 2]
     size = int(np.clip(7 * len(landscape.network.nodes), 24, 150))
     covariance = landscape.twin.covariance
     standing = standing[generator.permutation(len(standing))[:size]]

@@ -20,6 +20,9 @@ MAX_LINKS = 2500
 CONTRADICTION = 5e-4
 """The p-value below which the counts contradict the model. A run tests about ten times."""
 
+_MANY_PORTS = 8
+"""Above this, only the three brightest ports of each acquisition are fitted, to save time."""
+
 _MANY_LINKS = 400
 """Above this, single links' dephasing and rotations are left out to save time."""
 
@@ -135,6 +138,9 @@ class Twin:
         means = self.predict(self.vector).means
         weights = means / self.variances(means, self.observations.design.pairs)
         weights /= self.observations.inflation
+        if self.layout.ports > _MANY_PORTS:
+            ranks = (-means.sum(axis=2)).argsort(axis=1).argsort(axis=1)
+            weights[ranks >= 3] = 0.0
         level = self.surprise(self.vector, weights)
         for _ in range(iterations):
             gradient, factor = self._linearise(weights)
@@ -159,7 +165,7 @@ class Twin:
         information = np.zeros((self.free.sum(),) * 2)
         self.slope = np.zeros(self.layout.size)
         for port in np.flatnonzero(self.lit[self.layout.links :]).tolist():
-            for rows in chunks(len(counts), self.layout.size):
+            for rows in chunks(np.flatnonzero(weights[:, port, 0]), self.layout.size):
                 means, weight = prediction.means[rows, port].ravel(), weights[rows, port].ravel()
                 jacobian = prediction.jacobian(port, rows).reshape(len(means), -1)[:, self.free]
                 self.slope[self.free] += (
@@ -208,7 +214,7 @@ class Twin:
         room = float((ample * np.clip(1 - means / pairs[:, None, None], 0, 1)).sum()) + 1
         own = self.information - self.memory.information if self.memory else self.information
         fitted = float((self.covariance * own[np.ix_(self.free, self.free)]).sum())
-        dof = max(room * (1 - fitted / (ample.sum() + 1)), 1.0)
+        dof = max(room * (1 - fitted / (int(ample.sum()) + 1)), 1.0)
         if self.memory:
             # Leaving what the earlier run had found counts against the model too.
             chi2 += max(2 * self.memory.terms(self.vector)[0], 0.0)

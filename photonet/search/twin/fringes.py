@@ -13,6 +13,7 @@ from photonet.acquisition import PAULI_BASES, Acquisition
 from photonet.arrays import Floats
 from photonet.devices import Correction
 from photonet.meter import Meter
+from photonet.network import Network
 from photonet.routes import RouteTree
 from photonet.search.flow import split_angles, steer
 from photonet.search.tally import Probe, gathered, measure
@@ -83,3 +84,20 @@ class Interferometers:
         visibilities = (steps - 1) * (rates @ np.exp(1j * self._steps)) / steps / mean
         noise = np.sqrt((steps - 1) / (seen.reshape(-1, steps).sum(axis=1) + 1))
         return Fringes(visibilities, noise, mean, gathered(tallies))
+
+
+def compensate(network: Network, angles: Floats, shifts: Floats) -> Floats:
+    """The settings that undo further phases in the links, exactly.
+
+    Each φ brings input 0 to the phase of input 1, which both outputs then carry on.
+    """
+    angles, carried = angles.copy(), np.zeros(len(network.nodes))
+    for node, links in enumerate(network.incoming):
+        arriving = {
+            network.heads[link].side: carried[network.tails[link].node] + shifts[link]
+            for link in links
+        }
+        if arriving:
+            carried[node] = arriving[max(arriving)]
+            angles[1, node] += carried[node] - arriving[min(arriving)]
+    return angles

@@ -28,6 +28,7 @@ class TwinLandscape(Landscape):
         self.resistances = np.where(twin.lit[: layout.links], model.errors, np.inf)
         self.operators = model.amplitudes[:, None, None]
         self.port_costs = np.where(twin.lit[layout.links :], 0.0, np.inf)
+        self.port_gains = model.gains
         losses = np.concatenate([twin.vector[layout.losses], twin.vector[layout.port_losses]])
         self.hints = RouteHints(
             np.where(twin.lit, losses, np.inf), np.concatenate([self.resistances, self.port_costs])

@@ -16,10 +16,10 @@ from photonet.search.tally import CROSS, NINE, THREE, Probe, gathered, is_rotate
 from photonet.search.trials import Sampler
 from photonet.search.twin.design import Stakes, choose_settings
 from photonet.search.twin.fit import Twin
-from photonet.search.twin.fringes import Fringes, Interferometers
+from photonet.search.twin.fringes import Fringes, Interferometers, compensate
 from photonet.search.twin.landscape import TwinLandscape
 from photonet.search.twin.memory import Memory
-from photonet.search.twin.refine import refine
+from photonet.search.twin.refine import better_of, brighter_of, refine
 
 GOOD_ENOUGH = 1e-4
 """The search stops when all further photons are expected to lower the cost by less than this."""
@@ -43,6 +43,7 @@ class TwinSearch:
         )
         self.twin = Twin(meter.network, survey)
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
+        self._loops = self.twin.layout.phases.start + np.array(self.twin.tree.loops, dtype=int)
         self.optima: list[Point] = []
         self.stopped_early = self.refined = self.forgot = self._looked_closely = False
         if any(frame not in PAULI_CORRECTIONS for frame in survey.frames.values()):
@@ -100,30 +101,31 @@ class TwinSearch:
         pairs = min(float(pairs), 0.5 * meter.remaining / loops)
         self.fringes = self.interferometers.measure(meter, np.full(loops, pairs), twin.frames)
         twin.observations.add(self.fringes.acquisitions)
-        self._take_phases(self.fringes)
+        self._take_phases()
         if memory and self._recall(memory):
             return
         self.forgot = memory is not None
         for _ in range(2):
             twin.fit()
 
-    def _take_phases(self, fringes: Fringes) -> None:
-        twin = self.twin
-        layout, loops = twin.layout, np.array(twin.tree.loops, dtype=int)
-        phases = np.angle(fringes.visibilities)
-        faint = np.abs(fringes.visibilities) + 3 * fringes.noise < 0.8
+    def _take_phases(self) -> None:
+        twin, visibilities = self.twin, self.fringes.visibilities
+        phases, sizes = np.angle(visibilities), np.abs(visibilities)
+        faint = sizes + 3 * self.fringes.noise < 0.8
         if self.objective.theta_only:
-            cosines = np.clip(fringes.visibilities.real, -1, 1)
-            phases = np.where(cosines < 0, np.pi, 0.0)
-            if faint.any():
-                phases = np.arccos(0.98 * cosines)
-            else:
-                twin.free[layout.phases] = False
-        elif faint.any() and faint.mean() > 0.5:
-            visibility = np.median(np.abs(fringes.visibilities))
-            twin.prior.dephasing.typical = float(-np.log(max(visibility, 0.02)))
-            twin.vector[layout.dephasing] = twin.prior.dephasing.typical
-        twin.vector[layout.phases.start + loops] = phases
+            # A phase and lost coherence make the same fringe. Further counts will tell.
+            phases = np.where(visibilities.real < -3 * self.fringes.noise, np.pi, 0.0)
+            twin.free[twin.layout.phases] = False
+        if faint.any() and faint.mean() > 0.5:
+            twin.prior.dephasing.typical = float(-np.log(max(np.median(sizes), 0.02)))
+            twin.vector[twin.layout.dephasing] = twin.prior.dephasing.typical
+        twin.vector[self._loops] = phases
+
+    def rephased(self, angles: Floats, fringes: Fringes) -> Floats:
+        """Settings for the twin's phases, shifted to those of newer fringes."""
+        shifts = np.zeros(self.twin.layout.size)
+        shifts[self._loops] = np.angle(fringes.visibilities) - self.twin.vector[self._loops]
+        return compensate(self.twin.network, angles, shifts[self.twin.layout.phases])
 
     def _recall(self, memory: Memory) -> bool:
         """Keep all that an earlier run learned, or else all but its phases, if the counts agree."""
@@ -199,12 +201,13 @@ class TwinSearch:
             self._rethink_phases()
 
     def _rethink_phases(self) -> None:
-        """Fringes taken with θ alone leave the sign of each phase open."""
-        twin = self.twin
-        loops = twin.layout.phases.start + np.array(twin.tree.loops, dtype=int)
-        if not twin.free[loops].all():
+        """Fringes taken with θ alone give a phase's cosine, and leave its sign open."""
+        twin, loops = self.twin, self._loops
+        before, free = twin.vector.copy(), twin.free.copy()
+        if not free[loops].all():
             twin.free[loops] = True
-            twin.vector[loops] += self._generator.normal(0, 0.1, len(loops))
+            twin.vector[loops] = np.arccos(0.98 * np.clip(self.fringes.visibilities.real, -1, 1))
+            twin.vector[twin.layout.dephasing] = 1e-3
         level = twin.surprise(twin.vector)
         for _ in range(3):
             for loop in self._generator.permutation(loops):
@@ -213,6 +216,9 @@ class TwinSearch:
                 if (reached := twin.surprise(flipped)) < level:
                     twin.vector, level = flipped, reached
         twin.fit()
+        if twin.surprise(twin.vector) > twin.surprise(before):
+            twin.vector, twin.free = before, free
+            twin.fit()
 
     def _look_for_rotation(self, best: Point, pairs: float) -> bool:
         """Look at the mixed bases where it matters: at the optimum."""
@@ -235,22 +241,33 @@ class TwinSearch:
         sampler = Sampler(meter, self.objective, self._survey, nine=nine)
         infidelity, success = self.landscape.figures(stakes.best)
         error_rate = max(infidelity, 1e-9) * success * self._survey.brightest
-        reserve = min(0.12 * meter.remaining, 1e3 / error_rate)
+        reserve = min(0.25 * meter.remaining, 3e3 / error_rate)
+        # A wrong twin may have misjudged which of its optima is best, a single route included.
+        route = cheapest_routes(
+            meter.network, self.landscape.resistances, 1, self.landscape.port_costs
+        )
+        start = route_angles(meter.network, route[0])
+        start = better_of(sampler, stakes.best.angles, start, reserve / 3)
         angles = refine(
             sampler,
-            stakes.best.angles,
+            start,
             stakes.directions,
             stakes.curvatures,
             error_rate,
             meter.remaining - reserve,
         )
+        if len(self._loops) and not self.objective.theta_only:
+            # The commonest reason for a misfit is that the phases have drifted.
+            pairs = np.full(len(self._loops), reserve / 3 / len(self._loops))
+            fringes = self.interferometers.measure(meter, pairs, self.twin.frames)
+            angles = brighter_of(sampler, angles, self.rephased(angles, fringes), reserve / 6)
         choice = sampler.choose(angles, min(meter.remaining, 3 * reserve))
         self.stopped_early = meter.remaining > 0.5 * meter.budget
         return choice
 
 
 def _brightest_of_the_best_first(landscape: TwinLandscape, optima: list[Point]) -> list[Point]:
-    """Where optima nearly tie, a much dimmer one is not worth its lead, which the twin may err in."""
+    """Where optima nearly tie, a much dimmer one is not worth a lead that may not be real."""
     tied = [point for point in optima if point.cost < optima[0].cost + _TIE]
     successes = [landscape.figures(point)[1] for point in tied]
     first = next(k for k, success in enumerate(successes) if success >= 0.95 * max(successes))

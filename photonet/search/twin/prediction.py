@@ -4,7 +4,7 @@ An acquisition gives two counts at each port: outcomes that agree as they would 
 outcomes that do not. Bob's correction and the rotations only turn the axis along which he measures.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -144,8 +144,8 @@ class Prediction:
         """[acquisition, port, 3]: Bob's Bloch vector for Alice's + outcome, before the frame."""
         return self._bloch
 
-    def jacobian(self, port: int, rows: slice = slice(None)) -> Floats:
-        """[acquisition, agreeing or not, unknown] for one port."""
+    def jacobian(self, port: int, rows: Integers) -> Floats:
+        """[acquisition, agreeing or not, unknown] for one port and some acquisitions."""
         model, design, layout = self._model, self._design, self._model.layout
         settings, setting = np.unique(design.setting[rows], return_inverse=True)
         alice, axes, scale = design.alice[rows], self._axes[rows, port], self._scale[rows, port]
@@ -175,7 +175,7 @@ class Prediction:
         jacobian[:, :, layout.port_losses.start + port] = -self.means[rows, port]
         return jacobian
 
-    def _add_coherent(self, by_link: Floats, port: int, rows: slice) -> Floats:
+    def _add_coherent(self, by_link: Floats, port: int, rows: Integers) -> Floats:
         """Add what the rotations change in `by_link`, and return the derivatives in them."""
         design = self._design
         setting = design.setting[rows]
@@ -194,7 +194,7 @@ class Prediction:
         return np.asarray(overlaps[0][:, :, 1:].imag / 2)
 
 
-def chunks(count: int, layout_size: int) -> Sequence[slice]:
-    """Runs of acquisitions whose Jacobian takes some tens of megabytes."""
+def chunks(rows: Integers, layout_size: int) -> list[Integers]:
+    """Groups of acquisitions whose Jacobian takes some tens of megabytes."""
     length = max(600_000 // layout_size, 30)
-    return [slice(start, start + length) for start in range(0, count, length)]
+    return [rows[start : start + length] for start in range(0, len(rows), length)]

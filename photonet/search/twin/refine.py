@@ -58,6 +58,19 @@ def refine(
     return centre
 
 
+def better_of(sampler: Sampler, incumbent: Floats, challenger: Floats, pairs: float) -> Floats:
+    """The challenger, if its cost is significantly lower."""
+    old, new = sampler.trials([incumbent, challenger], pairs / 2, "refine")
+    noise = np.hypot(old.cost_error, new.cost_error)
+    return challenger if new.cost < old.cost - noise else incumbent
+
+
+def brighter_of(sampler: Sampler, first: Floats, second: Floats, pairs: float) -> Floats:
+    """Of two settings that differ in phase. The rate shows that far sooner than the errors do."""
+    one, other = sampler.trials([first, second], pairs / 2, "refine")
+    return second if other.success > one.success else first
+
+
 def _vertex(here: Trial, ahead: Trial, behind: Trial) -> float:
     """How many steps to go: the parabola's minimum, shrunk by how doubtful its slope is."""
     difference = behind.cost - ahead.cost
