@@ -93,7 +93,7 @@ class Acquisition:
         if not self.efficiencies:
             return raw
         alice, bob = (self.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
-        return raw / np.outer(alice, bob).ravel()
+        return np.asarray(raw / np.outer(alice, bob).ravel())
 
     def to_dict(self) -> dict[str, Any]:
         """One line of a journal."""
@@ -125,4 +125,4 @@ def variance_factors(acquisition: Acquisition, port: str) -> Floats:
         return np.ones(2)
     alice, bob = (acquisition.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
     inverse = 1 / np.outer(alice, bob)
-    return np.array([np.trace(inverse), np.trace(inverse[::-1])]) / 2
+    return np.array([np.trace(inverse) / 2, np.trace(inverse[::-1]) / 2])

@@ -98,7 +98,7 @@ class Network:
         for key, angle in given.items():
             if str(key).lower() not in angles:
                 raise InputError(f'node "{node}" has no angle "{key}". {suggest(str(key), angles)}')
-            if isinstance(angle, bool) or not isinstance(angle, Real) or not abs(angle) < 1e6:
+            if isinstance(angle, bool) or not isinstance(angle, Real) or not (angle * angle < 1e12):
                 raise InputError(f'{key} of node "{node}" is {angle!r:.40}. Give it in radians.')
             angles[str(key).lower()] = float(angle)
         if math.isnan(angles["theta"]):

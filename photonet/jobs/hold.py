@@ -26,7 +26,8 @@ from photonet.network import Setting
 from photonet.optics.baseline import Baseline, find_baseline
 from photonet.progress import progress
 from photonet.recording import BenchLike, Out, Recording, opened, recording
-from photonet.result import FORMAT, MODES, near, plain
+from photonet.records.run import near
+from photonet.result import FORMAT, MODES, plain
 from photonet.search.choice import Choice
 from photonet.search.methods import search
 from photonet.search.options import Options, read_options

@@ -9,7 +9,7 @@ from typing import Any
 from photonet.errors import InputError
 from photonet.progress import progress
 from photonet.recording import Out
-from photonet.result import near
+from photonet.records.run import near
 from photonet.studies import folder as files
 from photonet.studies.grid import Comparison, Grid, Row, digest
 from photonet.studies.workers import Outcome, check_workers, computing, release

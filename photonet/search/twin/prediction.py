@@ -117,7 +117,7 @@ class Prediction:
         rows = np.arange(len(design.alice))
         total = self._values[:, :, 0] + model.background
         # Where Bob's qubit points, given Alice's outcome, times the probability.
-        self._bloch = np.zeros_like(self._axes)
+        self._bloch: Floats = np.zeros_like(self._axes)
         self._bloch[rows, :, design.alice] = self._values[rows, :, 1 + design.alice]
         self._coherent: list[tuple[Floats, Amplitudes]] = []
         if rotated:

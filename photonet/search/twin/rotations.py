@@ -17,7 +17,7 @@ def bloch_rotation(unitaries: Complexes) -> Floats:
     turned = (
         unitaries[..., None, :, :] @ PAULIS[1:] @ unitaries.conj().swapaxes(-1, -2)[..., None, :, :]
     )
-    return np.einsum("bij,...aji->...ba", PAULIS[1:], turned).real / 2
+    return np.asarray(np.einsum("bij,...aji->...ba", PAULIS[1:], turned).real / 2)
 
 
 def _product(left: Complexes, right: Complexes) -> Complexes:
