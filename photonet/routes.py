@@ -39,6 +39,18 @@ def route_angles(network: Network, route: Route) -> Floats:
     return angles
 
 
+def is_single_route(network: Network, angles: Floats) -> bool:
+    """Whether every node that the light meets is bar or cross, but for a thousandth of it."""
+    node, side = network.source
+    while abs(np.sin(angles[0, node])) < 2 * np.sqrt(1e-3):
+        side ^= int(np.cos(angles[0, node]) < 0)
+        onward = [link for link in network.outgoing[node] if network.tails[link].side == side]
+        if not onward:
+            return True
+        node, side = network.heads[onward[0]]
+    return False
+
+
 def cheapest_routes(
     network: Network, costs: Floats, count: int, port_costs: Floats | None = None
 ) -> list[Route]:

@@ -17,6 +17,7 @@ from photonet.progress import progress
 from photonet.recording import BenchLike, Out, Recording, opened, recording
 from photonet.records.run import Run
 from photonet.result import Result
+from photonet.routes import is_single_route
 from photonet.search.check import check
 from photonet.search.choice import Choice
 from photonet.search.external import Optimizer
@@ -130,8 +131,6 @@ def complete(
     notes = [*job.devices.notes, *figures.pop("notes")]
     if options.min_success and figures["success"].high < 0.995 * options.min_success:
         notes.append(f"The success is below --min-success {options.min_success:g}.")
-    if not figures["advantage"] and figures["ratio"].value > 1.2:
-        notes.append("More --check-pairs may settle it. Use --start to keep what was learned.")
     if not figures["baseline_exhaustive"]:
         notes.append("There are too many routes to try them all, so the baseline is approximate.")
     if job.bench.mode != "simulated":
@@ -199,17 +198,25 @@ def _measured(
     )
     checked = check(checking, outcome.choice, outcome.hints, outcome.survey.frames)
     ratio = quotient(checked.baseline.complement(), checked.fidelity.complement())
+    found = learned(outcome)
+    single = is_single_route(job.bench.network, outcome.choice.angles)
+    if single:
+        found["notes"].insert(0, "The best settings that were found are a single route.")
+    elif ratio.low <= 1 and ratio.value > 1.2:
+        found["notes"].insert(
+            0, "More --check-pairs may settle it; --start keeps what was learned."
+        )
     return outcome.choice, {
         "fidelity": checked.fidelity,
         "baseline": checked.baseline,
         "ratio": ratio,
         "success": checked.success,
-        "advantage": bool(ratio.low > 1),
+        "advantage": bool(ratio.low > 1) and not single,
         "baseline_route": [job.bench.network.links[link] for link in checked.route.links],
         "baseline_exhaustive": checked.exhaustive,
         "counts": {basis: row.tolist() for basis, row in checked.counts.items()},
         "pairs": {"search": searching.spent, "check": checking.spent},
-        **learned(outcome),
+        **found,
     }
 
 

@@ -69,13 +69,17 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
     shots = shots or float(
         np.clip(PAPER_SHOTS, meter.remaining / (30 * size), meter.remaining / (4 * size))
     )
+    # Long steps find the light, and short ones do not lose it.
+    step = (
+        0.3 if sampler.trials([start], min(shots, meter.remaining / 10))[0].success > 0.7 else 0.8
+    )
     if objective.variant == "deterministic":
         # Far from the probabilistic optimum no port profits from a correction: the cost is flat.
         sampler.objective = replace(objective, variant="probabilistic")
-        start = _minimise(sampler, start, shots, 0.8, meter.remaining / 2)
+        start = _minimise(sampler, start, shots, step, meter.remaining / 2)
         sampler.objective = objective
         return sampler.choose(_minimise(sampler, start, shots, 0.15, reserve), reserve)
-    return sampler.choose(_minimise(sampler, start, shots, 0.8, reserve), reserve)
+    return sampler.choose(_minimise(sampler, start, shots, step, reserve), reserve)
 
 
 def _minimise(sampler: Sampler, start: Floats, shots: float, step: float, reserve: float) -> Floats:

@@ -109,6 +109,7 @@ def test_without_vacuum_coherence_it_claims_nothing(write_bench, theta_only):
         run(write_bench(parallel(segments)), 3e4, seed, theta_only=theta_only) for seed in range(4)
     ]
     assert not any(result.advantage for result in results)
+    assert all("are a single route" in str(result) for result in results)
     assert min(result.truth["ratio"] for result in results) > 0.85
     assert sum(covers(result.ratio, result.truth["ratio"]) for result in results) >= 3
 
