@@ -70,7 +70,7 @@ class TimeTagger(CounterDriver):
             with suppress(ImportError):
                 return self.host.load(module)
         raise self.fault(
-            "Swabian's library is not installed. Run: pip install 'photonet[swabian]'. "
+            "Swabian's library is not installed. Run: pip install Swabian-TimeTagger. "
             "A dry run does not need it."
         )
 

@@ -4,15 +4,15 @@ Drifting phases show as a sag in the rate, and are mended from fringes. Anything
 another brightness, another error rate, a dead link that is back) calls for a short new search.
 """
 
-import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from photonet.acquisition import PAULI_BASES, Acquisition, Request
 from photonet.arrays import Floats
 from photonet.estimation import Estimate, pauli_fidelity
+from photonet.holding.lock import Lock
+from photonet.holding.pool import Pool
 from photonet.holding.working_point import WorkingPoint
 from photonet.meter import Meter
 from photonet.search.methods import Outcome, search
@@ -39,69 +39,6 @@ _MOST_SAVED = 30.0
 _RETRY_SECONDS = 20.0
 _GATE_COUNTS = 30_000
 
-_log = logging.getLogger("photonet")
-
-
-@dataclass
-class _Pool:
-    """Counts and the pairs that they came from."""
-
-    counts: float = 0.0
-    pairs: float = 0.0
-
-    def add(self, counts: float, pairs: float, memory: float = np.inf) -> None:
-        """Add more, keeping about `memory` of the earlier counts at most."""
-        fade = min(1.0, memory / (self.counts + 1e-9))
-        self.counts, self.pairs = fade * self.counts + counts, fade * self.pairs + pairs
-
-    @property
-    def rate(self) -> float:
-        return self.counts / self.pairs if self.pairs else 0.0
-
-    def change_from(self, other: "_Pool") -> tuple[float, float]:
-        """The relative change in rate, and its standard error."""
-        if not (self.pairs and other.pairs):
-            return 0.0, np.inf
-        change = (self.counts + 1) / self.pairs / ((other.counts + 1) / other.pairs) - 1
-        return change, float(np.sqrt(1 / (self.counts + 1) + 1 / (other.counts + 1)))
-
-
-@dataclass
-class Lock:
-    """Whether the bench is at its optimum, and when it was not."""
-
-    meter: Meter
-    held: bool = True
-    lost: list[dict[str, float | str | None]] = field(default_factory=list)
-    """The first thousand spans."""
-    seconds_lost: float = 0.0
-    _since: float = 0.0
-
-    def lose(self, reason: str) -> None:
-        if self.held:
-            self.held, self._since = False, self.meter.now()
-            self._announce(reason)
-            if len(self.lost) < 1000:
-                self.lost.append({"start": self._since, "end": None, "reason": reason})
-
-    def regain(self) -> None:
-        if not self.held:
-            self.held = True
-            self.seconds_lost += self.meter.now() - self._since
-            self._announce("the rate is back")
-            if self.lost[-1]["end"] is None:
-                self.lost[-1]["end"] = self.meter.now()
-
-    def total_lost(self) -> float:
-        """Seconds, including a span that has not ended."""
-        return self.seconds_lost + (0.0 if self.held else self.meter.now() - self._since)
-
-    def _announce(self, reason: str) -> None:
-        self.meter.log("lock", {"locked": self.held, "reason": reason})
-        if len(self.lost) < 1000:
-            state = "regained" if self.held else "lost"
-            _log.warning("At bench second %.0f, lock is %s: %s.", self.meter.now(), state, reason)
-
 
 class Keeper:
     """Holds the outcome of a twin search."""
@@ -116,7 +53,7 @@ class Keeper:
         """Seconds spent away from the working point."""
         self.searches = 0
         self._counts = {basis: np.zeros(4) for basis in PAULI_BASES}
-        self.served = _Pool()
+        self.served = Pool()
         self._excess = 1.0
         self._saved = 0.0
         self._pair_rate = 0.0
@@ -131,13 +68,13 @@ class Keeper:
     def _adopt(self, outcome: Outcome) -> None:
         self.point = WorkingPoint(outcome)
         self._latest: dict[str, Floats] = {}
-        self._usual_errors, self._errors = _Pool(), _Pool()
+        self._usual_errors, self._errors = Pool(), Pool()
         self._changed = False
         self._looked_at = self.meter.now()
         self._restart_watch()
 
     def _restart_watch(self) -> None:
-        self._fresh, self._recent = _Pool(), _Pool()
+        self._fresh, self._recent = Pool(), Pool()
         self._good_gates = 0
 
     def run(
@@ -150,7 +87,7 @@ class Keeper:
         meter, end = self.meter, self.began + seconds
         turn, dwell = 0, 2.0
         while end - meter.now() > 1e-3:
-            basis, period, counts = PAULI_BASES[turn % 3], _Pool(), np.zeros(4)
+            basis, period, counts = PAULI_BASES[turn % 3], Pool(), np.zeros(4)
             started, searches, idle = meter.now(), self.searches, None
             while min(end, started + dwell) - meter.now() > 1e-3:
                 before = meter.now()

@@ -17,9 +17,7 @@ from photonet.jobs.optimize import (
     DEFAULT_CHECK_PAIRS,
     DEFAULT_PAIRS,
     LEFT_ON,
-    avoiding,
     counting_pairs,
-    learned,
 )
 from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
 from photonet.network import Setting
@@ -31,6 +29,7 @@ from photonet.result import FORMAT, MODES, plain
 from photonet.search.choice import Choice
 from photonet.search.methods import search
 from photonet.search.options import Options, read_options
+from photonet.search.summary import avoiding, learned
 from photonet.search.twin.findings import LinkFindings
 from photonet.textfile import write_bytes
 from photonet.truth import table_figures

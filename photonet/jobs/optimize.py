@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -21,9 +20,9 @@ from photonet.routes import is_single_route
 from photonet.search.check import check
 from photonet.search.choice import Choice
 from photonet.search.external import Optimizer
-from photonet.search.methods import Outcome, search
+from photonet.search.methods import search
 from photonet.search.options import Options, read_options
-from photonet.search.twin.findings import link_findings
+from photonet.search.summary import learned
 from photonet.textfile import write_bytes
 from photonet.truth import exact_optimum, table_figures, true_figures
 
@@ -217,44 +216,4 @@ def _measured(
         "counts": {basis: row.tolist() for basis, row in checked.counts.items()},
         "pairs": {"search": searching.spent, "check": checking.spent},
         **found,
-    }
-
-
-def avoiding(dead: list[str]) -> str:
-    """The note on dead links."""
-    return f"No light gets through {', '.join(dead)}. The settings route around that."
-
-
-def learned(outcome: Outcome) -> dict[str, Any]:
-    """The fields of a result that say what the search found out."""
-    if outcome.twin is None:
-        return {"notes": []}
-    twin, goodness = outcome.twin, outcome.twin.twin.goodness
-    links = link_findings(twin.landscape, outcome.choice.angles)
-    errors = {name: link.error.value for name, link in links.items() if link.error}
-    notes = []
-    if dead := [name for name, link in links.items() if link.dead]:
-        notes.append(avoiding(dead))
-    if twin.forgot:
-        notes.append("The bench has changed since the --start result, so all was learned anew.")
-    if goodness.contradicted:
-        notes.append(
-            f"The counts contradict the twin's model (χ² = {goodness.chi2:.0f} for "
-            f"{goodness.dof:.0f} degrees of freedom), so its link figures are rough. "
-            + ("A model-free search followed." if twin.refined else "No pairs were left to refine.")
-            + " The measured figures above do not depend on the model."
-        )
-    if twin.stopped_early:
-        notes.append("The search stopped early: more photons would not have helped.")
-    return {
-        "links": links,
-        "worst_link": max(errors, key=lambda name: errors[name], default=None),
-        "fit": {
-            **asdict(goodness),
-            "contradicted": goodness.contradicted,
-            "refined": twin.refined,
-            "stopped_early": twin.stopped_early,
-        },
-        "notes": notes,
-        "_memory": twin.twin.remembered(),
     }

@@ -189,7 +189,7 @@ def test_swabian_never_waits_for_ever(rig, kind, seconds):
 def test_swabian_without_its_library_or_its_unit(rig, monkeypatch):
     for module in ("Swabian", "Swabian.TimeTagger", "TimeTagger"):
         monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InstrumentError, match=r"pip install 'photonet\[swabian\]'"):
+    with pytest.raises(InstrumentError, match="pip install Swabian-TimeTagger"):
         TimeTagger("tagger", "123")
     made = rig("swabian")
     made.address = "another"
