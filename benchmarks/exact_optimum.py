@@ -60,7 +60,7 @@ def blind_search(optics, objective, rng):
     return lowest
 
 
-def main(count=12, first=200):
+def main(count=12, first=300):
     print("links  variant        angles  cases  within 0.5%  worst   better  CPU s each")
     for kind, variant, theta_only in product(
         ["mild", "rough", "harsh"], ["probabilistic", "deterministic"], [False, True]

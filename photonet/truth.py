@@ -88,7 +88,7 @@ class _Known(Landscape):
 
 
 def _scattered(landscape: Landscape, generator: np.random.Generator) -> Point:
-    """A start far from the flow. With no φ to turn, link phases and dim ports make many minima."""
+    """A start far from the flow. Dim ports make many minima, and so do phases that no φ undoes."""
     angles = np.zeros((2, len(landscape.network.nodes)))
     angles[0] = generator.uniform(0, 4 * np.pi, angles.shape[1])
     point = Point(angles, int(landscape.propagate(angles, {})[0].argmax()))
@@ -118,7 +118,7 @@ def exact_optimum(
     generator = np.random.default_rng(0)
     if deterministic := objective.variant == "deterministic":
         starts.append(landscape.faintly_shaken_flow(np.random.default_rng(1)))
-    if objective.theta_only and (deterministic or (abs(optics.interference.imag) > 1e-9).any()):
+    if deterministic or (objective.theta_only and (abs(optics.interference.imag) > 1e-9).any()):
         starts += [_scattered(landscape, generator) for _ in range(2 * restarts)]
     found = landscape.optima(generator, starts, restarts=restarts, tolerance=1e-10)
     best = found[0]
