@@ -1,6 +1,6 @@
 """Calibrate unknown universal meshes, and program 100 Haar-random unitaries onto each.
 
-python benchmarks/calibrate_meshes.py [MODES [CHIPS [SCHEME]]]
+python benchmarks/calibrate_meshes.py [MODES [CHIPS [SCHEME [DISTANT_CROSSTALK]]]]
 """
 
 import resource
@@ -25,9 +25,10 @@ def true_matrix(bench, modes, scheme):
     return matrix
 
 
-def one_chip(modes, scheme, seed, folder):
+def one_chip(modes, scheme, distant, seed, folder):
     path = folder / f"chip{seed}.toml"
     text = photonet.mesh_layout(modes, scheme=scheme, uncalibrated=True)
+    text += f"distant_crosstalk = {distant}\n"
     path.write_text(text.replace("seed = 1", f"seed = {seed}"), encoding="utf-8")
     began = time.process_time()
     result = photonet.calibrate(path, seed=seed, out=folder / f"run{seed}")
@@ -46,10 +47,10 @@ def one_chip(modes, scheme, seed, folder):
     )
 
 
-def main(modes="6", chips="5", scheme="clements"):
+def main(modes="6", chips="5", scheme="clements", distant="0"):
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(101, 101 + int(chips)):
-            one_chip(int(modes), scheme, seed, Path(folder))
+            one_chip(int(modes), scheme, float(distant), seed, Path(folder))
 
 
 if __name__ == "__main__":

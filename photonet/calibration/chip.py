@@ -113,7 +113,7 @@ class ChipSteps:
         swept = {name: sweep.strength for name, sweep in self._sweeps.items()}
         learner = Learner(self._probe, strengths, swept)
         found = learner.learn()
-        return learner, learner.sharpen(found) if found.misfit < ACCEPTED else found
+        return learner, learner.sharpen(found) if found.misfit < 2 * ACCEPTED else found
 
     def _stray_cable(self, found: Fit, strengths: Mapping[str, float]) -> list[str]:
         """A needed heater's cable may be on a channel that is wired but never driven."""
@@ -137,7 +137,7 @@ class ChipSteps:
 
 def _unexplained(misfit: float) -> str:
     return (
-        f"No model of this network explains the counts: the best is off by {misfit:.0%}, and "
+        f"No model of this network explains the counts: the best is off by {misfit:.1%}, and "
         f"{ACCEPTED:.0%} is accepted. Check [network.links] against the table, and look for "
         "swapped cables, phases that drift fast, or a settle_seconds that is too short."
     )
@@ -177,6 +177,13 @@ def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
         "heaters": curves,
         "offsets": {names[p]: measured(offsets[p], errors["offset"][p]) for p in model.places},
         "crosstalk": crosstalk,
+        "distant_crosstalk": {
+            name: measured(share, error)
+            for name, share, error in zip(
+                names, model.values["substrate"], errors["substrate"], strict=True
+            )
+            if error
+        },
         "port_efficiencies": _port_efficiencies(found),
         "couplers": {
             node: tuple(map(measured, splitting[index], errors["coupler"][index]))

@@ -64,7 +64,8 @@ def missing_crosstalk(model: Model, seen: Observations) -> Integers:
     pulls = (_pulls(model, seen) * model.cold * np.exp(1j * heat @ model.mixing.T)).imag
     heat = heat - heat.mean(axis=0)
     scores = (pulls.T @ heat) ** 2 / np.maximum(pulls.T**2 @ heat**2, 1e-30)
-    scores[(model.mixing != 0) | ~visible_places(model)[:, None]] = 0
+    scores[np.isfinite(model.paired) | ~visible_places(model)[:, None]] = 0
+    scores[model.places, np.arange(len(model.places))] = 0
     ranked = np.argsort(-scores, axis=None)[: 2 * len(model.places)]
     return np.array(np.unravel_index(ranked[scores.flat[ranked] > _CROSSTALK_SCORE], scores.shape))
 

@@ -11,8 +11,9 @@ from photonet.arrays import Floats, Integers
 from photonet.calibration.model import Model, Observations
 from photonet.hardware.layout import lit_inputs, neighbours
 
-NEIGHBOUR_CROSSTALK = 0.05
+_NEIGHBOUR_CROSSTALK = 0.05
 _DISTANT_CROSSTALK = 0.01
+_SUBSTRATE = 0.002
 _ALL_PAIRS_UP_TO = 16
 """On a chip with no more channels, every pair of heaters is fitted for crosstalk."""
 _DRIFT_PER_STEP = 0.15
@@ -58,7 +59,7 @@ def with_crosstalk(model: Model, more: Integers | None = None) -> Model:
     wanted &= visible_places(model)[:, None]
     wanted[model.places, np.arange(len(model.places))] = False
     pairs = np.array(np.nonzero(wanted))
-    return replace(model, pairs=pairs).having(crosstalk=model.mixing[wanted])
+    return replace(model, pairs=pairs).having(crosstalk=np.nan_to_num(model.paired[wanted]))
 
 
 def visible_places(model: Model) -> np.ndarray:
@@ -181,6 +182,7 @@ def _priors(model: Model, seen: Observations) -> Priors:
         "background": (0.0, 0.02 * seen.light.mean(axis=0) + 1e-9),
         "strength": (values["strength"], 0.3),
         "rise": (0.0, 0.005),
-        "crosstalk": (0.0, np.where(near | (not small), NEIGHBOUR_CROSSTALK, _DISTANT_CROSSTALK)),
+        "crosstalk": (0.0, np.where(near | (not small), _NEIGHBOUR_CROSSTALK, _DISTANT_CROSSTALK)),
+        "substrate": (0.0, _SUBSTRATE * (not small) * visible_places(model)),
         "drift": (0.0, _DRIFT_PER_STEP * (model.places % 2)[:, None]),
     }

@@ -53,6 +53,7 @@ class Model:
     - ``coherence`` [node] of input 1; ``amplitude`` [node, input]; ``coupler`` [node, coupler].
     - ``gain``, ``background`` [port]; ``strength``, ``rise`` [channel], relative to `curves`.
     - ``crosstalk`` [pair of place and channel]; ``drift`` [channel, step of time].
+    - ``substrate`` [place]: further crosstalk from every other channel, as the whole chip warms.
     """
 
     network: Network
@@ -104,10 +105,16 @@ class Model:
         )
 
     @cached_property
+    def paired(self) -> Floats:
+        """[place, channel]: the crosstalk of `pairs`, and NaN for all others."""
+        paired = np.full((2 * len(self.network.nodes), len(self.places)), np.nan)
+        paired[self.pairs[0], self.pairs[1]] = self.values["crosstalk"]
+        return paired
+
+    @cached_property
     def mixing(self) -> Floats:
         """[place, channel]: the share of a channel's own phase that appears at a place."""
-        mixing = np.zeros((2 * len(self.network.nodes), len(self.places)))
-        mixing[self.pairs[0], self.pairs[1]] = self.values["crosstalk"]
+        mixing = np.nan_to_num(self.paired) + self.values["substrate"][:, None]
         mixing[self.places, np.arange(len(self.places))] = 1
         return mixing
 
@@ -156,6 +163,7 @@ class Model:
             "strength": lambda: by_phase @ self.mixing * unit[:, None],
             "rise": lambda: by_phase @ self.mixing * (heat * unit)[:, None],
             "crosstalk": lambda: by_phase[..., self.pairs[0]] * heat[:, None, self.pairs[1]],
+            "substrate": lambda: by_phase * (heat @ (self.mixing != 1).T)[:, None],
             "drift": lambda: by_phase[..., self.places, None] * self._ramps(seen)[:, None, None],
         }
         columns = [slopes[name]().reshape(rows, ports, -1)[..., at] for name, at in free.items()]
@@ -210,6 +218,7 @@ def blank_model(network: Network, curves: Mapping[int, Curve], seen: Observation
             "strength": np.ones(len(places)),
             "rise": np.zeros(len(places)),
             "crosstalk": np.empty(0),
+            "substrate": np.zeros(2 * nodes),
             "drift": np.empty((len(places), 0)),
         },
     )

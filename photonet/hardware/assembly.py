@@ -113,7 +113,7 @@ class Rig(RawControls):
         sources = [name for row in found.crosstalk.values() for name in row]
         for names, known in [
             ([*found.heaters, *found.offsets, *sources], driven),
-            (found.crosstalk, places),
+            ([*found.crosstalk, *found.distant_crosstalk], places),
             (found.couplers, network.nodes),
             (
                 [*found.waveplates, *found.efficiencies, *found.port_efficiencies],

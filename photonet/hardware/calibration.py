@@ -79,6 +79,8 @@ class Calibration(Table):
     """The phase at each heater while the whole chip is cold."""
     crosstalk: dict[str, dict[str, Annotated[Measured, _between(-0.5, 0.5)]]] = {}  # noqa: RUF012
     """[a][b] is the share of heater b's own phase that appears at a."""
+    distant_crosstalk: dict[str, Annotated[Measured, _between(-0.5, 0.5)]] = {}  # noqa: RUF012
+    """A further share, of every other heater's."""
     couplers: dict[str, tuple[Splitting, Splitting]] = {}  # noqa: RUF012
     """The share of the power that crosses over in a node's first and second coupler."""
     waveplates: dict[str, PlatesCalibration] = {}  # noqa: RUF012

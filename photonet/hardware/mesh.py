@@ -90,20 +90,19 @@ class Drive:
         return np.asarray(phases.ravel()[self._driven])
 
     def _invert_crosstalk(self, places: Sequence[str], calibration: Calibration) -> Floats | None:
-        if not calibration.crosstalk:
+        if not (calibration.crosstalk or calibration.distant_crosstalk):
             return None
         column = {name: index for index, name in enumerate(self.names)}
         mix, nodes = np.eye(len(column)), len(self._inputs)
         bars = np.zeros((2, nodes))
         for place, name in enumerate(places):
-            if name not in calibration.crosstalk:
-                continue
-            row = np.zeros(len(column))
-            for source, share in calibration.crosstalk[name].items():
-                row[column[source]] = share.value
+            distant = calibration.distant_crosstalk.get(name)
+            row = (np.array(self.names) != name) * (distant.value if distant else 0.0)
+            for source, share in calibration.crosstalk.get(name, {}).items():
+                row[column[source]] += share.value
             if name in column:
                 mix[column[name]] += row
-            elif place % 2:
+            elif place % 2 and row.any():
                 # Heat on an input with no driven heater has to be taken out further down.
                 stray = np.eye(1, nodes, place // 2)[0]
                 mix -= np.outer(self._phases(bars, stray) - self._phases(bars, 0 * stray), row)

@@ -75,7 +75,7 @@ class Store:
         """Put a revision to use: by default the one before the present. Nothing is deleted."""
         held = self.revisions()
         if number is None:
-            present = self.intact()
+            present = self._intact()
             unchanged = present is not None and self._is_kept(present)
             earlier = [n for n in held if not (present and unchanged) or n < present.revision]
             if not earlier:
@@ -93,7 +93,7 @@ class Store:
 
     def _keep_edits(self) -> None:
         """A file that was edited or copied here becomes a revision before it is replaced."""
-        present = self.intact()
+        present = self._intact()
         if present is not None and not self._is_kept(present):
             number = max(self.revisions(), default=0) + 1
             self.save(present.model_copy(update={"revision": number}))
@@ -101,7 +101,7 @@ class Store:
             number = len(list(self.history.glob("unreadable-*"))) + 1
             self.path.replace(self.history / f"unreadable-{number}.txt")
 
-    def intact(self) -> Calibration | None:
+    def _intact(self) -> Calibration | None:
         """The calibration in use, or None also where its file is damaged."""
         try:
             return self.load()

@@ -19,12 +19,14 @@ class CalibrationHistory:
     file: Path
     current: dict[str, Any] | None
     """The content of the file in use, or None if there is none that can be read."""
+    problem: str | None
+    """Why the file cannot be read, if it is there."""
     revisions: list[dict[str, Any]]
     """Oldest first: ``revision``, ``date``, the ``steps`` that it holds, and ``damaged``."""
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
-        return {"file": str(self.file), "current": self.current, "revisions": self.revisions}
+        return {**vars(self), "file": str(self.file)}
 
     def __str__(self) -> str:
         used = self.current["revision"] if self.current else None
@@ -35,7 +37,9 @@ class CalibrationHistory:
         ]
         if self.current:
             return "\n".join([*lines, f"Revision {used} is in use, in {self.file}"])
-        return "\n".join([*lines, f"No calibration is in use: {self.file} is missing or damaged."])
+        return "\n".join(
+            [*lines, self.problem or f"There is no calibration: {self.file} is missing."]
+        )
 
 
 def calibration_history(bench: str | PathLike[str], *, dry_run: bool = False) -> CalibrationHistory:
@@ -73,5 +77,8 @@ def _history(store: Store) -> CalibrationHistory:
             rows.append(row)
         else:
             rows.append(row | {"date": held.date, "steps": list(held.steps), "damaged": False})
-    current = store.intact()
-    return CalibrationHistory(store.path, current.to_dict() if current else None, rows)
+    try:
+        current = store.load()
+    except InputError as error:
+        return CalibrationHistory(store.path, None, str(error), rows)
+    return CalibrationHistory(store.path, current.to_dict() if current else None, None, rows)

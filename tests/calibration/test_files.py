@@ -122,6 +122,7 @@ def test_a_damaged_file_is_refused_and_can_be_rolled_back(unknown, old, new, mes
     FILE.write_text(damaged, "utf-8")
     with pytest.raises(InputError, match=f"(?s){message}.*roll-back"):
         photonet.open_bench(path)
+    assert message in str(photonet.calibration_history(path))
     assert photonet.roll_back_calibration(path).current == good
     assert (FILE.with_suffix(".history") / "unreadable-1.txt").read_text("utf-8") == damaged
 

@@ -11,6 +11,7 @@ UNKNOWN = """[simulation.chip]
 seed = 3
 heater_spread = 0.1
 crosstalk = 0.04
+distant_crosstalk = 0.003
 coupler_spread = 0.02
 """
 
@@ -38,6 +39,7 @@ def true_calibration(bench):
             name: {names[j]: measured(row[j], 0) for j in driven if row[j]}
             for name, row in zip(names, shares, strict=True)
         },
+        "distant_crosstalk": dict.fromkeys(names, measured(0.003, 0)),
         "couplers": {
             node: (measured(first, 0), measured(second, 0))
             for node, (first, second) in zip(bench.network.nodes, specimen.splitting, strict=True)
@@ -66,7 +68,9 @@ def test_a_full_turn_of_theta_inside_an_interferometer_flips_its_fringe(chip_ben
     assert light(2 * math.pi) > 10 * light(0.0)
 
 
-@pytest.mark.parametrize("left_out", [None, "heaters", "crosstalk", "couplers"])
+@pytest.mark.parametrize(
+    "left_out", [None, "heaters", "crosstalk", "distant_crosstalk", "couplers"]
+)
 def test_each_part_of_a_calibration_corrects_its_error(chip_bench, left_out):
     bench = chip_bench(UNKNOWN, "twelve-stage-rough")
     parts = {key: part for key, part in true_calibration(bench).items() if key != left_out}
