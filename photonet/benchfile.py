@@ -62,6 +62,8 @@ def parse_bench_file(text: str, name: str, path: Path | None = None) -> BenchFil
     version = next((value for key, value in content.items() if key.lower() == "format"), None)
     if version is None:
         raise InputError(f"{name}: the format version is missing. Begin with `format = {FORMAT}`.")
+    if isinstance(version, str):
+        raise InputError(f"{name}: format is text. Write numbers without quotes: `format = 1`.")
     if version != FORMAT or isinstance(version, bool):
         raise InputError(
             f"{name}: format {version!r:.40} is unknown. This photonet reads `format = {FORMAT}`; "

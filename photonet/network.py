@@ -99,7 +99,9 @@ class Network:
             if str(key).lower() not in angles:
                 raise InputError(f'node "{node}" has no angle "{key}". {suggest(str(key), angles)}')
             if isinstance(angle, bool) or not isinstance(angle, Real) or not (angle * angle < 1e12):
-                raise InputError(f'{key} of node "{node}" is {angle!r:.40}. Give it in radians.')
+                raise InputError(
+                    f'{key} of node "{node}" is {angle!r:.40}. Give a number in radians.'
+                )
             angles[str(key).lower()] = float(angle)
         if math.isnan(angles["theta"]):
             raise InputError(f'node "{node}" has no theta. Give it in radians.')

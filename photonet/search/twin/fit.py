@@ -1,5 +1,6 @@
 """The twin's unknowns given all counts so far: a Poisson likelihood, fitted by Fisher scoring."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,19 +13,16 @@ from photonet.network import Network
 from photonet.search.survey import Survey
 from photonet.search.twin.memory import Memory, topology
 from photonet.search.twin.model import Model
-from photonet.search.twin.parameters import Layout, Prior
+from photonet.search.twin.parameters import MANY_LINKS, Layout, Prior
 from photonet.search.twin.prediction import Observations, Prediction, chunks
 
-MAX_LINKS = 2500
+MAX_LINKS = 1600
 
 CONTRADICTION = 5e-4
 """The p-value below which the counts contradict the model. A run tests about ten times."""
 
 _MANY_PORTS = 8
 """Above this, only the three brightest ports of each acquisition are fitted, to save time."""
-
-_MANY_LINKS = 400
-"""Above this, single links' dephasing and rotations are left out to save time."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,10 @@ def check_size(network: Network) -> None:
             f"the network has {len(network.links):,} links, and the twin's limit is "
             f"{MAX_LINKS:,}. Use --exact, or an optimizer of your own."
         )
+    if len(network.links) > MANY_LINKS:
+        logging.getLogger("photonet").warning(
+            "With %d links, each of the twin's rounds will take minutes.", len(network.links)
+        )
 
 
 class Twin:
@@ -70,7 +72,7 @@ class Twin:
         live = self.lit[: layout.links]
         self.free = np.ones(layout.size, dtype=bool)
         self.free[layout.errors], self.free[layout.losses] = np.tile(live, 3), live
-        self.free[layout.dephasing] = live & (layout.links <= _MANY_LINKS)
+        self.free[layout.dephasing] = live & (layout.links <= MANY_LINKS)
         # Only the phase around a loop can be seen, so the links of the tree are the reference.
         self.free[layout.phases] = np.isin(np.arange(layout.links), self.tree.loops)
         self.free[layout.port_losses] = self.lit[layout.links :]
@@ -100,9 +102,10 @@ class Twin:
     def allow_rotations(self) -> None:
         """Fit a rotation in every link from now on."""
         layout = self.layout
-        self.rotated = layout.links <= _MANY_LINKS
+        self.rotated = layout.links <= MANY_LINKS
         self.free[layout.frames] = np.repeat(self.lit[layout.links :], 3)
-        self.free[layout.rotations] = np.tile(self.lit[: layout.links], 3) & self.rotated
+        if self.rotated:
+            self.free[layout.rotations] = np.tile(self.lit[: layout.links], 3)
 
     @property
     def sees_rotations(self) -> bool:
@@ -133,7 +136,7 @@ class Twin:
         value += self.prior.terms(vector)[0]
         return value + (self.memory.terms(vector)[0] if self.memory else 0.0)
 
-    def fit(self, iterations: int = 25) -> None:
+    def fit(self) -> None:
         """Move the unknowns to the posterior's mode, and judge the fit."""
         means = self.predict(self.vector).means
         weights = means / self.variances(means, self.observations.design.pairs)
@@ -142,7 +145,7 @@ class Twin:
             ranks = (-means.sum(axis=2)).argsort(axis=1).argsort(axis=1)
             weights[ranks >= 3] = 0.0
         level = self.surprise(self.vector, weights)
-        for _ in range(iterations):
+        for _ in range(25 if self.layout.links <= MANY_LINKS else 3):
             gradient, factor = self._linearise(weights)
             step = np.zeros(self.layout.size)
             step[self.free] = -cho_solve(factor, gradient[self.free])

@@ -7,6 +7,9 @@ import numpy as np
 from photonet.arrays import Floats
 from photonet.network import Network
 
+MANY_LINKS = 400
+"""Above this, single links' dephasing and rotations are left out, and fits are shorter."""
+
 
 class Layout:
     """Where each kind of unknown sits in the vector."""
@@ -31,7 +34,7 @@ class Layout:
         self.port_losses = self._next(self.ports)
         self.frames = self._next(3 * self.ports)
         """A rotation before each port, on top of the frame that the survey found."""
-        self.rotations = self._next(3 * self.links)
+        self.rotations = self._next(3 * self.links * (self.links <= MANY_LINKS))
 
     def _next(self, count: int) -> slice:
         self.size += count
