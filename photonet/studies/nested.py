@@ -40,7 +40,7 @@ def nested(quick: bool, seed: int) -> Grid:
 def _compute(point: Row) -> list[Row]:
     bench = nested_bench(point["p1"], point["p2"])
     optics = optics_of(bench)
-    crossing = np.sin(exact_optimum(optics, FidelityFirst()).angles[0] / 2) ** 2
+    crossing = np.sin(exact_optimum(optics, FidelityFirst(), restarts=3).angles[0] / 2) ** 2
     alice, charlie = (float(crossing[optics.network.nodes.index(n)]) for n in ("alice", "charlie"))
     return [both_variants(bench) | {"alice_to_charlie": alice, "charlie_to_lower": charlie}]
 

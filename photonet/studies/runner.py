@@ -2,7 +2,7 @@
 
 import json
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +28,10 @@ class Study:
     figure: Path
     points: dict[str, int]
     """``total``, ``resumed`` (found in the folder) and ``failed``."""
-    rows: list[Row]
+    rows: list[Row] = field(repr=False)
     """As in the table. A failed point has its own values and an ``error``."""
     paper: list[Comparison]
-    _summary: list[str]
+    _summary: list[str] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet study`` and ``photonet sweep``."""

@@ -171,7 +171,15 @@ def _draw_searches(rows: list[Row]) -> "Figure":
     if best := pick(front, "ratio", weight=PAPER_WEIGHT):
         course.axhline(best, color="black", linestyle=":", linewidth=1)
     course.set(title="COBYLA's best setting so far", xlabel="steps", ylabel="true ratio")
-    ends.set(title="where the runs end", xlabel="true success")
+    # A run or two that lost the light would squeeze all the others into a stripe.
+    successes = np.sort(
+        [s for each in counted for s in column(_ends(rows, "cobyla", each), "success")]
+    )
+    hidden = len(successes) // 100
+    if hidden:
+        ends.set(xlim=(successes[hidden - 1 : hidden + 1].mean(), 1.002))
+    off_scale = f" ({hidden} dimmer ones are off the scale)" if hidden else ""
+    ends.set(title=f"where the runs end{off_scale}", xlabel="true success")
     entries = coloured([_label(each) for each in counted])
     entries |= {"mean, shaded to + 1 s.d.": {}, "best run": {"linestyle": "--"}}
     entries |= {"COBYLA": dots(), "twin, as many pairs": dots("x", markersize=6)}

@@ -28,7 +28,7 @@ def _bench(point: Row) -> Content:
 
 def two_paths(quick: bool, seed: int) -> Grid:
     """A dephasing and a depolarizing path."""
-    side = np.linspace(0.6, 0.995, 3 if quick else 21).round(6).tolist()
+    side = np.linspace(0.6, 0.995, 2 if quick else 21).round(6).tolist()
     cut = np.linspace(0.902, 0.998, 3 if quick else 25).round(6).tolist()
     places = [("map", *pair) for pair in product(side, side)]
     places += [("cut", fidelity, round(1.9 - fidelity, 6)) for fidelity in cut]

@@ -7,6 +7,7 @@ import pytest
 
 import photonet
 from photonet.jobs.study import STUDIES
+from photonet.plotstyle import render
 from photonet.studies.drawing import LABELS
 from photonet.studies.grid import column, where
 
@@ -21,7 +22,12 @@ NEAR_THE_PAPER = {
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_quick_study(cli, name):
+def test_a_quick_study(cli, monkeypatch, name):
+    # Half the time would go to drawing each figure again. The sweeps' tests write a real PDF.
+    monkeypatch.setattr(
+        "photonet.plotstyle.render",
+        lambda f, kind, *_: render(f, kind, 40) if kind == "png" else b"",
+    )
     found = cli("study", name, "--quick", "--workers", 1, "--json").json
     rows = found["rows"]
     assert found["points"]["failed"] == 0

@@ -38,6 +38,7 @@ def test_a_row_is_what_optimize_gives_with_its_seed():
     assert (row["ratio"], row["ratio_low"]) == (alone.ratio.value, alone.ratio.low)
     assert row["true_ratio"] == alone.truth["ratio"]
     assert f"{alone.ratio.value:.4f}" in str(result)
+    assert (result.run / "figure.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.parametrize(
