@@ -61,14 +61,6 @@ class _Known(Landscape):
         self.operators = optics.interference
         self.port_costs = np.zeros(len(self.network.ports))
 
-    def faintly_shaken_flow(self, generator: np.random.Generator) -> Point:
-        """The usual shake leaks more light into the dim ports than weak noise sends there.
-
-        No correction pays then, and a deterministic search ends with some of the paths dark.
-        """
-        flow = self._flows()[0]
-        return self._shaken(flow, generator, 0.02 * math.sqrt(max(self.figures(flow)[0], 0)))
-
     def propagate(self, angles: Floats, paulis: Mapping[int, int]) -> tuple[Floats, Floats]:
         states = self._optics.record(angles)
         probabilities = np.einsum("pii->p", states).real
@@ -116,8 +108,7 @@ def exact_optimum(
         [] if start is None else [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
     )
     generator = np.random.default_rng(0)
-    if deterministic := objective.variant == "deterministic":
-        starts.append(landscape.faintly_shaken_flow(np.random.default_rng(1)))
+    deterministic = objective.variant == "deterministic"
     if deterministic or (objective.theta_only and (abs(optics.interference.imag) > 1e-9).any()):
         starts += [_scattered(landscape, generator) for _ in range(2 * restarts)]
     found = landscape.optima(generator, starts, restarts=restarts, tolerance=1e-10)

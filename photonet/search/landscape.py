@@ -114,6 +114,11 @@ class Landscape(ABC):
         """Local minima, best first, and the best single routes among them."""
         flows = self._flows()
         seeds = [*starts, *(self._shaken(point, generator, 0.02) for point in flows)]
+        if self.objective.variant == "deterministic":
+            # The usual shake leaks more light into the dim ports than weak noise sends there. No
+            # correction pays then, and the search ends with some of the paths dark.
+            faint = 0.02 * np.sqrt(max(self.figures(flows[0])[0], 0))
+            seeds.append(self._shaken(flows[0], np.random.default_rng(1), faint))
         found = [self.descend(point, tolerance=tolerance) for point in seeds]
         # Minima differ in which branches are dark and in the sign of the faint ones.
         for attempt in range(restarts):
