@@ -92,6 +92,7 @@ def calibrate_delays(probe: Probe) -> Outcome:
     )
     # A peak that is sharper than the steps may lie anywhere between two of them.
     error = math.sqrt(float((variance / total).max()) + max(spacing**2 / 12 - jitter**2, 0.0))
+    error = math.hypot(error, ranges.step / math.sqrt(12))
     found = zip(detector_names(probe.network), _in_range(delays, ranges).ravel(), strict=True)
     return Outcome(
         f"delays span {np.ptp(delays) * 1e9:.2f} ns; the window is {window * 1e9:.3g} ns",
