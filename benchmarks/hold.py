@@ -57,7 +57,7 @@ def left_alone(bench, seed, seconds):
 
 def drift(plot):
     rows, traces = [], []
-    for seed in range(1000, 1008):
+    for seed in range(2000, 2008):
         bench = network(seed, phase_drift=0.01)
         best = optimum(to_toml(bench))
         (result, served), alone = held(bench, seed, 1800), left_alone(bench, seed, 1800)
@@ -86,7 +86,7 @@ def drift(plot):
 def limit(plot):
     for rate in (0.03, 0.1, 0.15, 0.2, 0.3):
         rows = []
-        for seed in range(1000, 1004):
+        for seed in range(2000, 2004):
             bench = network(seed, phase_drift=rate)
             result = photonet.hold(bench_of(bench, seed), seconds=200, record=False)
             lost = result.seconds["lost"] / result.seconds["hold"]
@@ -95,7 +95,7 @@ def limit(plot):
 
 
 def dark(plot):
-    for seed in range(1000, 1010):
+    for seed in range(2000, 2010):
         bench = network(seed, phase_drift=0.01)
         links = photonet.optimize(bench_of(bench, seed), record=False).links
         busiest = max(links, key=lambda name: links[name].light)
@@ -120,7 +120,7 @@ def dark(plot):
 
 
 def length(plot):
-    bench = network(1000, phase_drift=0.01)
+    bench = network(2000, phase_drift=0.01)
     held(bench, 0, 1)
     costs = []
     for seconds in (1, 600, 6000):

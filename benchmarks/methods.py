@@ -118,7 +118,7 @@ def main():
     if given.tune:
         tune()
         return
-    seeds = range(1000, 1000 + given.networks)
+    seeds = range(2000, 2000 + given.networks)
     with style():
         figure = Figure(figsize=(7.5, 3.8))
         axes = figure.subplots()

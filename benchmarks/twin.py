@@ -1,6 +1,6 @@
 """The twin's share of the advantage, on freshly drawn networks.
 
-python benchmarks/twin.py [CASE ...] [--networks 20] [--first-seed 1000]
+python benchmarks/twin.py [CASE ...] [--networks 20] [--first-seed 2000]
 """
 
 import argparse
@@ -94,7 +94,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--networks", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     given = parser.parse_args()
     for name in given.cases or CASES:
         draw, pairs, options = CASES[name]

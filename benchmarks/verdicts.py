@@ -49,7 +49,7 @@ def covered(estimate, truth):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    seeds = range(1000, 1000 + parser.parse_args().runs)
+    seeds = range(2000, 2000 + parser.parse_args().runs)
     for name, (draw, options) in CASES.items():
         rows, links = [], []
         for seed in seeds:

@@ -6,8 +6,6 @@ from typing import Literal
 
 Variant = Literal["probabilistic", "deterministic"]
 
-SUCCESS_EXPONENT = 0.1
-
 # A penalty this stiff is left with a shortfall of about 0.1%, so it aims that much higher.
 _FLOOR_STIFFNESS = 3000.0
 _FLOOR_MARGIN = 1.002
@@ -25,13 +23,14 @@ class Objective:
     weight: float | None = None
     min_success: float | None = None
     theta_only: bool = False
+    exponent: float = 0.1
 
     def cost(self, infidelity: float, success: float) -> tuple[float, float, float]:
         """The logarithm of the cost, and its derivatives in the infidelity and the success."""
         infidelity, success = max(infidelity, 0.0) + 1e-13, max(success, 1e-300)
         if self.weight is None:
-            value = math.log(infidelity) - SUCCESS_EXPONENT * math.log(success)
-            by_infidelity, by_success = 1 / infidelity, -SUCCESS_EXPONENT / success
+            value = math.log(infidelity) - self.exponent * math.log(success)
+            by_infidelity, by_success = 1 / infidelity, -self.exponent / success
         else:
             missing = max(1 - success, 0.0)
             squares = self.weight * infidelity**2 + (1 - self.weight) * missing**2 + 1e-26

@@ -26,6 +26,7 @@ GOOD_ENOUGH = 1e-4
 
 _GROWTH = 1.4
 _TIE = 0.005
+_CAUTION = 0.15
 _MODEL_FREE_SHARE = 0.3
 
 
@@ -45,6 +46,7 @@ class TwinSearch:
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
         self._loops = self.twin.layout.phases.start + np.array(self.twin.tree.loops, dtype=int)
         self.optima: list[Point] = []
+        self._regret = 0.0
         self.stopped_early = self.refined = self.forgot = self._looked_closely = False
         if any(frame not in PAULI_CORRECTIONS for frame in survey.frames.values()):
             self.twin.allow_rotations()
@@ -158,7 +160,11 @@ class TwinSearch:
 
     def _optimise(self, start: Floats | None = None) -> Stakes:
         """Find the optimum of the twin as it is now."""
-        self.landscape = landscape = TwinLandscape(self.twin, self.objective)
+        # The cost can be nearly flat along a trade of rate for fidelity. The lost rate is certain
+        # and the gain only predicted, so the rate counts for more while the twin is unsure.
+        exponent = self.objective.exponent + min(_CAUTION * np.sqrt(self._regret), 0.03)
+        cautious = replace(self.objective, exponent=float(exponent))
+        self.landscape = landscape = TwinLandscape(self.twin, cautious)
         starts = self.optima[:1]
         if start is not None:
             starts = [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
@@ -168,6 +174,7 @@ class TwinSearch:
         self.optima = landscape.optima(self._generator, starts, restarts=restarts)
         self.optima = _brightest_of_the_best_first(landscape, self.optima)
         stakes = Stakes(landscape, self.optima)
+        self._regret = stakes.regret
         infidelity, spread = landscape.infidelity(stakes.best)
         value, low, high = (
             max(1 - infidelity * float(np.exp(z * min(spread, 5))), 0.0) for z in (0, 1.96, -1.96)
