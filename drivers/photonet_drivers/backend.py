@@ -11,6 +11,7 @@ from photonet.clock import Clock
 from photonet.devices import ALICE
 from photonet.errors import InstrumentError
 from photonet.hardware import CounterTiming, assemble, read_chip
+from photonet.hardware.controls import DELAY, WINDOW
 from photonet.signals import uninterrupted
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.rack import Hosts, Rack
@@ -97,10 +98,19 @@ def _assemble(file: BenchFile, rack: Rack, mode: Mode, clock: Clock) -> Devices:
 def _timing(driver: CounterDriver, wiring: Wiring) -> CounterTiming | None:
     if driver.timing is None:
         return None
+    # A lab's own driver need not have these options.
+    opened_with = {}
+    if hasattr(driver.options, "delays_ns"):
+        delays = driver.delays_from_options()
+        for name, detector in wiring.detectors.items():
+            opened_with[name + DELAY] = delays.get(detector.channel, 0.0)
+    if hasattr(driver.options, "window_ns"):
+        opened_with[WINDOW] = driver.options.window_ns / 1e9
     return CounterTiming(
         driver.timing.delays,
         driver.timing.windows,
         driver.timing.step,
         lambda detector, seconds: driver.set_delay(wiring.detectors[detector].channel, seconds),
         driver.set_window,
+        opened_with,
     )

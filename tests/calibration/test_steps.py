@@ -151,6 +151,18 @@ def test_a_failed_delay_scan_leaves_the_counter_as_it_was(unknown):
         assert (table.window, table._delays.any()) == (2e-9, False)
 
 
+def test_a_failed_delay_scan_is_undone_through_the_drivers(write_bench):
+    path = write_bench("lab-two-ports", chip={"delay_spread_ns": 3000})
+    with photonet.open_bench(path, dry_run=True, seed=1) as bench:
+        table = bench._devices.truth
+        bench.counter.count(0.1)
+        window = table.window
+        with pytest.raises(InstrumentError, match="raise max_delay_ns"):
+            calibrate(bench, steps="delays")
+        bench.counter.count(0.1)
+        assert (table.window, table._delays.any()) == (window, False)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
