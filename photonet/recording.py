@@ -23,6 +23,7 @@ BenchLike = Bench | str | PathLike[str]
 Out = str | PathLike[str] | None
 
 _log = logging.getLogger("photonet")
+_NOT_EXACT = "--exact needs a simulated network. Add --dry-run, or leave it out."
 
 
 @contextmanager
@@ -33,20 +34,25 @@ def opened(
     seed: int | None,
     out: Out,
     vet: Callable[[Network], None] = lambda network: None,
+    exact: bool = False,
 ) -> Iterator[Bench]:
     """The caller's open bench, or a file's bench for the length of the block.
 
-    `vet` may refuse the job before any instrument is touched.
+    Opening a bench takes its heaters to zero, so `vet` refuses what it can before that.
     """
     check_out(out)
     if not isinstance(bench, Bench):
         file = read_bench_file(bench)
+        if exact and "instruments" in file.sections and not dry_run:
+            raise InputError(_NOT_EXACT)
         vet(file.network)
         with Bench(file, dry_run=dry_run, seed=seed) as own:
             yield own
         return
     if dry_run and bench.mode == "real":
         raise InputError("this bench is open on real instruments. Open it with dry_run=True.")
+    if exact and bench.mode == "real":
+        raise InputError(_NOT_EXACT)
     vet(bench.network)
     yield bench
 

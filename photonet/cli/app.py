@@ -19,7 +19,7 @@ from photonet.cli.report import export, report
 from photonet.cli.runs import runs
 from photonet.cli.simulate import simulate
 from photonet.cli.study import study, sweep
-from photonet.errors import PhotonetError
+from photonet.errors import InputError, PhotonetError
 from photonet.signals import interrupt_on_sigterm
 
 INTERRUPTED = 130
@@ -96,6 +96,9 @@ def run(arguments: list[str]) -> int:
             raise
         if isinstance(error, PhotonetError):
             message, status = str(error), error.exit_status
+        elif isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}. Check the path."
+            status = InputError.exit_status
         else:
             message, status = f"photonet failed: {error!r}. Run it with --debug to see where.", 1
         print(message, *_notes(error), sep="\n", file=sys.stderr)

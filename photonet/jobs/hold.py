@@ -18,12 +18,13 @@ from photonet.jobs.optimize import (
     DEFAULT_PAIRS,
     LEFT_ON,
     counting_pairs,
+    opened_for_search,
 )
-from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
+from photonet.jobs.start import TWIN, SettingsLike, Start
 from photonet.network import Setting
 from photonet.optics.baseline import Baseline, find_baseline
 from photonet.progress import progress
-from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.recording import BenchLike, Out, Recording, recording
 from photonet.records.run import near
 from photonet.result import FORMAT, MODES, plain
 from photonet.search.choice import Choice
@@ -141,8 +142,9 @@ def hold(
     ``pairs`` is the budget of the first search: 1,000,000 by default, or 100,000 when ``start``
     brings an earlier twin. The other options are those of ``optimize``.
     """
-    if not (isinstance(seconds, int | float) and 1 <= seconds <= MAX_SECONDS):
+    if not (isinstance(seconds, int | float | np.number) and 1 <= seconds <= MAX_SECONDS):
         raise InputError(f"--seconds is {seconds!r:.40}. Give from 1 to {MAX_SECONDS:,.0f}.")
+    seconds = float(seconds)
     options = read_options(
         {
             "variant": variant,
@@ -156,8 +158,7 @@ def hold(
             "exact": False,
         }
     )
-    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=options.check_for) as ready:
-        begun = None if start is None else read_start(start, ready.network)
+    with opened_for_search(bench, options, start, dry_run, seed, out) as (ready, begun):
         if pairs is None and begun and begun.memory:
             shorter = RELEARN_PAIRS / 4 * max(len(ready.network.links) / 25, 1)
             options = options.model_copy(update={"pairs": min(shorter, options.pairs)})
@@ -178,6 +179,11 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             generator,
             start=start.angles if start else None,
             memory=start.memory if start else None,
+        )
+    if job.run and outcome.twin:
+        # Many holds end by Ctrl-C, with no result. This lets the next one start from here.
+        Start(outcome.choice.angles, outcome.twin.twin.remembered()).save(
+            job.run, job.bench.network
         )
     keeper = Keeper(job.meter, options, generator, outcome)
     truth = _TrueMeans(job.devices.truth) if job.devices.truth else None

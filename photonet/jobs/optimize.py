@@ -11,6 +11,7 @@ from photonet.bench import Bench
 from photonet.errors import InputError
 from photonet.estimation import Estimate, quotient
 from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
+from photonet.network import Network
 from photonet.optics.baseline import find_baseline
 from photonet.progress import progress
 from photonet.recording import BenchLike, Out, Recording, opened, recording
@@ -78,10 +79,7 @@ def optimize(
             "exact": exact,
         }
     )
-    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=options.check_for) as ready:
-        if exact and ready.mode == "real":
-            raise InputError("--exact needs a simulated network. Add --dry-run, or leave it out.")
-        begun = None if start is None else read_start(start, ready.network)
+    with opened_for_search(bench, options, start, dry_run, seed, out) as (ready, begun):
         stored = {**options.model_dump(), "start": begun is not None}
         with recording(
             ready, "optimize", stored, seed=seed, out=out, record=record, watch=watch
@@ -89,6 +87,28 @@ def optimize(
             if job.run and begun:
                 begun.save(job.run, ready.network)
             return complete(job, options, begun, optimizer)
+
+
+@contextmanager
+def opened_for_search(
+    bench: BenchLike,
+    options: Options,
+    start: SettingsLike | None,
+    dry_run: bool,
+    seed: int | None,
+    out: Out,
+) -> Iterator[tuple[Bench, Start | None]]:
+    """The bench and the search's start. A wrong option or start touches no instrument."""
+    begun = None
+
+    def vet(network: Network) -> None:
+        nonlocal begun
+        options.check_for(network)
+        if start is not None:
+            begun = read_start(start, network)
+
+    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=vet, exact=options.exact) as ready:
+        yield ready, begun
 
 
 def resume_optimize(run: Run, bench: Bench, optimizer: Optimizer | None) -> Result:

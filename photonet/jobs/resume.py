@@ -1,5 +1,6 @@
 """`resume`: carry on an interrupted run."""
 
+import json
 from dataclasses import replace
 from os import PathLike
 
@@ -7,10 +8,11 @@ from photonet.bench import Bench
 from photonet.errors import InputError
 from photonet.jobs.optimize import resume_optimize
 from photonet.jobs.start import TWIN
-from photonet.records.run import Run
+from photonet.records.run import Run, near
 from photonet.result import Result
 from photonet.search.external import Optimizer
 from photonet.search.twin.memory import Memory
+from photonet.textfile import to_json
 
 
 def resume(
@@ -23,11 +25,12 @@ def resume(
     ``dry_run`` refuses a run on real instruments.
     """
     found = Run.open(run)
-    if found.header["kind"] != "optimize":
-        raise InputError(
-            f"{run}: this is a {found.header['kind']} run, and only optimize can be resumed. "
-            "Start it again: a calibration has kept its finished steps, and --steps does the rest."
-        )
+    if (kind := found.header["kind"]) != "optimize":
+        advice = {
+            "hold": f"Start another hold with --start {run}.",
+            "calibrate": "Its finished steps are kept, and `calibrate --steps` does the rest.",
+        }.get(kind, "Start it again.")
+        raise InputError(f"{run}: this is a {kind} run, and only optimize can be resumed. {advice}")
     file = found.bench_file()
     if (stored := found.result()) is not None:
         twin = found.folder / TWIN
@@ -43,4 +46,18 @@ def resume(
         simulation = {k: v for k, v in file.sections["simulation"].items() if k.lower() != "faults"}
         file = replace(file, sections={**file.sections, "simulation": simulation})
     with Bench(file, dry_run=not real, seed=found.header.get("bench_seed")) as bench:
+        _check_calibration(found, bench)
         return resume_optimize(found, bench, method)
+
+
+def _check_calibration(run: Run, bench: Bench) -> None:
+    """Under another calibration the journal's angles would mean other currents and frames."""
+    then = (run.header.get("devices") or {}).get("calibration") or {}
+    now = json.loads(to_json(bench._devices.snapshot.get("calibration") or {}))
+    if {**then, "file": None} != {**now, "file": None}:
+        used = f"revision {then.get('revision')}" if then else "none"
+        raise InputError(
+            f"{near(run.folder)}: the calibration has changed since this run, which had {used}, so "
+            "its counts no longer fit the bench. Start a new run"
+            + (", or go back with `photonet calibration roll-back`." if then else ".")
+        )

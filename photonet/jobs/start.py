@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from photonet.arrays import Floats
 from photonet.errors import InputError
 from photonet.network import Network
-from photonet.records.run import RESULT, Run
+from photonet.records.run import RESULT, Run, near
 from photonet.result import FORMAT, Result
 from photonet.textfile import read_json, write_bytes
 
@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from photonet.search.twin.memory import Memory
 
 SettingsLike = Result | Mapping[str, Any] | str | PathLike[str]
-"""A result, settings by node, a JSON file with either, or the folder of a finished run."""
+"""A result, settings by node, a JSON file with either, or the folder of a run."""
 
 TWIN = "twin.npz"
 _START, _START_TWIN = "start.json", "start-twin.npz"
+_TWINS = {RESULT: TWIN, _START: _START_TWIN}
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Start:
     memory: "Memory | None"
 
     def save(self, run: Run, network: Network) -> None:
-        """Keep a copy with a run, which needs it to resume."""
+        """Keep a copy with a run, which needs it to be carried on."""
         if self.memory:
             write_bytes(run.folder / _START_TWIN, self.memory.to_bytes())
         run.save(_START, {"format": FORMAT, "settings": network.to_settings(self.angles)})
@@ -45,19 +46,15 @@ class Start:
 
 
 def read_settings(given: SettingsLike, network: Network) -> tuple[Floats, list[Path]]:
-    """The angles of every node, and the folders that may hold the run they came from."""
+    """The angles of every node, and where the twin of the run that they came from may be."""
     if isinstance(given, Result):
         return network.to_angles(given.settings), []
     if isinstance(given, Mapping):
-        content, name, folders = given, "settings", []
+        content, name, twins = given, "settings", []
     else:
-        path = Path(given)
-        if path.is_dir():
-            if Run.open(path).result() is None:
-                raise InputError(f"{given}: this run has no result. Try `photonet resume {given}`.")
-            path /= RESULT
+        path = _settings_file(Path(given))
         content, name = read_json(path), str(path)
-        folders = [path.parent] if path.name == RESULT else []
+        twins = [path.with_name(_TWINS[path.name])] if path.name in _TWINS else []
     wrapped = next(
         (value for key, value in content.items() if str(key).lower() == "settings"), None
     )
@@ -68,26 +65,45 @@ def read_settings(given: SettingsLike, network: Network) -> tuple[Floats, list[P
                 f"{name}: format {content['format']!r:.40} is unknown. A result from a later "
                 "release needs that release."
             )
-        folders += [Path(content["run"])] if isinstance(content.get("run"), str) else []
+        twins += [Path(content["run"], TWIN)] if isinstance(content.get("run"), str) else []
         content = wrapped
     try:
-        return network.to_angles(content), folders
+        return network.to_angles(content), twins
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _settings_file(path: Path) -> Path:
+    if not path.is_dir():
+        return path
+    run = Run.open(path)
+    kind = run.header["kind"]
+    if kind == "calibrate":
+        raise InputError(
+            f"{path}: a calibration has no settings, and is used without being named. "
+            "Give a run of optimize or hold."
+        )
+    if run.result() is not None:
+        return path / RESULT
+    if kind == "hold" and (path / _START).is_file():
+        return path / _START
+    advice = f"Try `photonet resume {path}`." if kind == "optimize" else "Give another."
+    raise InputError(f"{path}: this run ended before it had settings. {advice}")
 
 
 def read_start(given: SettingsLike, network: Network) -> Start:
     """An earlier result's settings, and what its twin had learned if that can be found."""
     from photonet.search.twin.memory import topology
 
-    angles, folders = read_settings(given, network)
+    angles, twins = read_settings(given, network)
     if isinstance(given, Result):
         fits = given._memory and given._memory.topology == topology(network)
         return Start(angles, given._memory if fits else None)
-    memory = _read_memory([folder / TWIN for folder in folders], network)
-    if folders and memory is None:
+    memory = _read_memory(twins, network)
+    if twins and memory is None:
         logging.getLogger("photonet").warning(
-            "%s holds no twin of this network, so only its settings are used.", folders[-1]
+            "%s holds no twin of this network, so only its settings are used.",
+            near(twins[-1].parent),
         )
     return Start(angles, memory)
 

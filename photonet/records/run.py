@@ -1,5 +1,6 @@
 """A run's folder: reading one, and recording into one."""
 
+import os
 import platform
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -8,6 +9,7 @@ from datetime import datetime
 from importlib.metadata import version
 from itertools import count
 from os import PathLike
+from os.path import lexists
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,7 @@ BENCH = "bench.toml"
 JOURNAL = "journal.jsonl"
 EVENTS = "events.jsonl"
 RESULT = "result.json"
+STUDY = "study.json"
 _LOCK = ".lock"
 
 
@@ -42,7 +45,7 @@ class Run:
     def open(cls, path: str | PathLike[str]) -> "Run":
         """The run in a folder, or the one that a file belongs to."""
         folder = Path(path).parent if Path(path).is_file() else Path(path)
-        if (folder / "study.json").is_file():
+        if (folder / STUDY).is_file():
             raise InputError(
                 f"{path}: this is a study or a sweep. Its table and figure are in the folder, and "
                 "its own command carries it on."
@@ -150,18 +153,24 @@ class Run:
 
 
 def check_out(out: str | PathLike[str] | None) -> None:
-    """Refuse a folder where a new run would overwrite something."""
+    """Refuse a folder where a new run would overwrite something, or cannot be written."""
     if out is None:
         return
     folder = Path(out)
-    if (folder / HEADER).exists():
-        raise InputError(
-            f"{out}: this folder already holds a run. Choose another --out, or carry on with "
-            f"`photonet resume {out}`."
-        )
+    if lexists(folder / HEADER):
+        advice = "" if lexists(folder / RESULT) else f", or try `photonet resume {out}`"
+        raise InputError(f"{out}: this folder already holds a run. Choose another --out{advice}.")
+    if lexists(folder / STUDY):
+        raise InputError(f"{out}: this folder holds a study or a sweep. Choose another --out.")
     for name in (BENCH, JOURNAL, EVENTS, RESULT):
-        if (folder / name).exists():
+        if lexists(folder / name):
             raise InputError(f"{out}: a run would overwrite its {name}. Choose another --out.")
+    nearest = next(filter(lexists, [folder, *folder.parents]), folder)
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(
+            f"{out}: cannot record a run there: {nearest} is not a folder that you can write to. "
+            "Choose another --out."
+        )
 
 
 def _new_folder(name: str) -> Path:

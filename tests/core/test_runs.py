@@ -149,6 +149,40 @@ def test_wrong_options(cli, write_bench, arguments, message):
     assert message in printed.err
 
 
+@pytest.mark.parametrize("command", [["optimize"], ["hold", "--seconds", 5]])
+@pytest.mark.parametrize(
+    "mistake", [["--start", "typo"], ["--out", "bench.toml/run"], ["--out", "study"]]
+)
+def test_a_mistake_opens_no_bench(cli, write_bench, monkeypatch, command, mistake):
+    """Opening one would take its heaters to zero, and so lose the working point."""
+    monkeypatch.setattr("photonet.bench.load_plugin", lambda *_: pytest.fail("it was opened"))
+    shutil.copytree(SAMPLES / "study-1", "study")
+    assert cli(*command, write_bench("lab"), "--dry-run", *mistake).status == 2
+
+
+def test_exact_is_refused_before_real_instruments_are_opened(cli, write_bench, monkeypatch):
+    monkeypatch.setattr("photonet.bench.load_plugin", lambda *_: pytest.fail("it was opened"))
+    assert "Add --dry-run" in cli("optimize", write_bench("lab"), "--exact").err
+
+
+@pytest.mark.parametrize("command", [["demo"], ["report", SAMPLES / "run-1"]])
+def test_a_path_that_the_system_refuses_is_bad_input(cli, command):
+    assert cli(*command, "--out", "x" * 300).status == 2
+
+
+def test_a_run_is_resumed_only_under_its_own_calibration(cli, write_bench):
+    path = write_bench(chip={"seed": 1, "efficiency_spread": 0.1})
+    photonet.calibrate(path, steps="efficiencies", seed=1)
+    whole = cli("optimize", path, *SMALL, "--out", "whole").json
+    interrupted("whole", "cut", b"".join(lines("whole")[:20]))
+    photonet.calibrate(path, steps="efficiencies", seed=2)
+    printed = cli("resume", "cut")
+    assert (printed.status, len(lines("cut"))) == (2, 20)
+    assert "calibration has changed since this run, which had revision 1" in printed.err
+    photonet.roll_back_calibration(path)
+    assert cli("resume", "cut", "--json").json["ports"] == whole["ports"]
+
+
 def test_examples_are_listed_and_printed(cli):
     listed = cli("example", "--json").json["examples"]
     assert {"three-paths", "twelve-stage", "lab"} <= listed.keys()

@@ -93,6 +93,19 @@ def test_start_takes_over_an_earlier_result(three):
     assert result.truth["ratio"] > 0.98 * IDEAL
 
 
+def test_start_takes_over_an_interrupted_hold(three, cli, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patched:
+        patched.setattr("photonet.jobs.hold.Keeper.run", interrupt)
+        assert cli("hold", three(), "--seconds", 60, "--seed", 2, "--out", "cut").status == 130
+    assert "--start cut" in cli("resume", "cut").err
+    result = photonet.hold(three(), seconds=np.int64(5), start="cut", seed=1)
+    assert Run.open(result.run).header["options"]["pairs"] == 1e5
+    assert result.truth["ratio"] > 0.98 * IDEAL
+
+
 @pytest.mark.parametrize("seconds", ["0", "nan", "1e9"])
 def test_impossible_durations(cli, three, seconds):
     assert cli("hold", three(), "--seconds", seconds).status == 2
