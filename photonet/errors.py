@@ -31,4 +31,4 @@ def suggest(word: str, known: Iterable[str]) -> str:
     names = list(by_lower.values())
     if not names:
         return "There is none."
-    return f"Choose from: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}."
+    return f"Choose from: {', '.join(names[:12])}{', and more' if len(names) > 12 else ''}."

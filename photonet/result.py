@@ -149,7 +149,7 @@ def verdict(advantage: bool, ratio: Estimate, *, exact: bool = False) -> str:
 
 def _interval(estimate: Estimate) -> str:
     if not math.isfinite(estimate.high):
-        return f"at least {estimate.low:.3g}"
+        return f"at least {estimate.low:.3g}" if estimate.low > 0 else "not determined"
     return str(estimate)
 
 
