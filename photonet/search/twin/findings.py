@@ -49,6 +49,7 @@ def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFin
     # The prior's curvature at the mode overstates what it says about a value near zero, so the
     # intervals use half of it. What the counts alone determine stays so under a far weaker one.
     covariance, unaided = (np.linalg.inv(information + prior / by) for by in (2, 100))
+    unpulled = layout.total_errors(twin.unpulled())
     column = np.cumsum(free) - 1
 
     def combine(indices: list[int], signs: list[float]) -> tuple[float, float, float]:
@@ -70,8 +71,9 @@ def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFin
             continue
         error, spread, alone = combine([link + k * layout.links for k in range(3)], [1.0] * 3)
         shape = (error / spread) ** 2
-        low = max(error - _Z * spread, 0.0)
-        high = min(float(gammaincinv(shape, 0.975)) * error / shape, 1.0)
+        low = max(min(error, float(unpulled[link])) - _Z * spread, 0.0)
+        skewed = float(gammaincinv(shape, 0.975)) * error / shape
+        high = min(skewed + max(float(unpulled[link]) - error, 0.0), 1.0)
         unknown = ["error"] if alone > 0.5 * max(error, twin.prior.errors.typical) else []
         phase = loss = None
         if link in loops:

@@ -151,7 +151,7 @@ class Twin:
             step[self.free] = -cho_solve(factor, gradient[self.free])
             before = level
             for length in 0.5 ** np.arange(12):
-                moved = self._moved(length * step)
+                moved = self._moved(self.vector, length * step)
                 if (reached := self.surprise(moved, weights)) < level:
                     self.vector, level = moved, reached
                     break
@@ -190,11 +190,11 @@ class Twin:
         precision[np.diag_indices_from(precision)] += curvature[self.free]
         return self.slope + gradient, cho_factor(precision, overwrite_a=True, check_finite=False)
 
-    def _moved(self, step: Floats) -> Floats:
+    def _moved(self, vector: Floats, step: Floats) -> Floats:
         """One step on, bent so that what must be positive stays so."""
         layout = self.layout
-        moved = self.vector + step
-        old = self.vector[layout.positive]
+        moved = vector + step
+        old = vector[layout.positive]
         change = step[layout.positive] / old
         falling = 0.5 * np.exp(np.clip(2 * change + 1, -3, 0))
         moved[layout.positive] = old * np.where(change > -0.5, 1 + change, falling)
@@ -239,6 +239,27 @@ class Twin:
             known = self.free[layout.rotations].sum() - unknown.sum()
             spread = ((self.vector[layout.rotations] ** 2).sum() + 0.02**2) / (known + 1)
             self.prior.rotation = float(np.clip(np.sqrt(spread), 0.002, 1.0))
+
+    def unpulled(self) -> Floats:
+        """The mode under a tenth of the prior, with the likelihood taken as quadratic.
+
+        The prior lifts every perfect link above zero, and its neighbours fall to make up for it.
+        """
+        memory, free, vector = self.remembered(), np.ix_(self.free, self.free), self.vector
+
+        def level(at: Floats) -> float:
+            return memory.terms(at)[0] + self.prior.terms(at)[0] / 10
+
+        for _ in range(20 if self.layout.links <= MANY_LINKS else 3):
+            _, gradient, curvature = self.prior.terms(vector)
+            gradient = memory.terms(vector)[1] + gradient / 10
+            diagonal = curvature / 10 + 1e-11 * np.diag(self.information)
+            precision = self.information[free] + np.diag(diagonal[self.free])
+            step = np.zeros(self.layout.size)
+            step[self.free] = -np.linalg.solve(precision, gradient[self.free])
+            tries = (self._moved(vector, step / 2**k) for k in range(8))
+            vector = next((one for one in tries if level(one) < level(vector)), vector)
+        return vector
 
     def deviations(self) -> Floats:
         """The standard deviation of each unknown, and 0 for one that is held fixed."""
