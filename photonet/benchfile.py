@@ -46,6 +46,8 @@ class BenchFile:
 
 def read_bench_file(path: str | PathLike[str]) -> BenchFile:
     """Read and check a bench file."""
+    if isinstance(path, str) and "\n" in path:
+        raise InputError("this is the text of a bench file. Save it, and give the file's path.")
     return parse_bench_file(read_text(path, max_bytes=MAX_BYTES), str(path), Path(path).resolve())
 
 

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from numbers import Real
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -98,11 +97,16 @@ class Network:
         for key, angle in given.items():
             if str(key).lower() not in angles:
                 raise InputError(f'node "{node}" has no angle "{key}". {suggest(str(key), angles)}')
-            if isinstance(angle, bool) or not isinstance(angle, Real) or not (angle * angle < 1e12):
+            number = angle.item() if isinstance(angle, np.generic) else angle
+            if (
+                isinstance(number, bool)
+                or not isinstance(number, int | float)
+                or not abs(number) < 1e6
+            ):
                 raise InputError(
                     f'{key} of node "{node}" is {angle!r:.40}. Give a number in radians.'
                 )
-            angles[str(key).lower()] = float(angle)
+            angles[str(key).lower()] = float(number)
         if math.isnan(angles["theta"]):
             raise InputError(f'node "{node}" has no theta. Give it in radians.')
         return {"theta": angles["theta"], "phi": angles["phi"]}

@@ -35,6 +35,7 @@ class WiredCounter(CoincidenceCounter):
     def count(self, seconds: float) -> Counts:
         if not (math.isfinite(seconds) and seconds > 0):
             raise InputError(f"a gate of {seconds} s is impossible. Give a positive time.")
+        self._driver._check_open()
         for analyzer in self.analyzers:
             analyzer.wait()
         pieces = math.ceil(seconds / self._driver.longest_gate)

@@ -104,6 +104,11 @@ class Driver(Instrument):
         """An error that names this instrument."""
         return InstrumentError(f"{self.where}{f', channel {channel}' if channel else ''}: {text}")
 
+    def _check_open(self) -> None:
+        """QCoDeS strips a closed instrument of its attributes, which gives puzzling errors."""
+        if "resources" not in vars(self):
+            raise InputError(f"{self.short_name}: the bench is closed. Open it again.")
+
     def get_idn(self) -> dict[str, str | None]:
         return dict(self.identity)
 

@@ -109,6 +109,7 @@ class _Rotator(Rotator):
     def start(self, angle: float) -> None:
         if not math.isfinite(angle):
             raise InputError(f"{self._driver.where}: a mount cannot turn to {angle}.")
+        self._driver._check_open()
         self.wait()
         self._driver.start_move(self._channel, math.degrees(angle))
         self._target = math.degrees(angle)

@@ -20,6 +20,7 @@ from photonet.hardware.assembly import Rig
 from photonet.hardware.calibration import Calibration, StepRecord
 from photonet.progress import progress
 from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.records.run import near
 from photonet.textfile import write_bytes
 
 if TYPE_CHECKING:
@@ -82,11 +83,11 @@ class CalibrationResult:
             f"{self.pairs:,} pairs. The heaters are off."
         )
         lines.append(
-            f"Saved as revision {self.calibration['revision']} in {self.file}"
+            f"Saved as revision {self.calibration['revision']} in {near(self.file)}"
             if self.file
             else "No calibration file was changed."
         )
-        return "\n".join([*lines, f"Counts and plots: {self.run}"] if self.run else lines)
+        return "\n".join([*lines, f"Counts and plots: {near(self.run)}"] if self.run else lines)
 
 
 def calibrate(
@@ -114,9 +115,10 @@ def calibrate(
     if source_blocked and chosen not in (None, ["dark"]):
         raise InputError("with the source blocked, only the step dark can be taken.")
     if isinstance(exposure, bool) or not (
-        isinstance(exposure, int | float) and 0.1 <= exposure <= 100
+        isinstance(exposure, int | float | np.number) and 0.1 <= exposure <= 100
     ):
         raise InputError(f"the exposure is {exposure!r:.40}. Give a factor from 0.1 to 100.")
+    exposure = float(exposure)
     with opened(bench, dry_run=dry_run, seed=seed, out=out) as ready:
         rig = rig_of(ready)
         wanted = ["dark"] if source_blocked else chosen

@@ -16,6 +16,7 @@ from photonet.meshes import Scheme
 from photonet.network import Network, Setting
 from photonet.programming import MeshLayout, layout_text
 from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.records.run import near
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,7 +44,7 @@ class Programmed:
             lines.append(
                 f"Amplitude fidelity from counts ({self.mode}): {self.amplitude_fidelity:.5f}"
             )
-        return "\n".join([*lines, *self.notes, *([f"Run: {self.run}"] if self.run else [])])
+        return "\n".join([*lines, *self.notes, *([f"Run: {near(self.run)}"] if self.run else [])])
 
 
 def mesh_layout(modes: int, *, scheme: Scheme = "clements", uncalibrated: bool = False) -> str:
