@@ -23,11 +23,13 @@ class Meter:
     """Records an event: something that the run has concluded."""
     budget: float = math.inf
     spent: int = 0
+    exhausted: bool = False
+    """Whether what is left could not pay for the counter's shortest gate."""
 
     @property
     def remaining(self) -> float:
         """The pairs that can still be asked for, less a margin for the randomness of a gate."""
-        return max(self.budget - self.spent - 60, 0.0)
+        return 0.0 if self.exhausted else max(self.budget - self.spent - 60, 0.0)
 
     def measure(self, requests: Iterable[Request]) -> list[Acquisition | None]:
         """An acquisition for each request, in order, or None where the budget ran out."""
@@ -36,6 +38,7 @@ class Meter:
         for index, acquisition in self._acquire(asked, self.budget - self.spent):
             self.spent += acquisition.counts.pairs
             done[index] = acquisition
+        self.exhausted |= any(acquisition is None for acquisition in done)
         return done
 
     def limited(self, pairs: float) -> "Meter":

@@ -1,13 +1,13 @@
 """`hold`: optimize, then stay at the optimum under drift."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet.acquisition import Acquisition
+from photonet.acquisition import PAULI_BASES, Acquisition
 from photonet.backends import Truth
 from photonet.devices import Correction
 from photonet.errors import InputError
@@ -17,6 +17,7 @@ from photonet.jobs.optimize import (
     DEFAULT_CHECK_PAIRS,
     DEFAULT_PAIRS,
     LEFT_ON,
+    coarse_gates,
     counting_pairs,
     opened_for_search,
 )
@@ -32,6 +33,7 @@ from photonet.search.methods import search
 from photonet.search.options import Options, read_options
 from photonet.search.summary import avoiding, learned
 from photonet.search.twin.findings import LinkFindings
+from photonet.search.twin.memory import Memory
 from photonet.textfile import write_bytes
 from photonet.truth import table_figures
 
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_SECONDS = 1e7
+TOO_SHORT = "The hold was too short to count in XX, YY and ZZ, so the fidelity is not determined."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,10 +64,13 @@ class Hold:
     seconds: dict[str, float]
     notes: list[str]
     truth: dict[str, float] | None
+    _memory: Memory | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet hold``."""
-        content = {k: plain(v) for k, v in vars(self).items() if k != "truth" or v is not None}
+        content = {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.repr}
+        if self.truth is None:
+            del content["truth"]
         return {"format": FORMAT, **content}
 
     def plot(self, name: str = "overview") -> "Figure":
@@ -172,14 +178,16 @@ def hold(
 
 def _hold(job: Recording, options: Options, start: Start | None, seconds: float) -> Hold:
     generator = np.random.default_rng([job.seed, 3])
+    searching = job.meter.limited(options.pairs)
     with counting_pairs(job, "Optimizing", options.pairs):
         outcome = search(
-            job.meter.limited(options.pairs),
+            searching,
             options,
             generator,
             start=start.angles if start else None,
             memory=start.memory if start else None,
         )
+    notes = [*job.devices.notes, *coarse_gates(job, {"--pairs": searching})]
     if job.run and outcome.twin:
         # Many holds end by Ctrl-C, with no result. This lets the next one start from here.
         Start(outcome.choice.angles, outcome.twin.twin.remembered()).save(
@@ -188,12 +196,14 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
     keeper = Keeper(job.meter, options, generator, outcome)
     truth = _TrueMeans(job.devices.truth) if job.devices.truth else None
     shown = reported = keeper.began
+    bases: set[str | None] = set()
 
     def probing() -> float:
         return keeper.probing / (job.now() - keeper.began)
 
     def on_gate(acquisition: Acquisition) -> None:
         nonlocal shown
+        bases.add(acquisition.request.basis)
         if truth:
             truth.add(keeper.point.choice, acquisition.counts.seconds)
         advance(job.now() - shown)
@@ -240,11 +250,13 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             "lost": keeper.lock.total_lost(),
         },
         notes=[
-            *job.devices.notes,
+            *notes,
+            *[TOO_SHORT] * (len(bases) < len(PAULI_BASES)),
             *[avoiding(dead)] * bool(dead),
             *[LEFT_ON] * (job.bench.mode != "simulated"),
         ],
         truth=truth.means() if truth else None,
+        _memory=found["_memory"],
     )
     if job.run:
         write_bytes(job.run.folder / TWIN, found["_memory"].to_bytes())

@@ -11,6 +11,7 @@ from photonet.bench import Bench
 from photonet.errors import InputError
 from photonet.estimation import Estimate, quotient
 from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
+from photonet.meter import Meter
 from photonet.network import Network
 from photonet.optics.baseline import find_baseline
 from photonet.progress import progress
@@ -29,6 +30,8 @@ from photonet.truth import exact_optimum, table_figures, true_figures
 
 DEFAULT_PAIRS = 1_000_000
 DEFAULT_CHECK_PAIRS = 200_000
+
+FEWEST_GATES = 100
 
 LEFT_ON = "The mesh is left at these settings, with its heaters on."
 
@@ -175,6 +178,19 @@ def complete(
     return result
 
 
+def coarse_gates(job: Recording, meters: dict[str, Meter]) -> list[str]:
+    """A note for each flag whose budget ran out within a few of the counter's shortest gates."""
+    shortest = job.bench.counter.shortest_gate
+    gate = shortest * sum(meter.spent for meter in meters.values()) / max(job.counting, shortest)
+    return [
+        f"{flag} {meter.budget:,.0f} is too little for this counter, whose shortest gate "
+        f"({shortest:g} s) takes about {gate:,.0f} pairs. Measurements were left out. Raise it to "
+        f"{2 * FEWEST_GATES * gate:,.0f} or more, or dim the source."
+        for flag, meter in meters.items()
+        if meter.exhausted and meter.budget < FEWEST_GATES * gate
+    ]
+
+
 def _truth(job: Recording, choice: Choice) -> dict[str, float] | None:
     """Of the table as the mesh has really set it."""
     truth = job.devices.truth
@@ -225,6 +241,7 @@ def _measured(
         found["notes"].insert(
             0, "More --check-pairs may settle it; --start keeps what was learned."
         )
+    found["notes"][:0] = coarse_gates(job, {"--pairs": searching, "--check-pairs": checking})
     return outcome.choice, {
         "fidelity": checked.fidelity,
         "baseline": checked.baseline,

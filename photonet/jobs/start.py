@@ -5,19 +5,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from photonet.arrays import Floats
 from photonet.errors import InputError
-from photonet.network import Network
+from photonet.network import Network, Settings
 from photonet.records.run import RESULT, Run, near
-from photonet.result import FORMAT, Result
+from photonet.result import FORMAT
 from photonet.textfile import read_json, write_bytes
 
 if TYPE_CHECKING:
     from photonet.search.twin.memory import Memory
 
-SettingsLike = Result | Mapping[str, Any] | str | PathLike[str]
+
+@runtime_checkable
+class Earlier(Protocol):
+    """The result of `optimize`, `hold` or `program_unitary`."""
+
+    @property
+    def settings(self) -> Settings:
+        """Where it left the mesh."""
+
+
+SettingsLike = Earlier | Mapping[str, Any] | str | PathLike[str]
 """A result, settings by node, a JSON file with either, or the folder of a run."""
 
 TWIN = "twin.npz"
@@ -47,7 +57,7 @@ class Start:
 
 def read_settings(given: SettingsLike, network: Network) -> tuple[Floats, list[Path]]:
     """The angles of every node, and where the twin of the run that they came from may be."""
-    if isinstance(given, Result):
+    if isinstance(given, Earlier):
         return network.to_angles(given.settings), []
     if isinstance(given, Mapping):
         content, name, twins = given, "settings", []
@@ -96,9 +106,9 @@ def read_start(given: SettingsLike, network: Network) -> Start:
     from photonet.search.twin.memory import topology
 
     angles, twins = read_settings(given, network)
-    if isinstance(given, Result):
-        fits = given._memory and given._memory.topology == topology(network)
-        return Start(angles, given._memory if fits else None)
+    if isinstance(given, Earlier):
+        held = getattr(given, "_memory", None)
+        return Start(angles, held if held and held.topology == topology(network) else None)
     memory = _read_memory(twins, network)
     if twins and memory is None:
         logging.getLogger("photonet").warning(

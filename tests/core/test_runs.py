@@ -183,6 +183,29 @@ def test_a_run_is_resumed_only_under_its_own_calibration(cli, write_bench):
     assert cli("resume", "cut", "--json").json["ports"] == whole["ports"]
 
 
+def test_a_search_ends_when_its_budget_cannot_pay_for_another_gate(write_bench, monkeypatch):
+    steps = iter(range(100))
+    monkeypatch.setattr("photonet.recording.Recording._log_event", lambda *_: next(steps))
+    path = write_bench("lab", pair_rate=2e6)  # 2,000 pairs in the counter's shortest gate
+    result = photonet.optimize(path, pairs=5e4, dry_run=True, seed=1)
+    assert 4e4 < result.pairs["search"] <= 5e4
+    assert "--pairs 50,000 is too little for this counter" in str(result)
+    assert result.advantage
+
+
+def test_a_bench_that_was_opened_again_is_closed(write_bench):
+    first = photonet.open_bench(write_bench("lab"), dry_run=True)
+    with photonet.open_bench("bench.toml", dry_run=True):
+        for use in (lambda: first.counter.count(0.1), lambda: first.analyzers["alice"].set("X")):
+            with pytest.raises(photonet.PhotonetError, match="is closed"):
+                use()
+
+
+def test_the_text_of_a_bench_file_is_not_taken_for_its_path():
+    with pytest.raises(photonet.InputError, match="Save it"):
+        photonet.optimize(photonet.example("nested"))
+
+
 def test_examples_are_listed_and_printed(cli):
     listed = cli("example", "--json").json["examples"]
     assert {"three-paths", "twelve-stage", "lab"} <= listed.keys()

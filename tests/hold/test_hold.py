@@ -106,6 +106,14 @@ def test_start_takes_over_an_interrupted_hold(three, cli, monkeypatch):
     assert result.truth["ratio"] > 0.98 * IDEAL
 
 
+def test_a_hold_serves_as_a_start_and_says_when_it_was_too_short(three):
+    first = hold(three(), 1)
+    assert "the fidelity is not determined" in str(first)
+    second = photonet.hold(three(), seconds=7, start=first, seed=2)
+    assert Run.open(second.run).header["options"]["pairs"] == 1e5
+    assert not second.notes
+
+
 @pytest.mark.parametrize("seconds", ["0", "nan", "1e9"])
 def test_impossible_durations(cli, three, seconds):
     assert cli("hold", three(), "--seconds", seconds).status == 2
