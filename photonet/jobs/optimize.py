@@ -182,10 +182,11 @@ def coarse_gates(job: Recording, meters: dict[str, Meter]) -> list[str]:
     """A note for each flag whose budget ran out within a few of the counter's shortest gates."""
     shortest = job.bench.counter.shortest_gate
     gate = shortest * sum(meter.spent for meter in meters.values()) / max(job.counting, shortest)
+    enough = float(f"{2 * FEWEST_GATES * gate:.2g}")
     return [
         f"{flag} {meter.budget:,.0f} is too little for this counter, whose shortest gate "
         f"({shortest:g} s) takes about {gate:,.0f} pairs. Measurements were left out. Raise it to "
-        f"{2 * FEWEST_GATES * gate:,.0f} or more, or dim the source."
+        f"{enough:,.0f} or more, or dim the source."
         for flag, meter in meters.items()
         if meter.exhausted and meter.budget < FEWEST_GATES * gate
     ]
