@@ -145,6 +145,8 @@ def recording(
     watch: bool = False,
 ) -> Iterator[Recording]:
     """Record a job. If it fails or is interrupted, the bench goes to its safe state."""
+    if out is not None and not record:
+        raise InputError("out names a folder, but record is false. Leave out one of them.")
     devices = bench._devices
     if seed is not None and not bench._seed_was_given and devices.truth:
         bench._seed = check_seed(seed)

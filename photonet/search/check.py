@@ -23,8 +23,8 @@ from photonet.search.tally import NINE, THREE, Probe, Shares, Tally, measure, su
 
 MOST_ROUTES = 32
 
-_HEATS = (0.16, 0.14, 0.14)
-"""The share of the budget for each heat of the race."""
+_HEATS = (0.23, 0.2, 0.2)
+"""The share of the baseline's budget for each heat of the race."""
 
 
 @dataclass(frozen=True)
@@ -104,15 +104,17 @@ def _allowing_for(fresh: Estimate, estimates: Mapping[Route, Estimate], winner: 
 def check(
     meter: Meter, choice: Choice, hints: RouteHints, frames: Mapping[str, Correction]
 ) -> Check:
-    """Spend the meter's budget on the baseline, and then on the choice."""
+    """Spend the meter's budget on the choice, before its phases drift, and then on the baseline."""
     network = meter.network
+    probe = Probe(choice.angles, 0.3 * meter.remaining, THREE, {**frames, **choice.corrections})
+    (chosen,) = measure(meter, [probe], "check")
     routes, exhaustive = _candidates(meter, hints, frames)
     size = len(network.links)
     bright = cheapest_routes(network, hints.losses[:size], 4, hints.losses[size:])
     shares = THREE if hints.unrotated else NINE
     race = _Race(meter, list(dict.fromkeys(routes + bright)), frames, shares)
     budget = meter.remaining
-    for share in _HEATS if len(routes) > 4 else (0.35,):
+    for share in _HEATS if len(routes) > 4 else (0.5,):
         race.heat(routes, bright, share * budget)
         if not any(rate.value for rate in race.rates.values()) or not race.fidelities:
             raise InstrumentError(
@@ -127,12 +129,10 @@ def check(
     frame = supported_correction(race.counts(best), frames.get(port, NO_CORRECTION))
     left = meter.remaining
     probes = [
-        Probe(route_angles(network, best), 0.38 * left, NINE, {**frames, port: frame}),
-        Probe(route_angles(network, brightest), 0.08 * left, {"ZZ": 1}, frames),
+        Probe(route_angles(network, best), 0.8 * left, NINE, {**frames, port: frame}),
+        Probe(route_angles(network, brightest), 0.18 * left, {"ZZ": 1}, frames),
     ]
     single, shining = measure(meter, probes, "baseline")
-    probe = Probe(choice.angles, 0.98 * meter.remaining, THREE, {**frames, **choice.corrections})
-    (chosen,) = measure(meter, [probe], "check")
     reference = _allowing_for(shining.rate(network.ports[brightest.port]), race.rates, brightest)
     return Check(
         pauli_fidelity(chosen.counts(*choice.corrections)),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -73,12 +72,8 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
     step = (
         0.3 if sampler.trials([start], min(shots, meter.remaining / 10))[0].success > 0.7 else 0.8
     )
-    if objective.variant == "deterministic":
-        # Far from the probabilistic optimum no port profits from a correction: the cost is flat.
-        sampler.objective = replace(objective, variant="probabilistic")
-        start = _minimise(sampler, start, shots, step, meter.remaining / 2)
-        sampler.objective = objective
-        return sampler.choose(_minimise(sampler, start, shots, 0.15, reserve), reserve)
+    # Unless the dim ports are nearly dark, none profits from a correction and the cost is flat.
+    sampler.flip_dim_ports = objective.variant == "deterministic"
     return sampler.choose(_minimise(sampler, start, shots, step, reserve), reserve)
 
 

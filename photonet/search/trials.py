@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from photonet.arrays import Floats
-from photonet.estimation import Estimate, corrected_fidelity
+from photonet.estimation import Estimate, bell_estimates, corrected_fidelity
 from photonet.meter import Meter
 from photonet.network import Setting
 from photonet.routes import cheapest_routes
@@ -32,11 +32,18 @@ class Trial:
     pairs: int
 
 
+def _best_flip(counts: dict[str, Floats]) -> Estimate:
+    weights = bell_estimates(counts)
+    return max((weights[name] for name in ("phi-", "psi+", "psi-")), key=lambda one: one.value)
+
+
 class Sampler:
     """Measures settings as the paper's loop does, choosing Bob's corrections from the counts."""
 
     def __init__(self, meter: Meter, objective: Objective, survey: Survey, *, nine: bool = False):
         self.meter, self.objective, self.survey = meter, objective, survey
+        self.flip_dim_ports = False
+        """Give every port but the brightest an X, Y or Z, even where no correction is better."""
         self._shares = NINE if nine else THREE
         ports = meter.network.ports
         alive = np.isfinite(survey.losses[-len(ports) :])
@@ -73,7 +80,12 @@ class Sampler:
         ports = self._kept(tally)
         totals = np.array([tally.total(port) for port in ports])
         total = float(totals.sum())
-        estimates = [corrected_fidelity(tally.counts(port))[0] for port in ports]
+        estimates = [
+            _best_flip(tally.counts(port))
+            if self.flip_dim_ports and seen < totals.max()
+            else corrected_fidelity(tally.counts(port))[0]
+            for port, seen in zip(ports, totals, strict=True)
+        ]
         weights = totals / total if total else np.full(len(ports), 1 / len(ports))
         fidelity = Estimate(*(weights @ [[e.value, e.low, e.high] for e in estimates]).tolist())
         # Half an error more keeps the logarithm finite, and stops a dark setting looking perfect.

@@ -40,6 +40,11 @@ def test_cobyla_climbs_from_a_dark_fringe_and_corrects_bob(write_bench, variant,
     assert result.pairs["search"] <= 5e6
 
 
+def test_cobyla_leaves_the_deterministic_plateau_on_a_default_budget(write_bench):
+    options = {"method": "cobyla", "variant": "deterministic", "check_pairs": 5e3, "seed": 7}
+    assert photonet.optimize(write_bench("path-noise"), **options).truth["ratio"] > 1.2
+
+
 class Scan:
     """Tries some values of one angle."""
 
