@@ -73,8 +73,10 @@ def test_a_database_gains_each_run_once(run, oddly_named, odd_names):
     assert ids == [1, 2, 1]
     with loaded(photonet.export(oddly_named.run, out="lab.db")) as dataset:
         (name,) = [n for n, p in dataset.paramspecs.items() if p.label == f"phi {odd_names['bob']}"]
-        last = dataset.get_parameter_data(name)[name][name][-1]
-    assert last == pytest.approx(oddly_named.settings[odd_names["bob"]]["phi"])
+        phis = dataset.get_parameter_data(name)[name][name]
+    journal = Run.open(oddly_named.run).acquisitions()
+    assert phis == pytest.approx([one.request.settings[odd_names["bob"]]["phi"] for one in journal])
+    assert oddly_named.settings[odd_names["bob"]]["phi"] in phis
 
 
 def test_names_that_differ_only_in_case_or_signs_get_their_own_columns(optimized):
