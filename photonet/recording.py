@@ -33,6 +33,7 @@ def opened(
     dry_run: bool,
     seed: int | None,
     out: Out,
+    record: bool,
     vet: Callable[[Network], None] = lambda network: None,
     exact: bool = False,
 ) -> Iterator[Bench]:
@@ -40,6 +41,8 @@ def opened(
 
     Opening a bench takes its heaters to zero, so `vet` refuses what it can before that.
     """
+    if out is not None and not record:
+        raise InputError("out names a folder, but record is false. Leave out one of them.")
     check_out(out)
     if not isinstance(bench, Bench):
         file = read_bench_file(bench)
@@ -145,8 +148,6 @@ def recording(
     watch: bool = False,
 ) -> Iterator[Recording]:
     """Record a job. If it fails or is interrupted, the bench goes to its safe state."""
-    if out is not None and not record:
-        raise InputError("out names a folder, but record is false. Leave out one of them.")
     devices = bench._devices
     if seed is not None and not bench._seed_was_given and devices.truth:
         bench._seed = check_seed(seed)

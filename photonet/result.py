@@ -58,10 +58,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet optimize``."""
-        content = {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.repr}
-        if self.truth is None:
-            del content["truth"]
-        return {"format": FORMAT, **content}
+        return stored_form(self)
 
     def plot(self, name: str = "overview") -> "Figure":
         """One figure of the run's report. ``docs/reports.md`` lists their names."""
@@ -157,14 +154,22 @@ def _listed(ports: list[str]) -> str:
     return ", ".join(ports) if len(ports) <= 3 else f"{len(ports)} ports"
 
 
-def plain(value: Any) -> Any:
+def stored_form(result: Any) -> dict[str, Any]:
+    """The public fields of a result as JSON. A real bench has no `truth` key."""
+    content = {f.name: _plain(getattr(result, f.name)) for f in fields(result) if f.repr}
+    if result.truth is None:
+        del content["truth"]
+    return {"format": FORMAT, **content}
+
+
+def _plain(value: Any) -> Any:
     """A field of a result as a JSON value."""
     if hasattr(value, "to_dict"):
-        return plain(value.to_dict())
+        return _plain(value.to_dict())
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [_plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return str(value) if isinstance(value, Path) else value

@@ -119,7 +119,7 @@ def calibrate(
     ):
         raise InputError(f"the exposure is {exposure!r:.40}. Give a factor from 0.1 to 100.")
     exposure = float(exposure)
-    with opened(bench, dry_run=dry_run, seed=seed, out=out) as ready:
+    with opened(bench, dry_run=dry_run, seed=seed, out=out, record=record) as ready:
         rig = rig_of(ready)
         wanted = ["dark"] if source_blocked else chosen
         planned = plan(wanted, rig.calibration, len(rig.mesh.drive.names), timing=bool(rig.timing))

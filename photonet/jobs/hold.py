@@ -1,6 +1,6 @@
 """`hold`: optimize, then stay at the optimum under drift."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,7 @@ from photonet.optics.baseline import Baseline, find_baseline
 from photonet.progress import progress
 from photonet.recording import BenchLike, Out, Recording, recording
 from photonet.records.run import near
-from photonet.result import FORMAT, MODES, plain
+from photonet.result import MODES, stored_form
 from photonet.search.choice import Choice
 from photonet.search.methods import search
 from photonet.search.options import Options, read_options
@@ -68,10 +68,7 @@ class Hold:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet hold``."""
-        content = {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.repr}
-        if self.truth is None:
-            del content["truth"]
-        return {"format": FORMAT, **content}
+        return stored_form(self)
 
     def plot(self, name: str = "overview") -> "Figure":
         """One figure of the run's report. ``docs/reports.md`` lists their names."""
@@ -164,7 +161,7 @@ def hold(
             "exact": False,
         }
     )
-    with opened_for_search(bench, options, start, dry_run, seed, out) as (ready, begun):
+    with opened_for_search(bench, options, start, dry_run, seed, out, record) as (ready, begun):
         if pairs is None and begun and begun.memory:
             shorter = RELEARN_PAIRS / 4 * max(len(ready.network.links) / 25, 1)
             options = options.model_copy(update={"pairs": min(shorter, options.pairs)})

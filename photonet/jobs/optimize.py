@@ -82,7 +82,7 @@ def optimize(
             "exact": exact,
         }
     )
-    with opened_for_search(bench, options, start, dry_run, seed, out) as (ready, begun):
+    with opened_for_search(bench, options, start, dry_run, seed, out, record) as (ready, begun):
         stored = {**options.model_dump(), "start": begun is not None}
         with recording(
             ready, "optimize", stored, seed=seed, out=out, record=record, watch=watch
@@ -100,6 +100,7 @@ def opened_for_search(
     dry_run: bool,
     seed: int | None,
     out: Out,
+    record: bool,
 ) -> Iterator[tuple[Bench, Start | None]]:
     """The bench and the search's start. A wrong option or start touches no instrument."""
     begun = None
@@ -110,7 +111,9 @@ def opened_for_search(
         if start is not None:
             begun = read_start(start, network)
 
-    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=vet, exact=options.exact) as ready:
+    with opened(
+        bench, dry_run=dry_run, seed=seed, out=out, record=record, vet=vet, exact=options.exact
+    ) as ready:
         yield ready, begun
 
 

@@ -81,7 +81,7 @@ def program_unitary(
     def vet(network: Network) -> None:
         MeshLayout(network).settings(matrix, light)
 
-    with opened(bench, dry_run=dry_run, seed=seed, out=out, vet=vet) as ready:
+    with opened(bench, dry_run=dry_run, seed=seed, out=out, record=record, vet=vet) as ready:
         layout = MeshLayout(ready.network)
         settings, keep = layout.settings(matrix, light), record and bool(check_pairs or out)
         options = {"check_pairs": check_pairs}

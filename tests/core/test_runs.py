@@ -211,3 +211,10 @@ def test_examples_are_listed_and_printed(cli):
     assert {"three-paths", "twelve-stage", "lab"} <= listed.keys()
     assert cli("example", "Nested").out == photonet.example("nested")
     assert 'Did you mean "nested"' in cli("example", "nestd").err
+
+
+def test_a_folder_for_an_unrecorded_run_is_refused_before_the_bench_opens(write_bench, monkeypatch):
+    monkeypatch.setattr(photonet.Bench, "__init__", lambda *_, **__: pytest.fail("it opened"))
+    for job in (photonet.optimize, photonet.calibrate):
+        with pytest.raises(photonet.InputError, match="record is false"):
+            job(write_bench(), out="run", record=False)
