@@ -76,7 +76,7 @@ def test_a_database_gains_each_run_once(run, oddly_named, odd_names):
         phis = dataset.get_parameter_data(name)[name][name]
     journal = Run.open(oddly_named.run).acquisitions()
     assert phis == pytest.approx([one.request.settings[odd_names["bob"]]["phi"] for one in journal])
-    assert oddly_named.settings[odd_names["bob"]]["phi"] in phis
+    assert pytest.approx(oddly_named.settings[odd_names["bob"]]["phi"]) in list(phis)
 
 
 def test_names_that_differ_only_in_case_or_signs_get_their_own_columns(optimized):
