@@ -19,7 +19,7 @@ EXAMPLES = {"lab": "probabilistic", "lab-two-ports": "deterministic"}
 
 
 def path_of(example):
-    return str(files("photonet") / "examples" / f"{example}.toml")
+    return str(files("photonet.network") / "examples" / f"{example}.toml")
 
 
 def share(result, best):

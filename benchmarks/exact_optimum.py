@@ -10,12 +10,14 @@ from itertools import product
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet import topologies
-from photonet.benchfile import parse_bench_file
+from photonet.files.toml import to_toml
+from photonet.jobs.truth import true_figures
+from photonet.network import families
+from photonet.network.benchfile import parse_bench_file
 from photonet.optics.baseline import find_baseline
+from photonet.search.exact import _Known, exact_optimum
 from photonet.search.landscape import Point
 from photonet.search.objective import Objective
-from photonet.truth import _Known, exact_optimum, true_figures
 from photonet_simulators.spec import read_optics
 
 RESTARTS = 60
@@ -26,19 +28,19 @@ def network(kind, rng):
     """Mild networks have the paper's noise. Harsh ones have all that a bench file can say."""
     shape = rng.integers(3)
     if shape == 0:
-        bench = topologies.parallel([[]] * rng.integers(2, 5))
+        bench = families.parallel([[]] * rng.integers(2, 5))
     elif shape == 1:
-        bench = topologies.lattice(rng.integers(2, 4), 3)
+        bench = families.lattice(rng.integers(2, 4), 3)
     else:
-        bench = topologies.branching(rng, dividing := rng.integers(2, 6), dividing + 2)
-    bench = topologies.with_random_noise(bench, rng, rough=kind != "mild")
+        bench = families.branching(rng, dividing := rng.integers(2, 6), dividing + 2)
+    bench = families.with_random_noise(bench, rng, rough=kind != "mild")
     if kind == "harsh":
         bench["simulation"]["path_noise"] = float(rng.choice([0, 0.1]))
         for (segment,) in bench["simulation"]["links"].values():
             segment["fidelity"] = rng.uniform(0.9, 1)
             segment["delta"] = float(rng.choice([0, 0, 0.5]))
             segment["rotation"] = (rng.normal(size=3) * rng.choice([0, 0.2, 1])).tolist()
-    return read_optics(parse_bench_file(topologies.to_toml(bench), kind))
+    return read_optics(parse_bench_file(to_toml(bench), kind))
 
 
 def blind_search(optics, objective, rng):

@@ -32,7 +32,7 @@ LASTING = 1_000_000
 
 
 def example(name):
-    return (files("photonet") / "examples" / f"{name}.toml").read_text(encoding="utf-8")
+    return (files("photonet.network") / "examples" / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def with_abacus(text):

@@ -15,12 +15,13 @@ from matplotlib.figure import Figure
 from shares import bench_of, optimum
 
 import photonet
+from photonet.files.toml import to_toml
+from photonet.jobs.truth import table_figures
+from photonet.network.families import twelve_stage_like
 from photonet.optics.baseline import find_baseline
-from photonet.plotstyle import BLUE, VERMILION, render, style
 from photonet.records.run import Run
 from photonet.search.choice import Choice
-from photonet.topologies import to_toml, twelve_stage_like
-from photonet.truth import table_figures
+from photonet.support.plotstyle import BLUE, VERMILION, render, style
 
 
 def network(seed, **simulation):

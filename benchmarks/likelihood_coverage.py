@@ -9,7 +9,7 @@ import time
 import numpy as np
 from interval_coverage import TURNS, WEIGHTS, state_of
 
-from photonet.devices import NO_CORRECTION
+from photonet.devices.interfaces import NO_CORRECTION
 from photonet.estimation.projectors import ProjectorFit, projector
 from photonet.optics.polarization import best_correction, overlap
 

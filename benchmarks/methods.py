@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from shares import bench_of, score
 
-from photonet.plotstyle import BLUE, GREEN, GREY, ORANGE, VERMILION, render, style
-from photonet.topologies import twelve_stage_like
+from photonet.network.families import twelve_stage_like
+from photonet.support.plotstyle import BLUE, GREEN, GREY, ORANGE, VERMILION, render, style
 
 BUDGETS = (1e4, 1e5, 1e6, 1e7)
 

@@ -12,13 +12,13 @@ import numpy as np
 from careful_qutip import CarefulQutip, HandTunedQutip
 from threadpoolctl import threadpool_limits
 
-from photonet import topologies
+from photonet.network import families
+from photonet.network.routes import count_routes
 from photonet.optics.baseline import find_baseline
 from photonet.optics.plan import plan
-from photonet.routes import count_routes
+from photonet.search.exact import exact_optimum
 from photonet.search.objective import Objective
 from photonet.studies.optima import example_content, optics_of
-from photonet.truth import exact_optimum
 
 RNG = np.random.default_rng(0)
 
@@ -60,7 +60,7 @@ def beside_qutip():
 
 
 def growth(name, bench, *, optimum=False):
-    optics = optics_of(topologies.with_random_noise(bench, RNG))
+    optics = optics_of(families.with_random_noise(bench, RNG))
     network = optics.network
     # Working memory is taken when the optics are made, and the tape at the first gradient.
     tracemalloc.start()
@@ -89,7 +89,7 @@ def approximate_baselines(count=10):
     for name, turn in [("noise alone", 0), ("rotations of 0.5 rad too", 0.5)]:
         excess = []
         for _ in range(count):
-            bench = topologies.with_random_noise(topologies.lattice(9, 9), RNG)
+            bench = families.with_random_noise(families.lattice(9, 9), RNG)
             for (segment,) in bench["simulation"]["links"].values():
                 segment["rotation"] = RNG.normal(0, turn, 3).tolist()
             optics = optics_of(bench)
@@ -106,12 +106,12 @@ def main():
         "  --exact s"
     )
     for length in (4, 33, 100, 333, 3333):
-        growth(f"lattice 3×{length}", topologies.lattice(3, length), optimum=length == 333)
+        growth(f"lattice 3×{length}", families.lattice(3, length), optimum=length == 333)
     for paths in (4, 8, 16, 32, 64):
-        growth(f"{paths} paths", topologies.parallel([[]] * paths), optimum=paths == 32)
-    growth("lattice 32×32", topologies.lattice(32, 32))
-    growth("random, usual", topologies.branching(RNG), optimum=True)
-    growth("random, tenfold", topologies.branching(RNG, 60, 90), optimum=True)
+        growth(f"{paths} paths", families.parallel([[]] * paths), optimum=paths == 32)
+    growth("lattice 32×32", families.lattice(32, 32))
+    growth("random, usual", families.branching(RNG), optimum=True)
+    growth("random, tenfold", families.branching(RNG, 60, 90), optimum=True)
     approximate_baselines()
 
 

@@ -16,8 +16,8 @@ import numpy as np
 
 import photonet
 from photonet.reporting.contents import Contents
-from photonet.reporting.live import MOST_BYTES
-from photonet.reporting.page import page
+from photonet.reporting.live.server import MOST_BYTES
+from photonet.reporting.page.document import page
 
 
 def lengthen(run: Path, lines: list[str], acquisitions: int) -> None:

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 import photonet
-from photonet.benchfile import parse_bench_file
-from photonet.topologies import to_toml
+from photonet.files.toml import to_toml
+from photonet.network.benchfile import parse_bench_file
 
 
 @dataclass

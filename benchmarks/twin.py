@@ -9,7 +9,7 @@ import numpy as np
 from shares import score, summary
 
 import photonet
-from photonet.topologies import lattice, twelve_stage_like, with_random_noise
+from photonet.network.families import lattice, twelve_stage_like, with_random_noise
 
 
 def plain(generator):

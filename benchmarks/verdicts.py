@@ -9,7 +9,7 @@ import numpy as np
 from shares import bench_of
 
 import photonet
-from photonet.topologies import NOISES, parallel, twelve_stage_like
+from photonet.network.families import NOISES, parallel, twelve_stage_like
 
 
 def three_paths(generator, lowest=0.88, **more):

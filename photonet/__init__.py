@@ -8,18 +8,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from photonet.acquisition import Acquisition as Acquisition
-    from photonet.acquisition import Request as Request
-    from photonet.bench import Bench as Bench
-    from photonet.bench import open_bench as open_bench
-    from photonet.clock import Clock as Clock
-    from photonet.devices import CoincidenceCounter as CoincidenceCounter
-    from photonet.devices import Counts as Counts
-    from photonet.devices import CurrentSource as CurrentSource
-    from photonet.devices import Mesh as Mesh
-    from photonet.devices import PhaseShifter as PhaseShifter
-    from photonet.devices import PolarizationAnalyzer as PolarizationAnalyzer
-    from photonet.devices import Rotator as Rotator
+    from photonet.bench.bench import Bench as Bench
+    from photonet.bench.bench import open_bench as open_bench
+    from photonet.devices.acquisition import Acquisition as Acquisition
+    from photonet.devices.acquisition import Request as Request
+    from photonet.devices.clock import Clock as Clock
+    from photonet.devices.interfaces import CoincidenceCounter as CoincidenceCounter
+    from photonet.devices.interfaces import Counts as Counts
+    from photonet.devices.interfaces import Mesh as Mesh
+    from photonet.devices.interfaces import PhaseShifter as PhaseShifter
+    from photonet.devices.interfaces import PolarizationAnalyzer as PolarizationAnalyzer
+    from photonet.devices.roles import CurrentSource as CurrentSource
+    from photonet.devices.roles import Rotator as Rotator
     from photonet.errors import InputError as InputError
     from photonet.errors import InstrumentError as InstrumentError
     from photonet.errors import PhotonetError as PhotonetError
@@ -41,32 +41,32 @@ if TYPE_CHECKING:
     from photonet.jobs.program_unitary import mesh_layout as mesh_layout
     from photonet.jobs.program_unitary import program_unitary as program_unitary
     from photonet.jobs.report import report as report
+    from photonet.jobs.result import Result as Result
     from photonet.jobs.resume import resume as resume
     from photonet.jobs.runs import runs as runs
     from photonet.jobs.simulate import simulate as simulate
-    from photonet.jobs.study import study as study
-    from photonet.jobs.sweep import sweep as sweep
-    from photonet.result import Result as Result
-    from photonet.search.external import Optimizer as Optimizer
-    from photonet.search.trials import Trial as Trial
+    from photonet.search.model_free.optimizers import Optimizer as Optimizer
+    from photonet.search.model_free.trials import Trial as Trial
+    from photonet.studies.study import study as study
+    from photonet.studies.sweep import sweep as sweep
 
 _HOMES = {
     "hold": "jobs.hold",
-    "Bench": "bench",
-    "open_bench": "bench",
-    "Request": "acquisition",
-    "Acquisition": "acquisition",
-    "Counts": "devices",
-    "Mesh": "devices",
-    "PhaseShifter": "devices",
-    "PolarizationAnalyzer": "devices",
-    "CoincidenceCounter": "devices",
-    "CurrentSource": "devices",
-    "Rotator": "devices",
-    "Clock": "clock",
-    "Result": "result",
-    "Optimizer": "search.external",
-    "Trial": "search.trials",
+    "Bench": "bench.bench",
+    "open_bench": "bench.bench",
+    "Request": "devices.acquisition",
+    "Acquisition": "devices.acquisition",
+    "Counts": "devices.interfaces",
+    "Mesh": "devices.interfaces",
+    "PhaseShifter": "devices.interfaces",
+    "PolarizationAnalyzer": "devices.interfaces",
+    "CoincidenceCounter": "devices.interfaces",
+    "CurrentSource": "devices.roles",
+    "Rotator": "devices.roles",
+    "Clock": "devices.clock",
+    "Result": "jobs.result",
+    "Optimizer": "search.model_free.optimizers",
+    "Trial": "search.model_free.trials",
     "optimize": "jobs.optimize",
     "resume": "jobs.resume",
     "demo": "jobs.demo",
@@ -81,8 +81,8 @@ _HOMES = {
     "examples": "jobs.example",
     "simulate": "jobs.simulate",
     "runs": "jobs.runs",
-    "study": "jobs.study",
-    "sweep": "jobs.sweep",
+    "study": "studies.study",
+    "sweep": "studies.sweep",
     "report": "jobs.report",
     "export": "jobs.export",
     "Estimate": "estimation",

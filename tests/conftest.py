@@ -9,7 +9,7 @@ from hypothesis import settings
 
 import photonet
 from photonet.cli.app import run
-from photonet.topologies import to_toml
+from photonet.files.toml import to_toml
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

@@ -9,7 +9,7 @@ from typing import Annotated
 from pydantic import Field
 from qcodes.validators import Numbers
 
-from photonet.schema import Number
+from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
 from photonet_drivers.roles import CounterDriver, Gate, Pair, Timing
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist

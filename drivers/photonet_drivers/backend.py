@@ -5,14 +5,15 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from typing import Literal
 
-from photonet.backends import Devices
-from photonet.benchfile import BenchFile
-from photonet.clock import Clock
-from photonet.devices import ALICE
+from photonet.bench.assembly import assemble
+from photonet.bench.backends import Devices
+from photonet.devices.clock import Clock
+from photonet.devices.interfaces import ALICE
 from photonet.errors import InstrumentError
-from photonet.hardware import CounterTiming, assemble, read_chip
-from photonet.hardware.controls import DELAY, WINDOW
-from photonet.signals import uninterrupted
+from photonet.hardware.chip import read_chip
+from photonet.hardware.controls import DELAY, WINDOW, CounterTiming
+from photonet.network.benchfile import BenchFile
+from photonet.support.signals import uninterrupted
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.rack import Hosts, Rack
 from photonet_drivers.roles import CounterDriver

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 
-from photonet.benchfile import BenchFile
-from photonet.devices import ALICE
+from photonet.bench.findings import Finding
+from photonet.devices.interfaces import ALICE
 from photonet.errors import PhotonetError
-from photonet.findings import Finding
-from photonet.hardware import read_chip
+from photonet.hardware.chip import read_chip
+from photonet.network.benchfile import BenchFile
 from photonet_drivers.backend import reach_safe_state, safe_on_error
 from photonet_drivers.rack import Hosts, Rack
 from photonet_drivers.transport.host import Host

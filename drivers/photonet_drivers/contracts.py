@@ -12,21 +12,20 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from photonet.arrays import Complexes
-from photonet.clock import Clock
-from photonet.devices import (
+from photonet.devices.clock import Clock
+from photonet.devices.interfaces import (
     ALICE,
     NO_CORRECTION,
     CoincidenceCounter,
-    CurrentSource,
     Mesh,
     PhaseShifter,
     PolarizationAnalyzer,
-    Rotator,
 )
+from photonet.devices.roles import CurrentSource, Rotator
 from photonet.errors import InputError, PhotonetError
-from photonet.network import Setting
+from photonet.network.graph import Setting
 from photonet.optics.polarization import analyzer_bras
+from photonet.support.arrays import Complexes
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
 from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver

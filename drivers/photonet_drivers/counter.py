@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
 
-from photonet.devices import ALICE, CoincidenceCounter, Counts, PolarizationAnalyzer
+from photonet.bench.gating import add_counts
+from photonet.devices.interfaces import ALICE, CoincidenceCounter, Counts, PolarizationAnalyzer
 from photonet.errors import InputError
-from photonet.gating import add_counts
 from photonet_drivers.roles import CounterDriver, Pair
 
 

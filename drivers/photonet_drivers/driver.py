@@ -9,7 +9,7 @@ from pydantic import Field
 from qcodes.instrument import Instrument
 
 from photonet.errors import InputError, InstrumentError
-from photonet.schema import Number, Table, validate
+from photonet.files.toml import Number, Table, validate
 from photonet_drivers.transport.dialogue import Dialogue
 from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.link import Framing, Link, PortLost, take_line

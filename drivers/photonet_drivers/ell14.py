@@ -9,7 +9,7 @@ from pydantic import Field
 from qcodes.instrument import InstrumentChannel
 from qcodes.validators import Numbers
 
-from photonet.schema import Number
+from photonet.files.toml import Number
 from photonet_drivers.driver import Baud, Wired, WireOptions
 from photonet_drivers.roles import MountDriver
 from photonet_drivers.transport.dialogue import Dialogue, Marker, insist

@@ -10,7 +10,7 @@ from qcodes.instrument import InstrumentChannel
 from qcodes.validators import Numbers
 
 from photonet.errors import InstrumentError
-from photonet.schema import Number
+from photonet.files.toml import Number
 from photonet_drivers.driver import Baud, Timeout, Wired, WireOptions
 from photonet_drivers.roles import MountDriver
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist

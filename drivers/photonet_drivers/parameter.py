@@ -11,7 +11,7 @@ from qcodes.instrument import Instrument
 from qcodes.parameters import ParameterBase
 
 from photonet.errors import InputError, InstrumentError
-from photonet.schema import Number
+from photonet.files.toml import Number
 from photonet_drivers.driver import Options
 from photonet_drivers.roles import HeaterDriver
 

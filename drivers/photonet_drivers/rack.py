@@ -9,7 +9,7 @@ from typing import Any, cast
 from qcodes.instrument import Instrument
 from qcodes.utils import NumpyJSONEncoder
 
-from photonet.devices import CurrentSource, Rotator
+from photonet.devices.roles import CurrentSource, Rotator
 from photonet.errors import InstrumentError, PhotonetError
 from photonet.hardware.chip import Chip
 from photonet_drivers.driver import Driver

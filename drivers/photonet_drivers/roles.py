@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from photonet.devices import CurrentSource, Rotator
+from photonet.devices.roles import CurrentSource, Rotator
 from photonet.errors import InputError
 from photonet_drivers.driver import Driver
 

@@ -13,7 +13,7 @@ from pydantic import Field
 from qcodes.validators import Numbers
 
 from photonet.errors import PhotonetError
-from photonet.schema import Number
+from photonet.files.toml import Number
 from photonet_drivers.driver import Options, Timeout
 from photonet_drivers.roles import CounterDriver, Gate, Pair, Timing
 from photonet_drivers.transport.dialogue import BadReply, insist

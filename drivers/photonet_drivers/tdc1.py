@@ -8,7 +8,7 @@ from pydantic import Field
 from qcodes.validators import Numbers
 
 from photonet.errors import InputError
-from photonet.schema import Number
+from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
 from photonet_drivers.roles import CounterDriver, Gate, Pair
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from photonet.backends import load_plugin
-from photonet.benchfile import BenchFile
-from photonet.devices import ALICE
+from photonet.bench.backends import load_plugin
+from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
-from photonet.hardware import check_heaters, read_chip
-from photonet.schema import Table, validate
+from photonet.files.toml import Table, validate
+from photonet.hardware.chip import read_chip
+from photonet.hardware.rig import check_heaters
+from photonet.network.benchfile import BenchFile
 from photonet_drivers.driver import Driver, Options, Wired
 from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver
 from photonet_drivers.transport.ports import ADDRESS_FORMS, canonical, is_address

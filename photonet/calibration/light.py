@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.calibration.probe import Probe, Readings
-from photonet.hardware.layout import driven_heaters, heater_names
+from photonet.calibration.bench import Probe, Readings
+from photonet.hardware.parts import driven_heaters, heater_names
+from photonet.support.arrays import Floats
 
 _TRIES = 24
 _ENOUGH = 50

@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable
 
 from pydantic import ValidationError
 
-from photonet.calibration.chip import ChipSteps
-from photonet.calibration.delays import calibrate_delays
-from photonet.calibration.detectors import (
+from photonet.calibration.analyzers.waveplates import calibrate_waveplates
+from photonet.calibration.bench import Outcome, Probe
+from photonet.calibration.chip.steps import ChipSteps
+from photonet.calibration.detectors.delays import calibrate_delays
+from photonet.calibration.detectors.rates import (
     calibrate_dark,
     calibrate_dark_blocked,
     calibrate_efficiencies,
 )
-from photonet.calibration.plates import calibrate_waveplates
-from photonet.calibration.probe import Outcome, Probe
 from photonet.errors import InputError, suggest
-from photonet.hardware.calibration import Calibration
+from photonet.hardware.calibration_file import Calibration
 
 STEPS = ("delays", "efficiencies", "heaters", "mesh", "dark", "waveplates")
 _ALSO = {"crosstalk": "mesh", "couplers": "mesh", "offsets": "mesh", "window": "delays"}

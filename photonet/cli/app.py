@@ -20,7 +20,7 @@ from photonet.cli.runs import runs
 from photonet.cli.simulate import simulate
 from photonet.cli.study import study, sweep
 from photonet.errors import InputError, PhotonetError
-from photonet.signals import interrupt_on_sigterm
+from photonet.support.signals import interrupt_on_sigterm
 
 INTERRUPTED = 130
 

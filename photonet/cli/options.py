@@ -25,6 +25,6 @@ class Printable(Protocol):
 
 def show(result: Printable, as_json: bool) -> None:
     """Print a result on standard output."""
-    from photonet.textfile import to_json
+    from photonet.files.text import to_json
 
     print(to_json(result.to_dict(), indent=2) if as_json else result)

@@ -32,7 +32,7 @@ def study(
     as_json: AsJson = False,
 ) -> None:
     """Reproduce one of the paper's figures."""
-    from photonet.jobs.study import STUDIES, study
+    from photonet.studies.study import STUDIES, study
 
     if name is None:
         listed = {key: make.__doc__ for key, make in STUDIES.items()}

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from photonet.arrays import Complexes, Floats
-from photonet.devices import Correction
+from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation.intervals import TAIL, Estimate, probability, upper_limit
 from photonet.optics.polarization import (
@@ -16,6 +15,7 @@ from photonet.optics.polarization import (
     corrected_target,
     correction_angles,
 )
+from photonet.support.arrays import Complexes, Floats
 
 Counts = Mapping[str, ArrayLike]
 """For each basis, such as ``"XZ"`` (Alice X, Bob Z), the counts ++, +-, -+ and --."""

@@ -6,8 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from photonet.arrays import Floats
 from photonet.errors import InputError
+from photonet.support.arrays import Floats
 
 TAIL = 0.025
 """The chance that the truth lies beyond one given end of an interval."""

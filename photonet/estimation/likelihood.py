@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from photonet.arrays import Complexes, Floats
 from photonet.optics.polarization import PAULIS
+from photonet.support.arrays import Complexes, Floats
 
 _AXES = np.array([np.kron(alice, bob) / 2 for alice in PAULIS for bob in PAULIS])
 _FLAT_AXES = _AXES.reshape(16, 16)

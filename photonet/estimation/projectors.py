@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from photonet.arrays import Complexes
-from photonet.devices import Correction
+from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation.correlators import BELL_CORRECTIONS, MAGIC
 from photonet.estimation.intervals import Estimate, probability
 from photonet.estimation.likelihood import Likelihood, coordinates
 from photonet.optics.polarization import BRAS, best_correction, best_targets, corrected_target
+from photonet.support.arrays import Complexes
 
 LETTERS = {"X": "DA", "Y": "RL", "Z": "HV"}
 """The + and - outcome of each basis."""

@@ -1,4 +1,4 @@
-"""Interference fringes: fitting one without a starting guess, and reading a recorded sweep."""
+"""Interference fringes: fitting one without a starting guess."""
 
 from photonet.fringe.fit import Fringe, FringeError, fit_cosine
 

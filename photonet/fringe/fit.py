@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from photonet.arrays import Floats
 from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.fringe.search import (
@@ -19,6 +18,7 @@ from photonet.fringe.search import (
     refine,
     waves,
 )
+from photonet.support.arrays import Floats
 
 MIN_POINTS = 6
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from photonet.arrays import Floats
+from photonet.support.arrays import Floats
 
 MIN_CYCLES = 0.05
 MAX_CYCLES = 5000

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from photonet.devices import NO_CORRECTION, Correction, PolarizationAnalyzer, Rotator
+from photonet.devices.interfaces import NO_CORRECTION, Correction, PolarizationAnalyzer
+from photonet.devices.roles import Rotator
 from photonet.hardware.waveplates import Plates, mount_angles
 
 _SAME_ANGLE = 1e-6

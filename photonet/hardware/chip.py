@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from photonet.benchfile import BenchFile
 from photonet.errors import InputError, suggest
-from photonet.hardware.layout import heater_names
-from photonet.schema import Number, Table, validate
+from photonet.files.toml import Number, Table, validate
+from photonet.hardware.parts import heater_names
+from photonet.network.benchfile import BenchFile
 
 Positive = Annotated[Number, Field(ge=1e-6, le=1e9)]
 

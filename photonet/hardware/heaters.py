@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from photonet.clock import Clock
-from photonet.devices import CurrentSource, PhaseShifter
+from photonet.devices.clock import Clock
+from photonet.devices.interfaces import PhaseShifter
+from photonet.devices.roles import CurrentSource
 from photonet.errors import InputError, InstrumentError
 from photonet.hardware.chip import Chip, Curve
 

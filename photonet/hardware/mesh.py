@@ -11,14 +11,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.devices import Mesh, PhaseShifter
+from photonet.devices.interfaces import Mesh, PhaseShifter
 from photonet.errors import InputError, InstrumentError, suggest
-from photonet.hardware.calibration import Calibration
+from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.chip import Chip
 from photonet.hardware.heaters import Heaters, ThermoOpticShifter
-from photonet.hardware.layout import driven_heaters, heater_names, lit_inputs
-from photonet.network import Network, Setting, Settings
+from photonet.hardware.parts import driven_heaters, heater_names, lit_inputs
+from photonet.network.graph import Network, Setting, Settings
+from photonet.support.arrays import Floats
 
 _ROUNDING = 1e-9
 

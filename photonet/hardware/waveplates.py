@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from photonet.arrays import Complexes, Floats
-from photonet.devices import Correction
+from photonet.devices.interfaces import Correction
 from photonet.optics.polarization import PAULIS, analyzer_bras
+from photonet.support.arrays import Complexes, Floats
 
 
 class Plates(NamedTuple):

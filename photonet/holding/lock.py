@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 
-from photonet.meter import Meter
+from photonet.devices.view import Meter
 
 _MOST_SPANS = 1000
 

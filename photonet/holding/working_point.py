@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from photonet.meter import Meter
-from photonet.routes import RouteTree, route_angles
+from photonet.devices.view import Meter
+from photonet.network.routes import RouteTree, route_angles
 from photonet.search.choice import Choice
 from photonet.search.landscape import Point
 from photonet.search.methods import Outcome
-from photonet.search.survey import ENOUGH
+from photonet.search.route_scan import ENOUGH
 from photonet.search.tally import Probe, measure
 
 PROBE_NOISE = 0.003

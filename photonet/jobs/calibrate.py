@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet.bench import Bench
-from photonet.calibration.plots import EVENT, figure
-from photonet.calibration.probe import Outcome, Probe, Ranges
+from photonet.bench.bench import Bench
+from photonet.calibration.bench import Outcome, Probe, Ranges
 from photonet.calibration.steps import Steps, parse_steps, plan
 from photonet.errors import InputError, InstrumentError
-from photonet.hardware.assembly import Rig
-from photonet.hardware.calibration import Calibration, StepRecord
-from photonet.progress import progress
-from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.files.text import write_bytes
+from photonet.hardware.calibration_file import Calibration, StepRecord
+from photonet.hardware.rig import Rig
+from photonet.jobs.opening import BenchLike, opened
+from photonet.records.recording import Out, Recording, recording
 from photonet.records.run import near
-from photonet.textfile import write_bytes
+from photonet.records.schema import EVENT
+from photonet.reporting.charts.step_figure import figure
+from photonet.support.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -232,7 +234,7 @@ def _report(job: Recording, step: str, outcome: Outcome, seconds: float) -> Step
     event = {**asdict(result), "panels": list(outcome.panels)}
     job.meter.log(EVENT, event)
     if job.run and result.plot:
-        from photonet.plotstyle import render
+        from photonet.support.plotstyle import render
 
         write_bytes(job.run.folder / result.plot, render(figure(event), "png", dpi=110))
     return result

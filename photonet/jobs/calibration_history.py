@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from photonet.benchfile import read_bench_file
 from photonet.errors import InputError
-from photonet.hardware.calibration import Mode
+from photonet.hardware.calibration_file import Mode
+from photonet.hardware.calibration_store import Store
 from photonet.hardware.chip import read_chip
-from photonet.hardware.store import Store
+from photonet.network.benchfile import read_bench_file
 
 
 @dataclass(frozen=True)

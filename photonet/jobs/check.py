@@ -4,11 +4,11 @@ from dataclasses import asdict, dataclass
 from os import PathLike
 from typing import Any
 
-from photonet.backends import load_plugin
-from photonet.bench import Bench, Mode
-from photonet.benchfile import read_bench_file
-from photonet.findings import Finding
-from photonet.signals import interrupt_on_sigterm
+from photonet.bench.backends import load_plugin
+from photonet.bench.bench import Bench, Mode
+from photonet.bench.findings import Finding
+from photonet.network.benchfile import read_bench_file
+from photonet.support.signals import interrupt_on_sigterm
 
 
 @dataclass(frozen=True)

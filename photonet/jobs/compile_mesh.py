@@ -5,8 +5,8 @@ from os import PathLike
 from numpy.typing import ArrayLike
 
 from photonet.errors import InputError
+from photonet.files.matrices import read_matrix
 from photonet.meshes import MeshProgram, Scheme, decompose
-from photonet.meshes.matrixfile import read_matrix
 
 
 def compile_mesh(

@@ -1,11 +1,11 @@
 """`demo`: the main job on a built-in bench."""
 
-from photonet.bench import Bench
-from photonet.benchfile import parse_bench_file
+from photonet.bench.bench import Bench
 from photonet.jobs.example import example
 from photonet.jobs.optimize import optimize
-from photonet.recording import Out
-from photonet.result import Result
+from photonet.jobs.result import Result
+from photonet.network.benchfile import parse_bench_file
+from photonet.records.recording import Out
 
 
 def demo(*, seed: int | None = None, out: Out = None) -> Result:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from photonet.backends import load_plugin
-from photonet.bench import check_seed
-from photonet.benchfile import read_bench_file
+from photonet.bench.backends import load_plugin
+from photonet.bench.bench import check_seed
 from photonet.errors import InputError
+from photonet.network.benchfile import read_bench_file
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from photonet.countsfile import BY_BASIS, Tally, read_counts, tally_of
-from photonet.devices import Correction
+from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate, bell_estimates, bell_weights, corrected_fidelity
 from photonet.estimation.correlators import BASES, BELL_CORRECTIONS, DIAGONAL
 from photonet.estimation.projectors import LETTERS, ProjectorFit
+from photonet.files.counts import BY_BASIS, Tally, read_counts, tally_of
 
 log = logging.getLogger("photonet")
 

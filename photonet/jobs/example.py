@@ -20,7 +20,9 @@ def example(name: str) -> str:
 
 
 def _texts() -> dict[str, str]:
-    found = sorted((files("photonet") / "examples").iterdir(), key=lambda entry: entry.name[:-5])
+    found = sorted(
+        (files("photonet.network") / "examples").iterdir(), key=lambda entry: entry.name[:-5]
+    )
     return {
         entry.name.removesuffix(".toml"): entry.read_text(encoding="utf-8")
         for entry in found

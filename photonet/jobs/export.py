@@ -7,9 +7,9 @@ from typing import Any
 
 from photonet.errors import InputError, suggest
 from photonet.records.run import JOURNAL, near
-from photonet.reporting.columns import JournalTable
 from photonet.reporting.contents import Contents
-from photonet.reporting.spreadsheets import (
+from photonet.reporting.export.columns import JournalTable
+from photonet.reporting.export.spreadsheets import (
     acquisitions_sheet,
     check_replaceable,
     other_sheets,
@@ -78,7 +78,7 @@ def export(
         write_sheet(file, sheet, contents)
     run_id = guid = None
     if ".db" in files:
-        from photonet.reporting.dataset import dataset_columns, write_dataset
+        from photonet.reporting.export.dataset import dataset_columns, write_dataset
 
         run_id, guid = write_dataset(files[".db"], table, contents)
         if dataset_columns(table) != table.columns:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from photonet.errors import InputError
+from photonet.files.sweeps import Column, read_sweep
 from photonet.fringe import Fringe, fit_cosine
-from photonet.fringe.sweepfile import Column, read_sweep
 
 log = logging.getLogger("photonet")
 

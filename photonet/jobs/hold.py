@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet.acquisition import PAULI_BASES, Acquisition
-from photonet.backends import Truth
-from photonet.devices import Correction
+from photonet.bench.backends import Truth
+from photonet.devices.acquisition import PAULI_BASES, Acquisition
+from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
-from photonet.holding.keeper import RELEARN_PAIRS, Keeper
+from photonet.files.text import write_bytes
+from photonet.holding.loop import RELEARN_PAIRS, Keeper
+from photonet.jobs.opening import BenchLike
 from photonet.jobs.optimize import (
     DEFAULT_CHECK_PAIRS,
     DEFAULT_PAIRS,
@@ -21,21 +23,20 @@ from photonet.jobs.optimize import (
     counting_pairs,
     opened_for_search,
 )
+from photonet.jobs.result import MODES, stored_form
 from photonet.jobs.start import TWIN, SettingsLike, Start
-from photonet.network import Setting
+from photonet.jobs.truth import table_figures
+from photonet.network.graph import Setting
 from photonet.optics.baseline import Baseline, find_baseline
-from photonet.progress import progress
-from photonet.recording import BenchLike, Out, Recording, recording
+from photonet.records.recording import Out, Recording, recording
 from photonet.records.run import near
-from photonet.result import MODES, stored_form
 from photonet.search.choice import Choice
 from photonet.search.methods import search
 from photonet.search.options import Options, read_options
 from photonet.search.summary import avoiding, learned
 from photonet.search.twin.findings import LinkFindings
 from photonet.search.twin.memory import Memory
-from photonet.textfile import write_bytes
-from photonet.truth import table_figures
+from photonet.support.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,26 +7,28 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet.bench import Bench
+from photonet.bench.bench import Bench
+from photonet.devices.view import Meter
 from photonet.errors import InputError
 from photonet.estimation import Estimate, quotient
+from photonet.files.text import write_bytes
+from photonet.jobs.opening import BenchLike, opened
+from photonet.jobs.result import Result
 from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
-from photonet.meter import Meter
-from photonet.network import Network
+from photonet.jobs.truth import table_figures, true_figures
+from photonet.network.graph import Network
+from photonet.network.routes import is_single_route
 from photonet.optics.baseline import find_baseline
-from photonet.progress import progress
-from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.records.recording import Out, Recording, recording
 from photonet.records.run import Run
-from photonet.result import Result
-from photonet.routes import is_single_route
-from photonet.search.check import check
 from photonet.search.choice import Choice
-from photonet.search.external import Optimizer
+from photonet.search.exact import exact_optimum
 from photonet.search.methods import search
+from photonet.search.model_free.optimizers import Optimizer
 from photonet.search.options import Options, read_options
 from photonet.search.summary import learned
-from photonet.textfile import write_bytes
-from photonet.truth import exact_optimum, table_figures, true_figures
+from photonet.search.verdict.final_check import check
+from photonet.support.progress import progress
 
 DEFAULT_PAIRS = 1_000_000
 DEFAULT_CHECK_PAIRS = 200_000

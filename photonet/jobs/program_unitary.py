@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from photonet.acquisition import Request
-from photonet.arrays import Complexes, Floats
+from photonet.devices.acquisition import Request
 from photonet.errors import InputError, InstrumentError
 from photonet.jobs.compile_mesh import compile_mesh
+from photonet.jobs.opening import BenchLike, opened
 from photonet.meshes import Scheme
-from photonet.network import Network, Setting
-from photonet.programming import MeshLayout, layout_text
-from photonet.recording import BenchLike, Out, Recording, opened, recording
+from photonet.meshes.networks import MeshLayout, layout_text
+from photonet.network.graph import Network, Setting
+from photonet.records.recording import Out, Recording, recording
 from photonet.records.run import near
+from photonet.support.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True, kw_only=True)

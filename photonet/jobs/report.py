@@ -9,15 +9,15 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from photonet.errors import InputError, suggest
-from photonet.plotstyle import render
+from photonet.files.text import write_bytes
 from photonet.records.run import near
+from photonet.reporting.charts.figures import OVERVIEW, figure, figure_names
 from photonet.reporting.contents import Contents
-from photonet.reporting.figures import OVERVIEW, figure, figure_names
-from photonet.reporting.markup import tag
-from photonet.reporting.page import page
+from photonet.reporting.headline import verdict
+from photonet.reporting.page.document import page
+from photonet.reporting.page.markup import tag
 from photonet.reporting.target import target
-from photonet.reporting.verdict import verdict
-from photonet.textfile import write_bytes
+from photonet.support.plotstyle import render
 
 _KINDS = ("png", "svg", "pdf")
 

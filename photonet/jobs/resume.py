@@ -4,15 +4,15 @@ import json
 from dataclasses import replace
 from os import PathLike
 
-from photonet.bench import Bench
+from photonet.bench.bench import Bench
 from photonet.errors import InputError
+from photonet.files.text import to_json
 from photonet.jobs.optimize import resume_optimize
+from photonet.jobs.result import Result
 from photonet.jobs.start import TWIN
 from photonet.records.run import Run, near
-from photonet.result import Result
-from photonet.search.external import Optimizer
+from photonet.search.model_free.optimizers import Optimizer
 from photonet.search.twin.memory import Memory
-from photonet.textfile import to_json
 
 
 def resume(

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from photonet.backends import load_plugin
-from photonet.benchfile import read_bench_file
-from photonet.devices import NO_CORRECTION
+from photonet.bench.backends import load_plugin
+from photonet.devices.interfaces import NO_CORRECTION
 from photonet.errors import InputError
 from photonet.jobs.start import SettingsLike, read_settings
+from photonet.network.benchfile import read_bench_file
 from photonet.optics.baseline import find_baseline
 from photonet.optics.polarization import best_correction, overlap
 

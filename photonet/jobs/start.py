@@ -7,12 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
-from photonet.arrays import Floats
 from photonet.errors import InputError
-from photonet.network import Network, Settings
+from photonet.files.text import read_json, write_bytes
+from photonet.jobs.result import FORMAT
+from photonet.network.graph import Network, Settings
 from photonet.records.run import RESULT, Run, near
-from photonet.result import FORMAT
-from photonet.textfile import read_json, write_bytes
+from photonet.support.arrays import Floats
 
 if TYPE_CHECKING:
     from photonet.search.twin.memory import Memory

@@ -14,9 +14,9 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from photonet.arrays import Complexes
 from photonet.errors import InputError, suggest
 from photonet.meshes.unitary import MAX_MODES, as_square, nearest_unitary
+from photonet.support.arrays import Complexes
 
 Scheme = Literal["clements", "reck"]
 

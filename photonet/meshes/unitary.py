@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from photonet.arrays import Complexes
 from photonet.errors import InputError
+from photonet.support.arrays import Complexes
 
 MAX_MODES = 512
 

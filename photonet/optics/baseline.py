@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from photonet.arrays import Complexes, Floats
+from photonet.network.routes import DEAD, RouteTree
 from photonet.optics.channels import choi_states
 from photonet.optics.polarization import best_targets
 from photonet.optics.propagation import Optics
-from photonet.routes import DEAD, RouteTree
+from photonet.support.arrays import Complexes, Floats
 
 _DARKEST = 1e-300
 

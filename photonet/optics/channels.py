@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from photonet.arrays import Complexes
 from photonet.optics.polarization import PAULIS
+from photonet.support.arrays import Complexes
 
 Noise = Literal["dephasing", "depolarizing", "amplitude_damping"]
 

@@ -10,10 +10,10 @@ Its last row is the identity, so the index -1 of an output with no link needs no
 
 import math
 
-from photonet.arrays import Complexes, Floats, Integers
 from photonet.optics.compiled import in_place, inner
 from photonet.optics.lanes import add, add_overlaps, dagger, load, store, zero
 from photonet.optics.plan import FED, LINK, NODE, PORT, SLOT
+from photonet.support.arrays import Complexes, Floats, Integers
 
 OPERATOR = 16
 SCRATCH = (5, 4, 4)

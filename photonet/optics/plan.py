@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from photonet.arrays import Integers
 from photonet.errors import InputError
-from photonet.network import Network
+from photonet.network.graph import Network
+from photonet.support.arrays import Integers
 
 MAX_WIDTH = 256
 MAX_NODES_TIMES_WIDTH = 1_000_000

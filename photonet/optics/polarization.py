@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from photonet.arrays import Complexes, Floats
-from photonet.devices import NO_CORRECTION, Correction
+from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.errors import InputError
+from photonet.support.arrays import Complexes, Floats
 
 PAULIS: Complexes = np.array(
     [[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]], dtype=complex

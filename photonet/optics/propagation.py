@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from photonet.arrays import Complexes, Floats
-from photonet.network import Network
+from photonet.network.graph import Network
 from photonet.optics import kernel
 from photonet.optics.channels import PERFECT, Channel
 from photonet.optics.plan import LINK, NODE, SLOT, plan
+from photonet.support.arrays import Complexes, Floats
 
 _NO_ANGLES = np.empty((2, 0))
 _NO_TAPE = np.empty((0, 2, 0, 4, 4), dtype=complex)

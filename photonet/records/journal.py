@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from photonet.errors import InstrumentError
-from photonet.textfile import to_json
+from photonet.files.text import to_json
 
 
 def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:

@@ -15,11 +15,11 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from photonet.acquisition import Acquisition
-from photonet.benchfile import MAX_BYTES, BenchFile, parse_bench_file
+from photonet.devices.acquisition import Acquisition
 from photonet.errors import InputError
+from photonet.files.text import read_json, read_text, to_json, write_text
+from photonet.network.benchfile import MAX_BYTES, BenchFile, parse_bench_file
 from photonet.records.journal import Journal, read_lines
-from photonet.textfile import read_json, read_text, to_json, write_text
 
 FORMAT = 1
 RUNS = Path("runs")

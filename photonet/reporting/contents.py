@@ -6,14 +6,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from photonet.benchfile import read_bench_file
 from photonet.errors import InputError
-from photonet.network import Network
+from photonet.files.lines import Tail
+from photonet.files.text import read_json
+from photonet.network.benchfile import read_bench_file
+from photonet.network.graph import Network
 from photonet.records.run import BENCH, EVENTS, FORMAT, HEADER, JOURNAL, RESULT, Run
-from photonet.reporting.stored import CalibrationStep, Header, Outcome, salvage
-from photonet.reporting.tail import Tail
+from photonet.records.schema import CalibrationStep, Header, Outcome, salvage
 from photonet.reporting.totals import EventTotals, JournalTotals
-from photonet.textfile import read_json
 
 ORIGINS = {
     "simulated": "Simulated, not measured on a bench",

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from photonet.network import Network
+from photonet.network.graph import Network
+from photonet.records.schema import Link
 from photonet.reporting.contents import Contents
-from photonet.reporting.stored import Link
 
 
 @dataclass(frozen=True)

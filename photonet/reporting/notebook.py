@@ -7,10 +7,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from photonet.records.run import HEADER
+from photonet.reporting.charts.figures import figure
 from photonet.reporting.contents import ORIGINS, Contents
-from photonet.reporting.figures import figure
-from photonet.reporting.markup import table, tag
-from photonet.reporting.verdict import verdict
+from photonet.reporting.headline import verdict
+from photonet.reporting.page.markup import table, tag
 
 
 def as_table(kind: str, result: Mapping[str, Any]) -> str:

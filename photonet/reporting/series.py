@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from photonet.arrays import Floats
+from photonet.support.arrays import Floats
 
 MOST_POINTS = 600
 

@@ -6,11 +6,10 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from photonet.acquisition import PAULI_BASES
-from photonet.calibration.plots import EVENT
-from photonet.devices import ALICE
-from photonet.reporting.series import Series
-from photonet.reporting.stored import (
+from photonet.devices.acquisition import PAULI_BASES
+from photonet.devices.interfaces import ALICE
+from photonet.records.schema import (
+    EVENT,
     Amount,
     Belief,
     CalibrationStep,
@@ -21,6 +20,7 @@ from photonet.reporting.stored import (
     Step,
     Text,
 )
+from photonet.reporting.series import Series
 
 MOST_LOCKS = 200
 _MOST_PURPOSES = 16

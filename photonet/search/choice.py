@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from photonet.arrays import Floats
-from photonet.devices import Correction
+from photonet.devices.interfaces import Correction
+from photonet.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
-from photonet.arrays import Complexes, Floats
-from photonet.network import Network
-from photonet.routes import RouteTree
+from photonet.network.graph import Network
+from photonet.network.routes import RouteTree
+from photonet.support.arrays import Complexes, Floats
 
 
 def only_port(network: Network, port: int) -> Floats:

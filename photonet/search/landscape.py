@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import minimize
 
-from photonet.arrays import Complexes, Floats
-from photonet.network import Network
-from photonet.routes import RouteTree, cheapest_routes, route_angles
+from photonet.network.graph import Network
+from photonet.network.routes import RouteTree, cheapest_routes, route_angles
 from photonet.search.flow import flow_settings
 from photonet.search.objective import Objective
+from photonet.support.arrays import Complexes, Floats
 
 _MOST_PORTS = 4
 """Of more ports than this, only the most promising are tried one by one."""

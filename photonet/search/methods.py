@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.meter import Meter
+from photonet.devices.view import Meter
 from photonet.search.choice import Choice, RouteHints
-from photonet.search.external import Optimizer, ask_and_tell, cobyla
+from photonet.search.model_free.optimizers import Optimizer, ask_and_tell, cobyla
+from photonet.search.model_free.trials import Sampler
 from photonet.search.options import Options
-from photonet.search.survey import Survey, survey
-from photonet.search.trials import Sampler
+from photonet.search.route_scan import Survey, survey
 from photonet.search.twin.loop import TwinSearch
 from photonet.search.twin.memory import Memory
+from photonet.support.arrays import Floats
 
 
 @dataclass(frozen=True)

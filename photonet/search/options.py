@@ -5,15 +5,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
-from photonet.acquisition import MAX_PAIRS
+from photonet.devices.acquisition import MAX_PAIRS
 from photonet.errors import InputError
-from photonet.network import Network
+from photonet.files.toml import Table
+from photonet.network.graph import Network
 from photonet.optics.plan import plan
-from photonet.schema import Table
-from photonet.search.check import fewest_check_pairs
 from photonet.search.objective import Objective, Variant
-from photonet.search.survey import fewest_pairs
+from photonet.search.route_scan import fewest_pairs
 from photonet.search.twin.fit import check_size
+from photonet.search.verdict.final_check import fewest_check_pairs
 
 Pairs = Annotated[float, Field(ge=1, le=MAX_PAIRS)]
 

@@ -5,17 +5,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from photonet.acquisition import CROSS_BASES, PAULI_BASES, Acquisition, Request, variance_factors
-from photonet.arrays import Floats
-from photonet.devices import Correction
+from photonet.devices.acquisition import (
+    CROSS_BASES,
+    PAULI_BASES,
+    Acquisition,
+    Request,
+    variance_factors,
+)
+from photonet.devices.interfaces import Correction
+from photonet.devices.view import Meter
 from photonet.estimation import Estimate, bell_weights, linear_state, proportion
-from photonet.meter import Meter
 from photonet.optics.polarization import (
     PAULI_CORRECTIONS,
     best_correction,
     correction_angles,
     correction_matrix,
 )
+from photonet.support.arrays import Floats
 
 Shares = Mapping[str, float]
 """How the pairs of one setting are divided among bases."""

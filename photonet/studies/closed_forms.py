@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.network import Network
+from photonet.network.graph import Network
+from photonet.support.arrays import Floats
 
 CORRECTABLE = {"dephasing": 1.0, "depolarizing": 1 / 3, "amplitude_damping": 1 / 2}
 """In weak noise, the share of a channel's errors that one unitary can undo."""

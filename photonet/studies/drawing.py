@@ -19,7 +19,7 @@ DASHES = ("-", "--", ":")
 
 def colour(index: int) -> str:
     """One of the palette."""
-    from photonet.plotstyle import COLOURS
+    from photonet.support.plotstyle import COLOURS
 
     return COLOURS[index % len(COLOURS)]
 
@@ -41,7 +41,7 @@ def legend(
     """One legend under all the panels. An entry is the style of a line, grey unless it says."""
     from matplotlib.lines import Line2D
 
-    from photonet.plotstyle import GREY
+    from photonet.support.plotstyle import GREY
 
     lines = [Line2D([], [], **{"color": GREY, **style}) for style in entries.values()]
     columns = len(entries) if len(entries) <= 7 else (len(entries) + 1) // 2

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from photonet.network.families import NOISES, parallel
 from photonet.optics.channels import LOWEST_FIDELITY
 from photonet.studies import closed_forms as closed
 from photonet.studies.drawing import DASHES, LABELS, MARKERS, colour, coloured, dots, legend, panels
 from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, where
 from photonet.studies.optima import WEAK, both_variants
-from photonet.topologies import NOISES, parallel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from photonet.errors import InputError, suggest
-from photonet.topologies import Content
+from photonet.network.families import Content
 
 MAX_POINTS = 100_000
 

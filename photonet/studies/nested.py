@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from photonet.network.families import Content
+from photonet.search.exact import exact_optimum
 from photonet.studies.drawing import colour, coloured, dots, legend, panels
 from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, where
 from photonet.studies.optima import WEAK, FidelityFirst, both_variants, example_content, optics_of
-from photonet.topologies import Content
-from photonet.truth import exact_optimum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,19 +5,21 @@ import tomllib
 from dataclasses import dataclass
 from typing import Any
 
-from photonet.arrays import Floats
-from photonet.backends import load_plugin
-from photonet.bench import Bench
-from photonet.benchfile import BenchFile, parse_bench_file
+from photonet.bench.backends import load_plugin
+from photonet.bench.bench import Bench
+from photonet.files.toml import to_toml
 from photonet.jobs.example import example
 from photonet.jobs.optimize import optimize
+from photonet.jobs.truth import true_figures
+from photonet.network.benchfile import BenchFile, parse_bench_file
+from photonet.network.families import Content
 from photonet.optics.baseline import Baseline, find_baseline
 from photonet.optics.polarization import best_correction
 from photonet.optics.propagation import Optics
+from photonet.search.exact import exact_optimum
 from photonet.search.objective import Objective
 from photonet.studies.grid import Row
-from photonet.topologies import Content, to_toml
-from photonet.truth import exact_optimum, true_figures
+from photonet.support.arrays import Floats
 
 WEAK = 0.9999
 """The fidelity that stands for the limit of weak noise."""

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from photonet.errors import InputError
-from photonet.progress import progress
-from photonet.recording import Out
+from photonet.files.text import write_bytes
+from photonet.records.recording import Out
 from photonet.records.run import near
 from photonet.studies import folder as files
 from photonet.studies.grid import Comparison, Grid, Row, digest
 from photonet.studies.workers import Outcome, check_workers, computing, release
-from photonet.textfile import write_bytes
+from photonet.support.progress import progress
 
 _MOST_FAILURES_SHOWN = 5
 
@@ -114,7 +114,7 @@ def run_grid(
 
 
 def _save(folder: Path, grid: Grid, rows: list[Row], good: list[Row]) -> None:
-    from photonet.plotstyle import render, style
+    from photonet.support.plotstyle import render, style
 
     files.write_table(folder, rows)
     with style():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from photonet import topologies
+from photonet.network import families
 from photonet.optics.baseline import link_figures
 from photonet.search.objective import Objective
 from photonet.studies.closed_forms import resistor_ratio
@@ -39,14 +39,14 @@ def _compute(point: Row) -> list[Row]:
     generator, nodes = np.random.default_rng(point["seed"]), point["nodes"]
     rows, columns = _SIZES[nodes]
     if point["shape"] == "lattice":
-        bench = topologies.lattice(rows, columns)
+        bench = families.lattice(rows, columns)
     elif point["shape"] == "bottleneck":
-        bench = topologies.bottleneck(rows, columns // 2)
+        bench = families.bottleneck(rows, columns // 2)
     else:
         # Two nodes in five divide, as in the paper's 12-stage network.
         dividing = round(0.4 * nodes)
-        bench = topologies.branching(generator, dividing, nodes - dividing)
-    optics = optics_of(topologies.with_random_noise(bench, generator))
+        bench = families.branching(generator, dividing, nodes - dividing)
+    optics = optics_of(families.with_random_noise(bench, generator))
     found = optimum(optics, Objective(theta_only=True), restarts=3)
     expected = resistor_ratio(optics.network, link_figures(optics)[1], 1 - found["baseline"])
     return [{"links": len(optics.network.links), **found, "closed_ratio": expected}]

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import entr
 
-from photonet.arrays import Floats
-from photonet.bench import Bench
+from photonet.bench.bench import Bench
 from photonet.optics.baseline import find_baseline
 from photonet.optics.propagation import Optics
-from photonet.recording import recording
-from photonet.search.external import cobyla
-from photonet.search.survey import survey
-from photonet.search.trials import Sampler, Trial
+from photonet.records.recording import recording
+from photonet.search.exact import exact_optimum
+from photonet.search.model_free.optimizers import cobyla
+from photonet.search.model_free.trials import Sampler, Trial
+from photonet.search.route_scan import survey
 from photonet.studies.drawing import colour, coloured, dots, legend, panels
 from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, seed_of, where
 from photonet.studies.optima import (
@@ -27,7 +27,7 @@ from photonet.studies.optima import (
     searched,
 )
 from photonet.studies.twelve_stage import STAND_IN, paper_objective, stand_in, weights
-from photonet.truth import exact_optimum
+from photonet.support.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from photonet.bench import Bench
-from photonet.benchfile import BenchFile, parse_bench_file
+from photonet.bench.bench import Bench
 from photonet.errors import InputError
+from photonet.files.toml import to_toml
 from photonet.jobs.optimize import optimize
+from photonet.network.benchfile import BenchFile, parse_bench_file
 from photonet.search.options import Options, read_options
 from photonet.studies.drawing import colour, coloured, dots, legend, panels
 from photonet.studies.grid import Row, column
 from photonet.studies.keys import put, read_paths
 from photonet.studies.workers import quietly
-from photonet.topologies import to_toml
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,7 +118,7 @@ class Sweep:
 
     def draw(self, rows: list[Row]) -> "Figure":
         """Against the first key that varies, with a colour for each combination of the others."""
-        from photonet.plotstyle import literal
+        from photonet.support.plotstyle import literal
 
         title = f"Simulated sweep of {literal(Path(self.name).name)}: each run, and their mean"
         figure, (axes,) = panels(title, 1, 3, 3, sharex=True)

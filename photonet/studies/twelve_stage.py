@@ -3,11 +3,11 @@
 from itertools import product
 from typing import TYPE_CHECKING
 
+from photonet.network.families import Content
 from photonet.search.objective import Objective
 from photonet.studies.drawing import DASHES, colour, coloured, dots, legend, panels
 from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, where
 from photonet.studies.optima import PAPER_WEIGHT, example_content, optics_of, optimum
-from photonet.topologies import Content
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from photonet.network.families import NOISES, Content, parallel
 from photonet.studies.drawing import LABELS, colour, dots, legend, panels
 from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, seed_of, where
 from photonet.studies.optima import WEAK, both_variants, searched
-from photonet.topologies import NOISES, Content, parallel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

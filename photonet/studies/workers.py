@@ -16,8 +16,8 @@ from importlib.metadata import version
 from threadpoolctl import threadpool_limits
 
 from photonet.errors import InputError, PhotonetError
+from photonet.files.text import to_json
 from photonet.studies.grid import Compute, Row
-from photonet.textfile import to_json
 
 MAX_WORKERS = 1024
 

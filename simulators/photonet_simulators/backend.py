@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from photonet.backends import Devices
-from photonet.benchfile import BenchFile
-from photonet.clock import VirtualClock
+from photonet.bench.backends import Devices
+from photonet.devices.clock import VirtualClock
+from photonet.network.benchfile import BenchFile
 from photonet_simulators.ideal import IdealAnalyzer, IdealCounter, IdealMesh
 from photonet_simulators.spec import read_simulation
 from photonet_simulators.table import OpticalTable
@@ -30,9 +30,9 @@ def open_simulated(file: BenchFile, seed: int) -> Iterator[Devices]:
 def _with_chip(file: BenchFile, seed: int) -> Devices:
     """The same mesh and analyzers as on a real bench, over simulated heaters and mounts."""
     # An ideal bench starts sooner without these.
-    from photonet.hardware import CounterTiming, assemble
-    from photonet.hardware.controls import DELAY, WINDOW
-    from photonet.hardware.layout import detector_names, heater_names, mount_names
+    from photonet.bench.assembly import assemble
+    from photonet.hardware.controls import DELAY, WINDOW, CounterTiming
+    from photonet.hardware.parts import detector_names, heater_names, mount_names
     from photonet_simulators.chip_devices import TableRotator, TableSource
     from photonet_simulators.chip_table import ChipTable
 

@@ -2,7 +2,7 @@
 
 import math
 
-from photonet.devices import CurrentSource, Rotator
+from photonet.devices.roles import CurrentSource, Rotator
 from photonet_simulators.chip_table import ChipTable
 
 WRITE_SECONDS = 0.005

@@ -8,16 +8,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from scipy.special import ndtr
 
-from photonet.arrays import Complexes, Floats
-from photonet.backends import Devices
-from photonet.benchfile import BenchFile
-from photonet.clock import Clock
-from photonet.devices import ALICE, NO_CORRECTION, Correction, PolarizationAnalyzer
+from photonet.bench.backends import Devices
+from photonet.devices.clock import Clock
+from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, PolarizationAnalyzer
 from photonet.hardware.analyzer import WaveplateAnalyzer
 from photonet.hardware.chip import read_chip
-from photonet.hardware.layout import detector_names, heater_names, mount_names
+from photonet.hardware.parts import detector_names, heater_names, mount_names
 from photonet.hardware.waveplates import bloch_vector
+from photonet.network.benchfile import BenchFile
 from photonet.optics.polarization import correction_angles, rotation_matrix
+from photonet.support.arrays import Complexes, Floats
 from photonet_simulators.imperfections import SOURCE, draw, read_imperfections
 from photonet_simulators.spec import Segment, read_simulation
 from photonet_simulators.table import OpticalTable, Rates

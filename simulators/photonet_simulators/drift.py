@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.network import Network
+from photonet.network.graph import Network
 from photonet.optics.propagation import Optics
+from photonet.support.arrays import Floats
 from photonet_simulators.spec import Simulation
 
 PHASE_STEP = 0.05

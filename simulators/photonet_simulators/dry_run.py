@@ -5,11 +5,11 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 
-from photonet.backends import Devices, load_plugin
-from photonet.benchfile import BenchFile
+from photonet.bench.backends import Devices, load_plugin
+from photonet.bench.findings import Finding
 from photonet.errors import InputError, suggest
-from photonet.findings import Finding
-from photonet.schema import validate
+from photonet.files.toml import validate
+from photonet.network.benchfile import BenchFile
 from photonet_drivers.backend import open_rack
 from photonet_drivers.checking import check_rack
 from photonet_drivers.wiring import read_wiring

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from photonet.devices import (
+from photonet.devices.interfaces import (
     NO_CORRECTION,
     CoincidenceCounter,
     Correction,
@@ -14,7 +14,7 @@ from photonet.devices import (
     PolarizationAnalyzer,
 )
 from photonet.errors import InputError
-from photonet.network import Setting, Settings
+from photonet.network.graph import Setting, Settings
 from photonet.optics.polarization import analyzer_bras
 from photonet.optics.propagation import node_matrices
 from photonet_simulators.table import OpticalTable

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy.sparse import csr_array
 
-from photonet.arrays import Floats
-from photonet.benchfile import BenchFile
-from photonet.devices import ALICE
+from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
+from photonet.files.toml import Number, Table, validate
 from photonet.hardware.chip import Chip, by_heater
-from photonet.hardware.layout import heater_names, mount_names, neighbours
-from photonet.network import Network
-from photonet.schema import Number, Table, validate
+from photonet.hardware.parts import heater_names, mount_names, neighbours
+from photonet.network.benchfile import BenchFile
+from photonet.network.graph import Network
+from photonet.support.arrays import Floats
 from photonet_simulators.spec import Fraction, Simulation
 
 SOURCE = "source"

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from photonet.arrays import Complexes
-from photonet.benchfile import BenchFile
-from photonet.devices import ALICE
+from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
+from photonet.files.toml import Number, Table, validate
+from photonet.network.benchfile import BenchFile
 from photonet.optics.channels import (
     LOWEST_FIDELITY,
     PERFECT,
@@ -22,7 +22,7 @@ from photonet.optics.channels import (
 )
 from photonet.optics.polarization import rotation_matrix
 from photonet.optics.propagation import Optics
-from photonet.schema import Number, Table, validate
+from photonet.support.arrays import Complexes
 
 _TYPED_PRECISION = 1e-3
 """How far Kraus operators and amplitudes typed with a few decimals may be from physical."""

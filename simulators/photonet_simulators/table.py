@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from photonet.arrays import Complexes, Floats
-from photonet.clock import Clock
-from photonet.devices import ALICE, Correction, Counts
-from photonet.network import Network
+from photonet.devices.clock import Clock
+from photonet.devices.interfaces import ALICE, Correction, Counts
+from photonet.network.graph import Network
 from photonet.optics.polarization import BRAS
 from photonet.optics.propagation import Optics, node_matrices
+from photonet.support.arrays import Complexes, Floats
 from photonet_simulators.drift import DriftingLinks
 from photonet_simulators.spec import Simulation
 

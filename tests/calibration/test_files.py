@@ -6,9 +6,9 @@ import pytest
 
 import photonet
 from photonet import InputError
-from photonet.benchfile import read_bench_file
-from photonet.hardware import read_chip
-from photonet.hardware.store import Store
+from photonet.hardware.calibration_store import Store
+from photonet.hardware.chip import read_chip
+from photonet.network.benchfile import read_bench_file
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "calibration-1.json"
 FILE = Path("bench.calibration.simulated.json")

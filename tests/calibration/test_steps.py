@@ -7,10 +7,10 @@ import pytest
 
 import photonet
 from photonet import InputError, InstrumentError, Request
-from photonet.calibration.fitting import with_crosstalk
-from photonet.calibration.model import Observations, blank_model
+from photonet.calibration.chip.fitting import with_crosstalk
+from photonet.calibration.chip.model import Observations, blank_model
 from photonet.hardware.chip import Curve
-from photonet.hardware.layout import driven_heaters, heater_names
+from photonet.hardware.parts import driven_heaters, heater_names
 from photonet.optics.polarization import PAULI_CORRECTIONS, overlap
 from photonet.records.run import Run
 

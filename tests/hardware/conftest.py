@@ -1,8 +1,8 @@
 import pytest
 
 import photonet
-from photonet.bench import Bench
-from photonet.benchfile import parse_bench_file
+from photonet.bench.bench import Bench
+from photonet.network.benchfile import parse_bench_file
 
 
 @pytest.fixture

@@ -4,10 +4,11 @@ import pytest
 
 import photonet
 from photonet import CurrentSource, InputError, InstrumentError, Request
-from photonet.benchfile import parse_bench_file
-from photonet.clock import VirtualClock
-from photonet.hardware import check_heaters, read_chip
+from photonet.devices.clock import VirtualClock
+from photonet.hardware.chip import read_chip
 from photonet.hardware.heaters import Heaters
+from photonet.hardware.rig import check_heaters
+from photonet.network.benchfile import parse_bench_file
 
 NAMES = ("alice1.theta", "alice2.theta", "bob1.theta")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from photonet import InputError, Request
-from photonet.hardware.calibration import Calibration, HeaterCalibration, measured
-from photonet.hardware.layout import driven_heaters, heater_names
+from photonet.hardware.calibration_file import Calibration, HeaterCalibration, measured
+from photonet.hardware.parts import driven_heaters, heater_names
 
 UNKNOWN = """[simulation.chip]
 seed = 3

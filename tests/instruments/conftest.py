@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from photonet.backends import load_plugin
+from photonet.bench.backends import load_plugin
 from photonet_simulators.emulators.emulator import Cables, Fault, Setup
 from photonet_simulators.emulators.events import EventClock
 from photonet_simulators.emulators.lockstep import EmulatedHost
@@ -134,7 +134,9 @@ def bench_file():
     """Writes an example with some of its text replaced, and more text at its end."""
 
     def write(example="lab", *changes, more="", name="bench.toml"):
-        text = (files("photonet") / "examples" / f"{example}.toml").read_text(encoding="utf-8")
+        text = (files("photonet.network") / "examples" / f"{example}.toml").read_text(
+            encoding="utf-8"
+        )
         for old, new in changes:
             assert old in text
             text = text.replace(old, new, 1)

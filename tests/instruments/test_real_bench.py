@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import photonet
-from photonet.benchfile import read_bench_file
+from photonet.network.benchfile import read_bench_file
 from photonet_simulators.dry_run import EmulatedBench
 from photonet_simulators.emulators import ell14
 from photonet_simulators.emulators.server import serve

@@ -2,7 +2,7 @@
 
 import pytest
 
-from photonet.benchfile import read_bench_file
+from photonet.network.benchfile import read_bench_file
 from photonet_drivers.transport import ports
 from photonet_drivers.wiring import read_wiring
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet import topologies
-from photonet.benchfile import parse_bench_file
+from photonet.files.toml import to_toml
+from photonet.network import families
+from photonet.network.benchfile import parse_bench_file
 from photonet.records.run import Run
 
 QUICK = {"pairs": 60_000, "check_pairs": 40_000, "seed": 1}
@@ -15,12 +16,12 @@ QUICK = {"pairs": 60_000, "check_pairs": 40_000, "seed": 1}
 
 def two_paths(upper="upper", lower="lower", alice="alice", bob="bob"):
     links = {upper: [f"{alice}.0", f"{bob}.0"], lower: [f"{alice}.1", f"{bob}.1"]}
-    bench = topologies.content(f"{alice}.0", [f"{bob}.0", f"{bob}.1"], links)
+    bench = families.content(f"{alice}.0", [f"{bob}.0", f"{bob}.1"], links)
     bench["simulation"]["links"] = {
         upper: {"noise": "dephasing", "fidelity": 0.9},
         lower: {"noise": "depolarizing", "fidelity": 0.93},
     }
-    return topologies.to_toml(bench)
+    return to_toml(bench)
 
 
 @pytest.fixture(scope="session")
@@ -90,7 +91,7 @@ def drawn_run(result, tmp_path):
     """A finished run of any network, with made-up links: a large one is slow to optimize."""
 
     def make(content):
-        file = parse_bench_file(topologies.to_toml(content), "large.toml")
+        file = parse_bench_file(to_toml(content), "large.toml")
         run = Run.create(tmp_path / "large", "optimize", file, {"mode": "simulated", "seed": 1})
         generator = np.random.default_rng(1)
         links = {

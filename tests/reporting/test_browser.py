@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet import topologies
+from photonet.network import families
 
 # Every piece of text in a drawing, with its box on the screen and the box of its drawing.
 LABELS = """
@@ -45,9 +45,9 @@ def test_two_nodes(browser, run):
 @pytest.mark.parametrize(
     ("content", "links_are_named"),
     [
-        (topologies.branching(np.random.default_rng(1)), True),
-        (topologies.lattice(10, 10), False),
-        (topologies.branching(np.random.default_rng(1), 35, 65), False),
+        (families.branching(np.random.default_rng(1)), True),
+        (families.lattice(10, 10), False),
+        (families.branching(np.random.default_rng(1), 35, 65), False),
     ],
     ids=["15 nodes", "100 in a lattice", "100 at random"],
 )

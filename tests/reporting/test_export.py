@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet import topologies
+from photonet.files.toml import to_toml
+from photonet.network import families
 from photonet.records.run import Run
 
 
@@ -81,7 +82,7 @@ def test_a_database_gains_each_run_once(run, oddly_named, odd_names):
 
 def test_names_that_differ_only_in_case_or_signs_get_their_own_columns(optimized):
     links = {"x": ["a b.0", "A-B.0"], "y": ["a b.1", "A-B.1"]}
-    result = optimized(topologies.to_toml(topologies.content("a b.0", ["A-B.0"], links)))
+    result = optimized(to_toml(families.content("a b.0", ["A-B.0"], links)))
     with loaded(photonet.export(result.run)) as dataset:
         labels = {name: spec.label for name, spec in dataset.paramspecs.items()}
     assert (labels["theta_a_b"], labels["theta_A_B_2"]) == ("theta a b", "theta A-B")
@@ -135,7 +136,7 @@ def test_a_run_without_counts_exports_its_settings(bench):
 
 
 def test_too_many_settings_for_a_database_stay_in_the_csv(run, monkeypatch):
-    monkeypatch.setattr("photonet.reporting.dataset.MOST_COLUMNS", 20)
+    monkeypatch.setattr("photonet.reporting.export.dataset.MOST_COLUMNS", 20)
     export = photonet.export(run)
     assert "no room for so many settings" in export.missing[0]
     assert "theta bob (rad)" in rows_of(export.csv[0])[0]

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import photonet
+from photonet.reporting.charts.figures import figure
 from photonet.reporting.contents import Contents
-from photonet.reporting.figures import figure
+from photonet.reporting.headline import verdict
 from photonet.reporting.totals import MOST_LOCKS, EventTotals
-from photonet.reporting.verdict import verdict
 
 
 def test_a_hold_shows_when_lock_was_lost(held):

@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet import topologies
-from photonet.benchfile import parse_bench_file
+from photonet.files.toml import to_toml
+from photonet.network import families
+from photonet.network.benchfile import parse_bench_file
 from photonet.records.run import Run
+from photonet.reporting.charts.diagram import BOX_HEIGHT, diagram
 from photonet.reporting.contents import Contents
-from photonet.reporting.diagram import BOX_HEIGHT, diagram
 from photonet.reporting.links import ideal_light
 from photonet.reporting.series import MOST_POINTS, Series
 
@@ -84,7 +85,7 @@ def test_figures_for_a_paper_say_that_they_are_simulated(cli, run, rewrite, tmp_
 
 
 def test_names_stay_text_in_a_figure(oddly_named, odd_names):
-    from photonet.plotstyle import render
+    from photonet.support.plotstyle import render
 
     texts = set(ElementTree.fromstring(render(oddly_named.plot("network"), "svg")).itertext())
     assert {odd_names["upper"], odd_names["lower"], odd_names["bob"]} <= texts
@@ -107,9 +108,9 @@ def test_without_a_twin_the_light_is_that_of_ideal_links(bench, options, said, u
 
 
 def test_ideal_light_agrees_with_exact_propagation(tmp_path):
-    content = topologies.branching(np.random.default_rng(3))
-    (tmp_path / "ideal.toml").write_text(topologies.to_toml(content))
-    network = parse_bench_file(topologies.to_toml(content), "ideal").network
+    content = families.branching(np.random.default_rng(3))
+    (tmp_path / "ideal.toml").write_text(to_toml(content))
+    network = parse_bench_file(to_toml(content), "ideal").network
     settings = network.to_settings(np.random.default_rng(4).uniform(0, 6, (2, len(network.nodes))))
     settings["bob"]["theta"] = 0.0
     light = ideal_light(network, {node: tuple(s.values()) for node, s in settings.items()})
@@ -233,8 +234,8 @@ def test_a_thinned_curve_keeps_its_mean_and_a_single_dip():
 @pytest.mark.parametrize("seed", range(8))
 def test_no_line_crosses_a_node_or_a_name(seed):
     generator = np.random.default_rng(seed)
-    content = topologies.branching(generator, 2 + 3 * seed, 3 + 5 * seed)
-    network = parse_bench_file(topologies.to_toml(content), "random").network
+    content = families.branching(generator, 2 + 3 * seed, 3 + 5 * seed)
+    network = parse_bench_file(to_toml(content), "random").network
     drawing = diagram(network)
     t = np.linspace(0, 1, 12)[:, None, None]
     for link, pieces in enumerate(drawing.lines[: len(network.links)]):
@@ -249,14 +250,14 @@ def test_no_line_crosses_a_node_or_a_name(seed):
 
 
 def test_a_thousand_nodes_lose_their_names_and_stay_small(drawn_run):
-    report = photonet.report(drawn_run(topologies.lattice(25, 40)))
+    report = photonet.report(drawn_run(families.lattice(25, 40)))
     assert report.report.stat().st_size < 2_000_000
     assert report.report.read_text("utf-8").count("data:image/png") == 1
     assert "935 more are in" in text_of(report)
 
 
 def test_a_network_of_one_node_is_drawn(drawn_run):
-    report = photonet.report(drawn_run(topologies.content("only.0", ["only.0"], {})))
+    report = photonet.report(drawn_run(families.content("only.0", ["only.0"], {})))
     assert "source only only.0" in text_of(report)
 
 

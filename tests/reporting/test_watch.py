@@ -10,9 +10,9 @@ import pytest
 
 import photonet
 from photonet.records.run import Run
-from photonet.reporting import live
 from photonet.reporting.contents import Contents
-from photonet.reporting.watching import watching
+from photonet.reporting.live import server as live
+from photonet.reporting.live.watching import watching
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def servers(monkeypatch):
             started.append(self)
 
     monkeypatch.setattr(subprocess, "Popen", Noted)
-    monkeypatch.setattr("photonet.reporting.watching._START_SECONDS", 60)
+    monkeypatch.setattr("photonet.reporting.live.watching._START_SECONDS", 60)
     yield started
     for server in started:
         server.kill()

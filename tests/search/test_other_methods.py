@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet.recording import recording
-from photonet.search.check import check
+from photonet.network.families import lattice, parallel
+from photonet.records.recording import recording
 from photonet.search.choice import Choice, RouteHints
+from photonet.search.model_free.trials import Sampler
 from photonet.search.objective import Objective
-from photonet.search.survey import survey
-from photonet.search.trials import Sampler
+from photonet.search.route_scan import survey
 from photonet.search.twin.refine import refine
-from photonet.topologies import lattice, parallel
+from photonet.search.verdict.final_check import check
 
 
 @pytest.fixture

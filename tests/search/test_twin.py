@@ -7,7 +7,13 @@ import pytest
 
 import photonet
 from photonet import InputError, InstrumentError
-from photonet.topologies import NOISES, lattice, parallel, twelve_stage_like, with_random_noise
+from photonet.network.families import (
+    NOISES,
+    lattice,
+    parallel,
+    twelve_stage_like,
+    with_random_noise,
+)
 
 
 def run(path, pairs, seed=1, **options):

@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
-from photonet.benchfile import parse_bench_file
+from photonet.files.toml import to_toml
+from photonet.network.benchfile import parse_bench_file
+from photonet.network.families import branching
 from photonet.optics.channels import coherent_channel, noise_channel
 from photonet.optics.polarization import BRAS, rotation_matrix
 from photonet.optics.propagation import Optics
 from photonet.search.twin.model import Model
 from photonet.search.twin.parameters import Layout, Prior
 from photonet.search.twin.prediction import Prediction, pauli_design
-from photonet.topologies import branching, to_toml
 
 generator = np.random.default_rng(0)
 NETWORK = parse_bench_file(to_toml(branching(generator)), "random").network

@@ -6,10 +6,10 @@ from statistics import median
 import pytest
 
 import photonet
-from photonet.jobs.study import STUDIES
-from photonet.plotstyle import render
 from photonet.studies.drawing import LABELS
 from photonet.studies.grid import column, where
+from photonet.studies.study import STUDIES
+from photonet.support.plotstyle import render
 
 NEAR_THE_PAPER = {
     "vacuum-coherence": 2e-4,
@@ -25,7 +25,7 @@ NEAR_THE_PAPER = {
 def test_a_quick_study(cli, monkeypatch, name):
     # Half the time would go to drawing each figure again. The sweeps' tests write a real PDF.
     monkeypatch.setattr(
-        "photonet.plotstyle.render",
+        "photonet.support.plotstyle.render",
         lambda f, kind, *_: render(f, kind, 40) if kind == "png" else b"",
     )
     found = cli("study", name, "--quick", "--workers", 1, "--json").json

@@ -6,7 +6,7 @@ from typing import Any
 
 from qcodes.instrument import Instrument
 
-from photonet.clock import Clock, WallClock
+from photonet.devices.clock import Clock, WallClock
 from photonet_drivers.transport import lock, ports
 
 

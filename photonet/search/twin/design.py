@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from photonet.arrays import Floats
 from photonet.search.flow import electrical_flow, split_angles, steer
 from photonet.search.landscape import Point
 from photonet.search.twin.landscape import TwinLandscape
 from photonet.search.twin.prediction import Prediction, chunks, pauli_design
+from photonet.support.arrays import Floats
 
 _FLATTEST = 0.02
 """Along a direction flatter than this, the optimum cannot run off as far as a parabola says."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
-from photonet.arrays import Floats
 from photonet.estimation import Estimate
 from photonet.optics.plan import plan
 from photonet.search.twin.landscape import TwinLandscape
+from photonet.support.arrays import Floats
 
 _DB = 10 / np.log(10)
 _Z = 1.96

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import chdtrc, xlogy
 
-from photonet.arrays import Floats
 from photonet.errors import InputError
-from photonet.network import Network
-from photonet.search.survey import Survey
+from photonet.network.graph import Network
+from photonet.search.route_scan import Survey
 from photonet.search.twin.memory import Memory, topology
 from photonet.search.twin.model import Model
 from photonet.search.twin.parameters import MANY_LINKS, Layout, Prior
 from photonet.search.twin.prediction import Observations, Prediction, chunks
+from photonet.support.arrays import Floats
 
 MAX_LINKS = 1600
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from photonet.acquisition import PAULI_BASES, Acquisition
-from photonet.arrays import Floats
-from photonet.devices import Correction
-from photonet.meter import Meter
-from photonet.network import Network
-from photonet.routes import RouteTree
+from photonet.devices.acquisition import PAULI_BASES, Acquisition
+from photonet.devices.interfaces import Correction
+from photonet.devices.view import Meter
+from photonet.network.graph import Network
+from photonet.network.routes import RouteTree
 from photonet.search.flow import split_angles, steer
 from photonet.search.tally import Probe, gathered, measure
+from photonet.support.arrays import Floats
 
 
 @dataclass(frozen=True)

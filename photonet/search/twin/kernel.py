@@ -8,9 +8,9 @@ The last row of both is for an output with no link, and is zero.
 
 import math
 
-from photonet.arrays import Complexes, Floats, Integers
 from photonet.optics.compiled import compiled, inner
 from photonet.optics.plan import LINK, NODE, PORT, SLOT
+from photonet.support.arrays import Complexes, Floats, Integers
 
 
 @inner

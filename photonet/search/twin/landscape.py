@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from photonet.arrays import Floats
+from photonet.network.routes import RouteTree
 from photonet.optics.polarization import PAULI_CORRECTIONS, PAULIS, best_correction, rotation_matrix
-from photonet.routes import RouteTree
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.landscape import Landscape, Point
 from photonet.search.objective import Objective
 from photonet.search.tally import compose
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.prediction import Prediction, pauli_design
+from photonet.support.arrays import Floats
 
 # The signs of XX, -YY and ZZ in the Bell state that I, X, Y or Z turns into Φ+.
 _BELL = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])

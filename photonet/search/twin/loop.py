@@ -4,22 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.meter import Meter
+from photonet.devices.view import Meter
+from photonet.network.routes import cheapest_routes, route_angles
 from photonet.optics.polarization import PAULI_CORRECTIONS
-from photonet.routes import cheapest_routes, route_angles
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.landscape import Point
+from photonet.search.model_free.trials import Sampler
 from photonet.search.objective import Objective
-from photonet.search.survey import ENOUGH, Survey
+from photonet.search.route_scan import ENOUGH, Survey
 from photonet.search.tally import CROSS, NINE, THREE, Probe, gathered, is_rotated, measure
-from photonet.search.trials import Sampler
 from photonet.search.twin.design import Stakes, choose_settings
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.fringes import Fringes, Interferometers, compensate
 from photonet.search.twin.landscape import TwinLandscape
 from photonet.search.twin.memory import Memory
 from photonet.search.twin.refine import better_of, brighter_of, refine
+from photonet.support.arrays import Floats
 
 GOOD_ENOUGH = 1e-4
 """The search stops when all further photons are expected to lower the cost by less than this."""

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.devices import Correction
+from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
-from photonet.network import Network
+from photonet.network.graph import Network
 from photonet.search.twin.parameters import Layout
+from photonet.support.arrays import Floats
 
 FORMAT = 1
 _MAX_BYTES = 2_000_000_000

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.network import Network
+from photonet.network.graph import Network
 from photonet.optics.plan import LINK, SLOT, plan
 from photonet.search.twin import kernel
 from photonet.search.twin.parameters import Layout
+from photonet.support.arrays import Floats
 
 # How an X, Y or Z error lowers the probability, XX, -YY and ZZ.
 _DAMAGE = 2.0 * np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]])

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.network import Network
+from photonet.network.graph import Network
+from photonet.support.arrays import Floats
 
 MANY_LINKS = 400
 """Above this, single links' dephasing and rotations are left out, and fits are shorter."""

@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from photonet.acquisition import Acquisition, variance_factors
-from photonet.arrays import Complexes, Floats, Integers
-from photonet.devices import NO_CORRECTION, Correction
-from photonet.network import Network
+from photonet.devices.acquisition import Acquisition, variance_factors
+from photonet.devices.interfaces import NO_CORRECTION, Correction
+from photonet.network.graph import Network
 from photonet.optics.polarization import PAULIS, correction_matrix, rotation_matrix
 from photonet.search.tally import without_imbalance
 from photonet.search.twin.model import Model
 from photonet.search.twin.rotations import Amplitudes, bloch_rotation
+from photonet.support.arrays import Complexes, Floats, Integers
 
 SIGNS = np.array([1.0, -1.0])
 

@@ -5,8 +5,8 @@ The twin only suggests directions and step lengths. Counts alone decide whether 
 
 import numpy as np
 
-from photonet.arrays import Floats
-from photonet.search.trials import Sampler, Trial
+from photonet.search.model_free.trials import Sampler, Trial
+from photonet.support.arrays import Floats
 
 _RISE = 0.12
 """A probe lies where the twin expects the cost to be this much higher."""

@@ -6,10 +6,10 @@ the rest.
 
 import numpy as np
 
-from photonet.arrays import Complexes, Floats
-from photonet.network import Network
+from photonet.network.graph import Network
 from photonet.optics.polarization import PAULIS
 from photonet.optics.propagation import node_matrices
+from photonet.support.arrays import Complexes, Floats
 
 
 def bloch_rotation(unitaries: Complexes) -> Floats:

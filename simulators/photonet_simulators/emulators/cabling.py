@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from photonet.devices import ALICE
+from photonet.devices.interfaces import ALICE
 from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.emulator import Cables, Tally
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from photonet.schema import Number, Table
+from photonet.files.toml import Number, Table
 from photonet_simulators.emulators.events import EventClock
 
 Tally = Counter[tuple[str, ...]]

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable
 
-from photonet.clock import VirtualClock
+from photonet.devices.clock import VirtualClock
 
 
 class EventClock(VirtualClock):

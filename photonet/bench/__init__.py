@@ -1,0 +1,1 @@
+"""An open bench: its back end, its gates and its safe state."""

@@ -1,0 +1,143 @@
+"""The step that finds every waveplate's zero and retardance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from photonet.calibration.analyzers.fitting import (
+    Correlations,
+    PlatesFit,
+    fit_plates,
+    orient_alice,
+    orient_bob,
+)
+from photonet.calibration.bench import Outcome, Probe, panel, series
+from photonet.calibration.chip.faults import swapped
+from photonet.calibration.light import find_light
+from photonet.devices.acquisition import Request
+from photonet.devices.interfaces import ALICE
+from photonet.hardware.calibration_file import PlatesCalibration, measured
+from photonet.hardware.parts import PLATES
+from photonet.hardware.waveplates import Plates
+from photonet.network.graph import Settings
+from photonet.network.routes import cheapest_routes, route_angles
+from photonet.support.arrays import Floats
+
+_ROWS = 64
+_COUNTS = 5000
+"""For each set of angles, shared among the routes."""
+_ROUTES = 3
+_ACCEPTED = 0.04
+"""The largest rms error of the correlations beyond shot noise."""
+_VAGUE = 0.1
+_WEAKEST = 0.15
+"""With less correlation along some axis, R cannot be told from L."""
+
+
+def calibrate_waveplates(probe: Probe) -> Outcome:
+    """Correlations at random angles of all four plates, port by port. Alice's go with the first."""
+    if faults := find_light(probe):
+        return Outcome("no light", faults=faults)
+    before = probe.calibration.plates
+    alice: Plates | None = None
+    found, panels, squares = {}, [], []
+    for index, port in enumerate(probe.network.ports):
+        seen = _measure(probe, index)
+        fit = fit_plates(seen, alice)
+        matrices, left = seen.solve(fit.alice, fit.bob)
+        points = series("routes", seen.values - left * seen.noise, seen.values, seen.noise)
+        line = series("equal", [-1, 1], [-1, 1], line=True)
+        panels.append(panel(f"alice and {port}", "Fitted correlation", "Measured", points, line))
+        squares.append(fit.reduced_chi2)
+        if faults := _faults(seen, fit, matrices, port, alice):
+            return Outcome(f"no fit at {port}", {}, fit.reduced_chi2, panels, faults)
+        if alice is None:
+            alice = orient_alice(seen, fit.alice, fit.bob, before(ALICE))
+            found[ALICE] = _record(alice, fit.errors[0])
+        found[port] = _record(orient_bob(seen, alice, fit.bob, before(port)), fit.errors[-1])
+    worst = max(plates.qwp_zero.error for plates in found.values())
+    off = max(
+        max(abs(p.qwp_retardance.value * 2 / np.pi - 1), abs(p.hwp_retardance.value / np.pi - 1))
+        for p in found.values()
+    )
+    summary = f"zeros to ±{np.degrees(worst):.2f}°; retardances are off by up to {off:.1%}"
+    return Outcome(summary, {"waveplates": found}, float(np.mean(squares)), panels)
+
+
+def _measure(probe: Probe, port: int) -> Correlations:
+    routes, rate = _routes(probe, port)
+    mounts = [f"{name}.{plate}" for name in (ALICE, probe.network.ports[port]) for plate in PLATES]
+    angles = _short_tour(probe.generator.uniform(0, np.pi, (_ROWS, 4)).round(4))
+    seconds = probe.gate(_COUNTS / len(routes), rate)
+    readings = probe.measure(
+        Request(
+            settings=route if len(routes) > 1 or not row else None,
+            basis=None,
+            controls=dict(zip(mounts, angles[row].tolist(), strict=True)),
+            seconds=seconds,
+            label=probe.label,
+        )
+        for row in range(_ROWS)
+        for route in routes
+    )
+    counts = probe.corrected(readings)[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
+    raw = readings.coincidences[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
+    total, signs = counts.sum(axis=2) + 1, np.array([1, -1, -1, 1])
+    values = counts @ signs / total
+    variance = (counts**2 / np.maximum(raw, 1) * (signs - values[..., None]) ** 2).sum(axis=2)
+    return Correlations(angles, values, np.sqrt(np.maximum(variance, 0.05 * total + 1)) / total)
+
+
+def _routes(probe: Probe, port: int) -> tuple[list[Settings], float]:
+    """Settings for the brightest few single routes to a port, and their mean rate."""
+    network = probe.network
+    elsewhere = np.where(np.arange(len(network.ports)) == port, 0, np.inf)
+    routes = cheapest_routes(network, np.ones(len(network.links)), _ROUTES, elsewhere)
+    settings: list[Settings] = [network.to_settings(route_angles(network, r)) for r in routes]
+    seconds = probe.gate(200, probe.rates[port])
+    readings = probe.measure(
+        Request(settings=each, basis=None, seconds=seconds, label=probe.label) for each in settings
+    )
+    rates = readings.coincidences[:, port].sum(axis=(1, 2)) / readings.seconds
+    wanted = _ROUTES if len(network.ports) <= _ROUTES else 1
+    best = [i for i in np.argsort(-rates)[:wanted] if rates[i] >= 0.2 * rates.max()]
+    return [settings[i] for i in best], float(rates[best].mean())
+
+
+def _short_tour(angles: Floats) -> Floats:
+    """The rows in an order that spares the mounts."""
+    left, order = list(range(len(angles))), []
+    here = np.zeros(angles.shape[1])
+    while left:
+        order.append(left.pop(int(np.argmin(np.abs(angles[left] - here).sum(axis=1)))))
+        here = angles[order[-1]]
+    return angles[order]
+
+
+def _faults(
+    seen: Correlations, fit: PlatesFit, matrices: Floats, port: str, alice: Plates | None
+) -> list[str]:
+    if fit.misfit > _ACCEPTED:
+        names = [f"{name}.{plate}" for name in (ALICE, port) for plate in PLATES]
+        for one, other in [(0, 1), (2, 3), (0, 2), (1, 3), (0, 3), (1, 2)]:
+            order = [{one: other, other: one}.get(column, column) for column in range(4)]
+            if fit_plates(replace(seen, angles=seen.angles[:, order]), alice).misfit < _ACCEPTED:
+                return [swapped(names[one], names[other])]
+        return [
+            f"The correlations of alice and {port} are not those of two pairs of waveplates: the "
+            f"best fit is off by {fit.misfit:.2f}, and {_ACCEPTED} is accepted. Check that every "
+            "plate turns with its mount, and that the light meets the quarter-wave plate first."
+        ]
+    weakest = np.linalg.svd(matrices, compute_uv=False)[:, -1].max()
+    if weakest < _WEAKEST or fit.errors[:, 0].max() > _VAGUE:
+        return [
+            f"The photons at alice and {port} are too weakly entangled to fix the waveplates: "
+            f"along one axis the correlation is only {weakest:.2f}. Check the source and the links."
+        ]
+    return []
+
+
+def _record(plates: Plates, errors: Floats) -> PlatesCalibration:
+    return PlatesCalibration(
+        **dict(zip(Plates._fields, map(measured, plates, errors), strict=True))
+    )

@@ -1,0 +1,220 @@
+"""The two steps that calibrate the chip: each heater alone, and then the whole mesh."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from photonet.calibration.bench import Outcome, Probe, panel, series
+from photonet.calibration.chip.faults import (
+    blocked_branch,
+    faults_in_fit,
+    faults_in_sweeps,
+    swapped,
+)
+from photonet.calibration.chip.fitting import Fit, misfit_of, shot_variance, visible_places
+from photonet.calibration.chip.learning import ACCEPTED, Learner
+from photonet.calibration.chip.sweeps import Sweep, sweep_heaters
+from photonet.calibration.light import find_light
+from photonet.hardware.calibration_file import HeaterCalibration, Measured, measured
+from photonet.hardware.parts import driven_heaters, heater_names, interchangeable_twins
+
+_SWEEP_ERROR = 0.05
+"""Crosstalk bends a single heater's fringe by about this share of its period."""
+_CHECK_ROWS = 80
+_PLOTTED = 1500
+
+
+class ChipSteps:
+    """The steps share their sweeps and their model."""
+
+    def __init__(self, probe: Probe):
+        self._probe = probe
+        names = heater_names(probe.network)
+        self._driven = [names[place] for place in driven_heaters(probe.network)]
+        self._sweeps: dict[str, Sweep] = {}
+
+    def heaters(self) -> Outcome:
+        """A fringe of each heater. Where one has none, the model of the mesh finds out why."""
+        probe = self._probe
+        if faults := find_light(probe):
+            return Outcome("no light", faults=faults)
+        sweeps = self._sweeps = sweep_heaters(probe, self._driven)
+        worst_first = sorted(sweeps.values(), key=lambda s: (s.turns >= 1, -s.roughness))
+        panels = [sweep.panel() for sweep in worst_first]
+        chi2 = float(np.mean([sweep.reduced_chi2 for sweep in worst_first]))
+        found = {name: _rough_curve(sweep) for name, sweep in sweeps.items() if sweep.turns > 1.15}
+        if len(found) < len(sweeps):
+            if (mesh := self._mesh).faults:
+                return Outcome("a heater has no fringe", {}, chi2, panels, mesh.faults)
+            found = dict(mesh.changes["heaters"])
+        # A curve from the mesh step is more exact than a sweep, and goes with its offset.
+        old = probe.calibration
+        kept = {n: h for n, h in old.heaters.items() if n in old.offsets and _agree(h, found[n])}
+        currents = [
+            old.model_copy(update={"heaters": found}).curve(n, probe.chip).amperes(math.tau) * 1e3
+            for n in found
+        ]
+        return Outcome(
+            f"{len(found)} heaters reach 2π at {min(currents):.1f} to {max(currents):.1f} mA",
+            {"heaters": found | kept, "offsets": {name: old.offsets[name] for name in kept}},
+            chi2,
+            panels,
+        )
+
+    def mesh(self) -> Outcome:
+        """Offsets, exact curves, crosstalk and couplers, from one fit: none shows without all."""
+        faults = find_light(self._probe)
+        return Outcome("no light", faults=faults) if faults else self._mesh
+
+    @cached_property
+    def _mesh(self) -> Outcome:
+        probe, known = self._probe, self._probe.calibration
+        strengths = {
+            name: known.curve(name, probe.chip).rad_per_ma2
+            / probe.chip.heater(name).curve.rad_per_ma2
+            for name in self._driven
+        }
+        # A sweep with no clean fringe more often met its node in the dark than a bad heater.
+        if clean := {name: sweep.strength for name, sweep in self._sweeps.items() if sweep.clean}:
+            strengths = dict.fromkeys(strengths, float(np.median(list(clean.values())))) | clean
+        learner, found = self._learn(strengths)
+        good = found.misfit < ACCEPTED
+        faults = faults_in_fit(probe, found, self._driven) if good else []
+        if faults and (hidden := blocked_branch(probe.network, self._sweeps)):
+            faults = hidden
+        elif (faults or not good) and (found.model.places == learner.wiring).all():
+            faults = self._stray_cable(found, strengths) or faults
+        if not (good or faults):
+            faults = [*faults_in_sweeps(probe, self._sweeps), _unexplained(found.misfit)]
+        seen = learner.seen[-_CHECK_ROWS:] if faults else learner.fresh(found.model, _CHECK_ROWS)
+        light = found.model.predict(seen)
+        misfit = misfit_of(seen, light)[0]
+        # A few new settings, a little later, scatter more than the fit does.
+        if not faults and misfit > 2 * ACCEPTED:
+            faults = [_unexplained(misfit)]
+        chi2 = float(np.mean((seen.light - light) ** 2 / shot_variance(seen, light)))
+        ends = [0, light.max()]
+        check = panel(
+            "Last settings of the fit" if faults else "New settings, not used in the fit",
+            "Predicted coincidences per pair",
+            "Measured",
+            series("ports", light.ravel()[:_PLOTTED], seen.light.ravel()[:_PLOTTED]),
+            series("equal", ends, ends, line=True),
+        )
+        if faults:
+            return Outcome("the chip is not as described", {}, chi2, [check], faults)
+        changes = _changes(found, self._driven)
+        drift = "; phases drifted meanwhile" * (len(found.model.knots) > 1)
+        summary = f"predicts {len(seen)} new settings to {misfit:.1%} beyond shot noise{drift}"
+        for first, _ in interchangeable_twins(probe.network):
+            links = [probe.network.links[link] for link in probe.network.outgoing[first]]
+            summary += f"; counts cannot tell {links[0]} from {links[1]}"
+        return Outcome(summary, changes, chi2, [check, *_panels(changes)])
+
+    def _learn(self, strengths: Mapping[str, float]) -> tuple[Learner, Fit]:
+        swept = {name: sweep.strength for name, sweep in self._sweeps.items()}
+        learner = Learner(self._probe, strengths, swept)
+        found = learner.learn()
+        return learner, learner.sharpen(found) if found.misfit < 2 * ACCEPTED else found
+
+    def _stray_cable(self, found: Fit, strengths: Mapping[str, float]) -> list[str]:
+        """A needed heater's cable may be on a channel that is wired but never driven."""
+        probe, names = self._probe, heater_names(self._probe.network)
+        idle = sweep_heaters(probe, [name for name in probe.wired if name not in strengths])
+        alive = {
+            name: sweep.strength for name, sweep in idle.items() if sweep.turns >= 1 and sweep.clean
+        }
+        visible = visible_places(found.model)
+        unexpected = [name for name in alive if not visible[names.index(name)]]
+        lacking = [name for name, sweep in self._sweeps.items() if sweep.turns < 1]
+        if len(unexpected) == len(lacking) == 1:
+            return [swapped(lacking[0], unexpected[0])]
+        if not alive:
+            return []
+        learner, wider = self._learn({**strengths, **alive})
+        if wider.misfit >= ACCEPTED or (wider.model.places == learner.wiring).all():
+            return []
+        return faults_in_fit(probe, wider, [*strengths, *alive])
+
+
+def _unexplained(misfit: float) -> str:
+    return (
+        f"No model of this network explains the counts: the best is off by {misfit:.1%}, and "
+        f"{ACCEPTED:.0%} is accepted. Check [network.links] against the table, and look for "
+        "swapped cables, phases that drift fast, or a settle_seconds that is too short."
+    )
+
+
+def _rough_curve(sweep: Sweep) -> HeaterCalibration:
+    assert sweep.fringe is not None
+    slope, rise = sweep.nominal.rad_per_ma2 * sweep.strength, sweep.nominal.rise_per_ma2
+    share = math.hypot(sweep.fringe.errors["period"] / sweep.fringe.period, _SWEEP_ERROR)
+    return HeaterCalibration(
+        rad_per_ma2=measured(slope, slope * share), rise_per_ma2=measured(rise, rise)
+    )
+
+
+def _agree(old: HeaterCalibration, new: HeaterCalibration) -> bool:
+    one, other = old.rad_per_ma2, new.rad_per_ma2
+    return abs(one.value - other.value) < 3 * math.hypot(one.error, other.error)
+
+
+def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
+    model, errors = found.model, found.errors
+    names, lit = heater_names(model.network), visible_places(model)[0::2]
+    curves = {}
+    for channel, name in enumerate(heaters):
+        curve, unit = model.curve(channel), model.curves[channel].rad_per_ma2
+        curves[name] = HeaterCalibration(
+            rad_per_ma2=measured(curve.rad_per_ma2, unit * errors["strength"][channel]),
+            rise_per_ma2=measured(curve.rise_per_ma2, unit * errors["rise"][channel]),
+        )
+    crosstalk: dict[str, dict[str, Measured]] = {}
+    shares = zip(model.pairs.T, model.values["crosstalk"], errors["crosstalk"], strict=True)
+    for (place, channel), share, error in shares:
+        crosstalk.setdefault(names[place], {})[heaters[channel]] = measured(share, error)
+    splitting = np.sin(np.pi / 4 + model.values["coupler"]) ** 2
+    offsets = np.angle(model.cold) % math.tau
+    return {
+        "heaters": curves,
+        "offsets": {names[p]: measured(offsets[p], errors["offset"][p]) for p in model.places},
+        "crosstalk": crosstalk,
+        "distant_crosstalk": {
+            name: measured(share, error)
+            for name, share, error in zip(
+                names, model.values["substrate"], errors["substrate"], strict=True
+            )
+            if error
+        },
+        "port_efficiencies": _port_efficiencies(found),
+        "couplers": {
+            node: tuple(map(measured, splitting[index], errors["coupler"][index]))
+            for index, node in enumerate(model.network.nodes)
+            if lit[index]
+        },
+    }
+
+
+def _port_efficiencies(found: Fit) -> dict[str, Measured]:
+    gain = found.model.values["gain"]
+    relative = gain / gain.mean()
+    slopes = (np.eye(len(gain)) - relative[:, None] / len(gain)) / gain.mean()
+    errors = np.sqrt(np.abs(np.diag(slopes @ found.covariance("gain") @ slopes.T)))
+    return dict(zip(found.model.network.ports, map(measured, relative, errors), strict=True))
+
+
+def _panels(changes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    shares = [share for row in changes["crosstalk"].values() for share in row.values()]
+    couplers = [share for pair in changes["couplers"].values() for share in pair]
+    panels = []
+    for title, x_label, y_label, found in [
+        ("Crosstalk", "Pairs of heaters, sorted", "Share of the phase (%)", shares),
+        ("Couplers", "Couplers, sorted", "Power that crosses (%)", couplers),
+    ]:
+        rows = 100 * np.array(sorted((m.value, m.error) for m in found)).reshape(-1, 2)
+        points = series("fit", np.arange(len(rows)) + 1, *rows.T)
+        panels.append(panel(title, x_label, y_label, points))
+    return panels

@@ -1,0 +1,158 @@
+"""One heater at a time: its fringe gives its curve, or shows that something is wrong with it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from photonet.calibration.bench import Probe, panel, series
+from photonet.fringe import Fringe, FringeError, fit_cosine
+from photonet.hardware.chip import Curve
+from photonet.support.arrays import Floats
+
+_POINTS = 20
+_TURNS = 2.2
+"""The first sweeps go no further than this many nominal turns, however high the limit is."""
+_PASSES = 6
+_CLEAN = 0.12
+"""A fringe whose residual is below this share of its amplitude needs no second look."""
+_USABLE = 0.4
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The light at the ports against one heater's current."""
+
+    heater: str
+    nominal: Curve
+    amperes: Floats
+    signal: Floats
+    """The combination of the ports that changes most, in units of its shot noise."""
+    fringe: Fringe | None
+    """Against the nominal phase."""
+
+    @property
+    def roughness(self) -> float:
+        """The residual over the amplitude."""
+        return self.fringe.residual / self.fringe.amplitude if self.fringe else math.inf
+
+    @property
+    def clean(self) -> bool:
+        """Whether the fringe is beyond doubt the heater's own."""
+        return self.roughness < 2 * _CLEAN
+
+    @property
+    def turns(self) -> float:
+        """How many periods the sweep spans, or 0 where that cannot be told."""
+        return self.fringe.periods if self.fringe and self.roughness < _USABLE else 0.0
+
+    @property
+    def reduced_chi2(self) -> float:
+        """Of the fringe and the line that was taken out, or of no fringe at all."""
+        left = self.fringe.residual**2 if self.fringe else float(self.signal.var())
+        return left * len(self.signal) / (len(self.signal) - (5 if self.fringe else 1))
+
+    @property
+    def responds(self) -> bool:
+        """Whether the light changes at all."""
+        return bool(self.signal.var() > 6)
+
+    @property
+    def strength(self) -> float:
+        """The heater's phase over its nominal one. Without a fringe this is a rough guess."""
+        if self.fringe and self.turns:
+            return math.tau / self.fringe.period
+        cycles = _best_cycles(self.signal, trend=False)[0] if self.responds else 0.0
+        return math.tau * cycles / self.nominal.phase(self.amperes[-1])
+
+    def panel(self) -> dict[str, Any]:
+        """Its plot."""
+        content = [series("measured", self.amperes * 1e3, self.signal, np.ones(len(self.signal)))]
+        if self.fringe:
+            dense = np.linspace(0, self.amperes[-1], 90)
+            fitted = self.fringe([self.nominal.phase(amperes) for amperes in dense])
+            content.append(series("fit", dense * 1e3, fitted, line=True))
+        return panel(self.heater, "Current (mA)", "Change of light (shot noises)", *content)
+
+
+def sweep_heaters(probe: Probe, heaters: Sequence[str]) -> dict[str, Sweep]:
+    """The best sweep of each heater.
+
+    A node may be dark while the others are as they are. So the first pass leaves each heater
+    where the ports are brightest, and later passes scatter all of them about that place.
+    """
+    nominal = {name: probe.chip.heater(name).curve for name in probe.bright}
+    warm = {name for name in nominal if probe.bright[name] or name in heaters}
+    centre = dict(probe.bright)
+    best: dict[str, Sweep] = {}
+    for attempt in range(_PASSES):
+        left = [
+            n for n in heaters if n not in best or best[n].roughness > _CLEAN or best[n].turns < 1
+        ]
+        if attempt > 2:
+            left = [name for name in left if best[name].turns < 1 or not best[name].clean]
+        base = centre
+        if attempt:
+            nudges = probe.generator.normal(0, 0.4 + 0.3 * attempt, len(nominal))
+            phases = [
+                (curve.phase(centre[name]) + nudge) % math.tau * (name in warm)
+                for (name, curve), nudge in zip(nominal.items(), nudges, strict=True)
+            ]
+            base = probe.currents(nominal, phases)
+        for name in left:
+            far = name in best and best[name].turns < 1 and attempt > 1
+            sweep, total = _sweep(probe, base, name, to_limit=far)
+            if not attempt and total.max() > 1.2 * total.min():
+                one_turn = sweep.amperes <= nominal[name].amperes(1.2 * math.tau)
+                centre[name] = float(sweep.amperes[np.argmax(total * one_turn)])
+            if name not in best or _merit(sweep) > _merit(best[name]):
+                best[name] = sweep
+    return best
+
+
+def _merit(sweep: Sweep) -> tuple[float, ...]:
+    if sweep.turns >= 1:
+        return 1, -sweep.roughness
+    return 0, float(sweep.amperes[-1]), float(sweep.signal.var())
+
+
+def _sweep(
+    probe: Probe, base: dict[str, float], name: str, *, to_limit: bool
+) -> tuple[Sweep, Floats]:
+    data = probe.chip.heater(name)
+    curve = data.curve
+    top = curve.phase(probe.highest(name))
+    top = top if to_limit else min(top, _TURNS * math.tau)
+    points = min(max(_POINTS, math.ceil(4 * top / math.tau)), 200)
+    amperes = np.array([curve.amperes(phase) for phase in np.linspace(0, top, points)]).round(7)
+    others = probe.affordable(base | {name: 0.0}, spare_mw=data.most_mw(amperes[-1]))
+    rows = [others, *({name: value} for value in amperes[1:].tolist())]
+    readings = probe.count(rows, probe.gate(2000, probe.rates.sum()))
+    light, pairs = probe.brightness(readings), readings.pairs.mean()
+    mean, excess = light.mean(axis=0), probe.count_weights(readings)[0]
+    scaled = (light - mean) / np.sqrt(mean * np.maximum(excess - mean, 0.1) / pairs + pairs**-2)
+    # The neighbours warm slowly during a sweep. The ports are combined for what oscillates.
+    ramp = np.linspace(-1, 1, points)
+    weights = np.linalg.svd(scaled - np.outer(ramp, ramp @ scaled / (ramp @ ramp)))[2][0]
+    signal = scaled @ weights * np.sign(weights[np.argmax(np.abs(weights))])
+    cycles, slope = _best_cycles(signal, trend=True)
+    if cycles > 1.2:
+        signal = signal - slope * ramp
+    try:
+        fringe = fit_cosine([curve.phase(value) for value in amperes], signal)
+    except FringeError:
+        fringe = None
+    return Sweep(name, curve, amperes, signal, fringe), light.sum(axis=1)
+
+
+def _best_cycles(signal: Floats, *, trend: bool) -> tuple[float, float]:
+    """The cosine that fits even steps best: its periods, and the slope of a line added to it."""
+    ramp = np.linspace(-1, 1, len(signal))
+    cycles = np.arange(0.1, len(signal) / 2.5, 0.02)
+    angles = np.pi * np.outer(cycles, ramp)
+    columns = np.stack(np.broadcast_arrays(ramp * trend, 1.0, np.cos(angles), np.sin(angles)), -1)
+    parts = np.linalg.pinv(columns) @ signal
+    best = np.argmin((((columns @ parts[..., None])[..., 0] - signal) ** 2).sum(axis=1))
+    return float(cycles[best]), float(parts[best, 0])

@@ -1,0 +1,1 @@
+"""The steps that calibrate the detectors and the counter."""

@@ -1,0 +1,161 @@
+"""Relative efficiencies and dark counts."""
+
+import math
+
+import numpy as np
+
+from photonet.calibration.bench import Outcome, Probe, panel, series
+from photonet.calibration.light import find_light
+from photonet.devices.acquisition import Request
+from photonet.hardware.calibration_file import Measured, measured
+from photonet.hardware.parts import SIDES, detector_names
+from photonet.network.routes import RouteTree, route_angles
+from photonet.support.arrays import Floats
+
+_ROUNDS = 4
+_WEAKEST = 0.15
+"""A detector with less of its analyzer's mean efficiency is taken to be faulty."""
+_DARK_SECONDS = 3.0
+
+
+def calibrate_efficiencies(probe: Probe) -> Outcome:
+    """An eighth of a turn of a half-wave plate swaps + and -, wherever its zero is.
+
+    Summed over both positions on both sides, every detector has had the same light.
+    """
+    if faults := find_light(probe):
+        return Outcome("no light", faults=faults)
+    rows = [
+        {
+            f"{name}.hwp": (2 * round_ + (bob if index else alice)) * math.pi / 4
+            for index, name in enumerate(probe.analyzers)
+        }
+        for round_ in range(_ROUNDS)
+        for alice, bob in ((0, 0), (0, 1), (1, 1), (1, 0))
+    ]
+    rows[0] |= probe.bright
+    seen = probe.count(rows, probe.gate(2500, probe.rates.min())).coincidences
+    seen = seen.reshape(_ROUNDS, 4, -1, 2, 2).sum(axis=1)
+    clicks = np.concatenate([seen.sum(axis=(1, 3))[:, None], seen.sum(axis=2)], axis=1)
+    totals = np.maximum(clicks.sum(axis=2), 1)
+    plus = 2 * clicks[..., 0] / totals
+    mean = 2 * clicks[..., 0].sum(axis=0) / totals.sum(axis=0)
+    spread = np.sqrt(np.maximum(mean * (2 - mean), 1e-3) / totals)
+    scatter = ((plus - mean) ** 2 / spread**2).sum(axis=0) / (_ROUNDS - 1)
+    errors = np.sqrt(np.maximum(scatter, 1) / (spread**-2).sum(axis=0))
+
+    panels, faults = [], []
+    for index, name in enumerate(probe.analyzers):
+        rounds = np.arange(1, _ROUNDS + 1)
+        points = series("rounds", rounds, plus[:, index], spread[:, index])
+        line = series("mean", rounds[[0, -1]], [mean[index]] * 2, line=True)
+        panels.append(panel(name, "Round", "Efficiency of +, over the mean", points, line))
+        if (weaker := 1 - abs(mean[index] - 1)) < _WEAKEST:
+            faults.append(
+                f"Detector {name}.{SIDES[int(mean[index] > 1)]} has {weaker / (2 - weaker):.0%} of "
+                "its partner's coincidences. Look for a blocked beam, a dead detector or a wrong "
+                "delay."
+            )
+        elif errors[index] > 0.05:
+            faults.append(
+                f"The efficiencies at {name} are only known to ±{errors[index]:.0%}. Check that "
+                "the light is steady and that its half-wave plate turns, or raise --exposure."
+            )
+    found = {
+        name: (measured(value, error), measured(2 - value, error))
+        for name, value, error in zip(probe.analyzers, mean, errors, strict=True)
+    }
+    return Outcome(
+        f"detectors differ from their analyzer's mean by up to {np.abs(mean - 1).max():.1%}",
+        {"efficiencies": found},
+        float(scatter.mean()),
+        panels,
+        faults,
+    )
+
+
+def calibrate_dark(probe: Probe) -> Outcome:
+    """The mesh dims each port, and its singles are followed down to no coincidences."""
+    if faults := find_light(probe):
+        return Outcome("no light", faults=faults)
+    network = probe.network
+    tree = RouteTree(network, np.ones(len(network.links)))
+    found: dict[str, Measured] = {}
+    panels, squares = [], []
+    shares = np.array([0, 0, 0.01, 0.03, 0.1, 0.3])
+    for index, port in enumerate(network.ports):
+        angles = route_angles(network, tree.to_port(index))
+        last = np.eye(1, angles.size, network.exits[index].node).reshape(angles.shape)
+        readings = probe.measure(
+            Request(
+                settings=network.to_settings(angles + last * 2 * math.acos(math.sqrt(share))),
+                basis=None,
+                seconds=_DARK_SECONDS * probe.exposure / (3 if share else 1),
+                label=probe.label,
+            )
+            for share in shares
+        )
+        content = []
+        for side, name in enumerate(SIDES):
+            paired = readings.coincidences[:, index, :, side].sum(axis=1) / readings.seconds
+            alone = readings.singles[:, index + 1, side] / readings.seconds - paired
+            (dark, slope), error, noise, chi2 = _intercept(paired, alone, readings.seconds)
+            found[f"{port}.{name}"] = measured(max(dark, 0.0), error)
+            squares.append(chi2)
+            ends = np.array([0, paired.max()])
+            content += [
+                series(name, paired, alone, noise),
+                series(name, ends, dark + slope * ends, line=True),
+            ]
+        panels.append(panel(port, "Coincidences (1/s)", "Other clicks (1/s)", *content))
+    return _dark_outcome(probe, found, float(np.mean(squares)), panels, [])
+
+
+def calibrate_dark_blocked(probe: Probe) -> Outcome:
+    """With the source blocked by hand, every detector's clicks are dark counts, Alice's too."""
+    readings = probe.count([{}] * 10, probe.exposure)
+    names, seconds = detector_names(probe.network), readings.seconds.sum()
+    clicks = readings.singles.reshape(len(readings.seconds), -1)
+    rates = clicks.sum(axis=0) / seconds
+    expected = np.maximum(np.outer(readings.seconds, rates), 1e-9)
+    chi2 = float(((clicks - expected) ** 2 / expected).sum() / (clicks.size - len(names)))
+    found = {
+        name: measured(rate, math.sqrt(max(rate * seconds, 1)) / seconds)
+        for name, rate in zip(names, rates, strict=True)
+    }
+    panels = [
+        panel(name, "Bench time (s)", "Clicks", series("seen", readings.time, seen, np.sqrt(seen)))
+        for name, seen in zip(names, clicks.T, strict=True)
+    ]
+    # Unrelated clicks meet this often in a window as wide as any counter's default.
+    chance = rates[:2].sum() * rates[2:].sum() * 100e-9 * seconds
+    faults = []
+    if (paired := readings.coincidences.sum()) > chance + 5 * math.sqrt(chance) + 10:
+        faults = [f"The source is not blocked: {paired / seconds:.0f} pairs a second arrive."]
+    return _dark_outcome(probe, found, chi2, panels, faults)
+
+
+def _dark_outcome(
+    probe: Probe,
+    found: dict[str, Measured],
+    chi2: float,
+    panels: list[dict[str, object]],
+    faults: list[str],
+) -> Outcome:
+    rates = [rate.value for rate in found.values()]
+    summary = f"{len(found)} detectors have {min(rates):.0f} to {max(rates):.0f} counts a second"
+    return Outcome(
+        summary, {"dark_counts": probe.calibration.dark_counts | found}, chi2, panels, faults
+    )
+
+
+def _intercept(x: Floats, y: Floats, seconds: Floats) -> tuple[Floats, float, Floats, float]:
+    """A line through rates that both have shot noise: its parts, the first's error, noise, χ²."""
+    columns, parts = np.c_[np.ones_like(x), x], np.array([y.min(), 0.0])
+    for _ in range(5):
+        level = np.maximum(columns @ parts, 1 / seconds) + parts[1] ** 2 * x
+        noise = np.sqrt(level / seconds)
+        inverse = np.linalg.pinv(columns / noise[:, None])
+        parts = inverse @ (y / noise)
+    chi2 = float((((y - columns @ parts) / noise) ** 2).sum() / (len(x) - 2))
+    return parts, float(np.linalg.norm(inverse[0])) * math.sqrt(max(chi2, 1)), noise, chi2

@@ -1,0 +1,1 @@
+"""The interfaces and roles of devices, and what one asks of them."""

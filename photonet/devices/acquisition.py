@@ -1,0 +1,128 @@
+"""What one asks of a bench, and what comes back."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
+from photonet.errors import InputError, suggest
+from photonet.network.graph import Network, Settings
+from photonet.support.arrays import Floats
+
+PAULI_BASES = ("XX", "YY", "ZZ")
+CROSS_BASES = ("XY", "XZ", "YZ", "YX", "ZX", "ZY")
+MAX_PAIRS = 1e13
+MAX_SECONDS = 1e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """One measurement. Give either ``pairs`` or ``seconds``."""
+
+    settings: Settings | None = None
+    """The nodes to move. None leaves the mesh as it is."""
+    basis: str | None = "ZZ"
+    """Alice's basis and then Bob's. None leaves the analyzers as they are."""
+    corrections: Mapping[str, Correction] = field(default_factory=dict)
+    """For each port that has one."""
+    controls: Mapping[str, float] = field(default_factory=dict)
+    """Raw currents, mount angles and delays. They are applied last."""
+    pairs: float | None = None
+    seconds: float | None = None
+    label: str = ""
+    """What the measurement is for. The journal keeps it."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields that are in use, as JSON values."""
+        used = {key: value for key, value in vars(self).items() if value not in (None, {}, "")}
+        if self.corrections:
+            used["corrections"] = {port: list(v) for port, v in self.corrections.items()}
+        return {**used, "basis": self.basis}
+
+
+def check_request(request: Request, network: Network) -> Request:
+    """A clean copy of a request, or an error before anything moves."""
+    basis = request.basis and request.basis.upper()
+    if basis not in (None, *PAULI_BASES, *CROSS_BASES):
+        raise InputError(f'there is no basis "{basis}". Give two of X, Y and Z, Alice first.')
+    if (request.pairs is None) == (request.seconds is None):
+        raise InputError("a request needs either pairs or seconds. Give one of them.")
+    for name, amount, most in [
+        ("pairs", request.pairs, MAX_PAIRS),
+        ("seconds", request.seconds, MAX_SECONDS),
+    ]:
+        if amount is not None and not 0 < amount <= most:
+            raise InputError(f"a request for {amount} {name}: give more than 0, up to {most:g}.")
+    corrections = {}
+    for port, angles in request.corrections.items():
+        if port not in network.ports:
+            raise InputError(
+                f'there is no port "{port}" to correct. {suggest(port, network.ports)}'
+            )
+        if len(angles) != 3 or not all(map(math.isfinite, angles)):
+            raise InputError(f"the correction for {port} is {angles}. Give three angles.")
+        if tuple(angles) != NO_CORRECTION:
+            corrections[port] = (float(angles[0]), float(angles[1]), float(angles[2]))
+    return replace(
+        request,
+        settings=None if request.settings is None else network.check_settings(request.settings),
+        basis=basis,
+        corrections=corrections,
+        controls={name: float(value) for name, value in request.controls.items()},
+        pairs=request.pairs and float(request.pairs),
+        seconds=request.seconds and float(request.seconds),
+    )
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """A request and its counts."""
+
+    request: Request
+    counts: Counts
+    time: float
+    """Bench seconds at the end of the gate."""
+    efficiencies: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def coincidences(self, port: str) -> Floats:
+        """++, +-, -+ and -- at a port, divided by the calibrated detector efficiencies."""
+        raw = np.array(self.counts.coincidences[port], dtype=float)
+        if not self.efficiencies:
+            return raw
+        alice, bob = (self.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
+        return np.asarray(raw / np.outer(alice, bob).ravel())
+
+    def to_dict(self) -> dict[str, Any]:
+        """One line of a journal."""
+        line = {"time": self.time, "request": self.request.to_dict(), "counts": vars(self.counts)}
+        return {**line, "efficiencies": self.efficiencies} if self.efficiencies else line
+
+    @classmethod
+    def from_dict(cls, line: Mapping[str, Any]) -> "Acquisition":
+        """The reverse of ``to_dict``."""
+
+        def tuples(lists: Mapping[str, list[Any]]) -> dict[str, Any]:
+            return {name: tuple(values) for name, values in lists.items()}
+
+        asked, seen = line["request"], line["counts"]
+        return cls(
+            Request(**{**asked, "corrections": tuples(asked.get("corrections", {}))}),
+            Counts(float(seen["seconds"]), tuples(seen["singles"]), tuples(seen["coincidences"])),
+            float(line["time"]),
+            tuples(line.get("efficiencies", {})),
+        )
+
+
+def variance_factors(acquisition: Acquisition, port: str) -> Floats:
+    """The variance over the mean of the equal, and of the unequal, outcomes in `coincidences`.
+
+    A count that was divided by an efficiency is no longer Poissonian.
+    """
+    if not acquisition.efficiencies:
+        return np.ones(2)
+    alice, bob = (acquisition.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
+    inverse = 1 / np.outer(alice, bob)
+    return np.array([np.trace(inverse) / 2, np.trace(inverse[::-1]) / 2])

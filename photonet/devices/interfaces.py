@@ -1,0 +1,88 @@
+"""The interfaces: what the optics needs of its devices. Angles are radians."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from photonet.network.graph import Setting, Settings
+
+Correction = tuple[float, float, float]
+"""(β, γ, δ) of the unitary V that acts on Bob's qubit before he measures it."""
+
+NO_CORRECTION: Correction = (0.0, 0.0, 0.0)
+
+ALICE = "alice"
+"""The name of Alice's analyzer. Each of Bob's is named after its port, such as ``bob.0``."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What the detectors saw in one gate."""
+
+    seconds: float
+    singles: Mapping[str, tuple[int, int]]
+    """Clicks of the + and - detectors, for ``"alice"`` and for each port."""
+    coincidences: Mapping[str, tuple[int, int, int, int]]
+    """++, +-, -+ and -- for each port. Alice's outcome comes first."""
+
+    @property
+    def pairs(self) -> int:
+        """Photons detected at Alice."""
+        return sum(self.singles[ALICE])
+
+
+class PhaseShifter(ABC):
+    """One tunable optical phase."""
+
+    @abstractmethod
+    def set(self, phase: float) -> None:
+        """Apply a phase, modulo 2π, and return when it has settled."""
+
+    @property
+    @abstractmethod
+    def phase(self) -> float:
+        """The last phase that was applied successfully."""
+
+
+class Mesh(ABC):
+    """All the Mach-Zehnder nodes of a network, in the convention of ``docs/bench-file.md``."""
+
+    @abstractmethod
+    def set(self, settings: Settings) -> None:
+        """Move the named nodes, leave the others, and return when all have settled.
+
+        An unknown node or an angle that is not finite raises ``InputError``, and nothing moves.
+        """
+
+    @property
+    @abstractmethod
+    def settings(self) -> dict[str, Setting]:
+        """The last setting that was applied successfully, for every node."""
+
+
+class PolarizationAnalyzer(ABC):
+    """Sends H, D or R to the + detector and V, A or L to the - detector."""
+
+    @abstractmethod
+    def start(self, basis: str, correction: Correction = NO_CORRECTION) -> None:
+        """Begin to turn to basis X, Y or Z, measured after the correction."""
+
+    @abstractmethod
+    def wait(self) -> None:
+        """Return when the analyzer is at rest."""
+
+    def set(self, basis: str, correction: Correction = NO_CORRECTION) -> None:
+        """Turn, and return when the analyzer is at rest."""
+        self.start(basis, correction)
+        self.wait()
+
+
+class CoincidenceCounter(ABC):
+    """Counts singles at every analyzer, and coincidences between Alice and each port."""
+
+    shortest_gate: float = 1e-3
+    """Seconds. A shorter request gets this gate."""
+
+    @abstractmethod
+    def count(self, seconds: float) -> Counts:
+        """Count in a gate that begins after this call does. The result holds its true length."""

@@ -1,0 +1,121 @@
+"""What a calibration holds. Whatever it lacks is taken as nominal."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
+
+from photonet.files.toml import Number, Table
+from photonet.hardware.chip import Chip, Curve
+from photonet.hardware.waveplates import Plates
+
+FORMAT = 1
+
+Mode = Literal["simulated", "dry-run", "real"]
+
+
+class Measured(Table):
+    """A value and its standard error."""
+
+    value: Annotated[Number, Field(ge=-1e12, le=1e12)]
+    error: Annotated[Number, Field(ge=0)]
+
+
+def measured(value: float, error: float) -> Measured:
+    """A value with no more digits than anyone can use."""
+    return Measured(value=float(f"{value:.7g}"), error=float(f"{error:.2g}"))
+
+
+def _between(low: float, high: float) -> AfterValidator:
+    def check(given: Measured) -> Measured:
+        if not low < given.value < high:
+            raise ValueError(f"{given.value:g} is impossible. It lies between {low} and {high}.")
+        return given
+
+    return AfterValidator(check)
+
+
+Splitting = Annotated[Measured, _between(0.2, 0.8)]
+Efficiency = Annotated[Measured, _between(0, 2)]
+
+
+class HeaterCalibration(Table):
+    """A heater's ``Curve``."""
+
+    rad_per_ma2: Annotated[Measured, _between(0, math.inf)]
+    rise_per_ma2: Measured
+
+
+class PlatesCalibration(Table):
+    """An analyzer's ``Plates``."""
+
+    qwp_zero: Measured
+    hwp_zero: Measured
+    qwp_retardance: Annotated[Measured, _between(1, 2.2)]
+    hwp_retardance: Annotated[Measured, _between(2.2, 4.1)]
+    pbs_angle: Measured
+
+
+class StepRecord(Table):
+    """When and how a step last succeeded."""
+
+    date: str
+    run: str | None = None
+    reduced_chi2: Number | None = None
+    instruments: dict[str, str] = {}  # noqa: RUF012
+    """The identity of each instrument, and a digest of the wiring."""
+
+
+class Calibration(Table):
+    """The content of a calibration file. ``docs/calibration.md`` describes each key."""
+
+    format: Literal[1] = 1
+    mode: Mode
+    revision: Annotated[int, Field(ge=0)] = 0
+    date: str = ""
+    steps: dict[str, StepRecord] = {}  # noqa: RUF012
+    heaters: dict[str, HeaterCalibration] = {}  # noqa: RUF012
+    offsets: dict[str, Measured] = {}  # noqa: RUF012
+    """The phase at each heater while the whole chip is cold."""
+    crosstalk: dict[str, dict[str, Annotated[Measured, _between(-0.5, 0.5)]]] = {}  # noqa: RUF012
+    """[a][b] is the share of heater b's own phase that appears at a."""
+    distant_crosstalk: dict[str, Annotated[Measured, _between(-0.5, 0.5)]] = {}  # noqa: RUF012
+    """A further share, of every other heater's."""
+    couplers: dict[str, tuple[Splitting, Splitting]] = {}  # noqa: RUF012
+    """The share of the power that crosses over in a node's first and second coupler."""
+    waveplates: dict[str, PlatesCalibration] = {}  # noqa: RUF012
+    efficiencies: dict[str, tuple[Efficiency, Efficiency]] = {}  # noqa: RUF012
+    port_efficiencies: dict[str, Annotated[Measured, _between(0, math.inf)]] = {}  # noqa: RUF012
+    """Of each port's two detectors together, relative to the mean of the ports."""
+    dark_counts: dict[str, Measured] = {}  # noqa: RUF012
+    delays_ns: dict[str, Measured] = {}  # noqa: RUF012
+    window_ns: Annotated[Number, Field(gt=0)] | None = None
+
+    def curve(self, heater: str, chip: Chip) -> Curve:
+        """A heater's curve."""
+        if heater not in self.heaters:
+            return chip.heater(heater).curve
+        found = self.heaters[heater]
+        return Curve(found.rad_per_ma2.value, found.rise_per_ma2.value)
+
+    def offset(self, heater: str) -> float:
+        """A heater's phase on the cold chip."""
+        return self.offsets[heater].value if heater in self.offsets else 0.0
+
+    def plates(self, analyzer: str) -> Plates:
+        """An analyzer's waveplates."""
+        if analyzer not in self.waveplates:
+            return Plates()
+        return Plates(**{key: found.value for key, found in self.waveplates[analyzer]})
+
+    def efficiency_values(self) -> dict[str, tuple[float, float]]:
+        """Of the + and - detectors, relative to a mean of 1 at Alice and of 1 over Bob's ports."""
+        ports = {port: found.value for port, found in self.port_efficiencies.items()}
+        return {
+            name: (plus.value * ports.get(name, 1.0), minus.value * ports.get(name, 1.0))
+            for name, (plus, minus) in self.efficiencies.items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file's content."""
+        return self.model_dump(mode="json")

@@ -1,0 +1,86 @@
+"""What a network's topology says about its heaters, mounts and detectors."""
+
+from collections.abc import Collection
+from itertools import combinations
+
+from photonet.devices.interfaces import ALICE
+from photonet.network.graph import Network
+
+SIDES = ("plus", "minus")
+PLATES = ("qwp", "hwp")
+
+
+def heater_names(network: Network) -> list[str]:
+    """Every place for a heater. Node n has its θ at index 2n and its φ at 2n + 1."""
+    return [f"{node}.{angle}" for node in network.nodes for angle in ("theta", "phi")]
+
+
+def mount_names(network: Network) -> list[str]:
+    """Every waveplate."""
+    return [f"{analyzer}.{plate}" for analyzer in (ALICE, *network.ports) for plate in PLATES]
+
+
+def detector_names(network: Network) -> list[str]:
+    """Every detector, Alice's first."""
+    return [f"{analyzer}.{side}" for analyzer in (ALICE, *network.ports) for side in SIDES]
+
+
+def lit_inputs(network: Network, blocked: Collection[int] = ()) -> list[set[int]]:
+    """For each node, the inputs whose light can go on to a port, with some links blocked."""
+    inputs: list[set[int]] = [set() for _ in network.nodes]
+    inputs[network.source.node].add(network.source.side)
+    for node, links in enumerate(network.incoming):
+        for link in links:
+            if link not in blocked and inputs[network.tails[link].node]:
+                inputs[node].add(network.heads[link].side)
+    at_ports = {end.node for end in network.exits}
+    for node in reversed(range(len(inputs))):
+        onward = (link for link in network.outgoing[node] if link not in blocked)
+        if node not in at_ports and not any(inputs[network.heads[link].node] for link in onward):
+            inputs[node] = set()
+    return inputs
+
+
+def driven_heaters(network: Network) -> list[int]:
+    """The heaters that a mesh needs, as indices into ``heater_names``.
+
+    The φ of a node with one lit input is common to both outputs, so later nodes can apply it.
+    """
+    return [
+        2 * node + angle
+        for node, inputs in enumerate(lit_inputs(network))
+        for angle in range(len(inputs))
+    ]
+
+
+def neighbours(network: Network) -> list[tuple[int, int]]:
+    """Pairs of heaters that lie next to each other when the network is laid out on a chip.
+
+    They are the θ and φ of a node, a θ and the φ of each node that it feeds, and like heaters of
+    two nodes side by side, which are those with a parent or a child in common.
+    """
+    linked = {(t.node, h.node) for t, h in zip(network.tails, network.heads, strict=True)}
+    pairs = {(2 * node, 2 * node + 1) for node in range(len(network.nodes))}
+    pairs |= {(2 * tail, 2 * head + 1) for tail, head in linked}
+    for ends, groups in ((network.heads, network.outgoing), (network.tails, network.incoming)):
+        for links in groups:
+            for one, other in combinations(sorted({ends[link].node for link in links}), 2):
+                if (one, other) not in linked:
+                    pairs |= {(2 * one, 2 * other), (2 * one + 1, 2 * other + 1)}
+    return sorted(pairs)
+
+
+def twin_nodes(network: Network) -> list[tuple[int, int]]:
+    """The pairs of nodes that two parallel links join."""
+    heads = ([network.heads[link].node for link in links] for links in network.outgoing)
+    return [(node, ends[0]) for node, ends in enumerate(heads) if len(ends) > len(set(ends))]
+
+
+def interchangeable_twins(network: Network) -> list[tuple[int, int]]:
+    """Those whose light interferes with no other, so that nothing says which link is which."""
+    inputs = lit_inputs(network)
+    meets = [False] * len(inputs)
+    for node in reversed(range(len(inputs))):
+        later = (network.heads[link].node for link in network.outgoing[node])
+        meets[node] = any(meets[head] or len(inputs[head]) == 2 for head in later)
+    return [(a, b) for a, b in twin_nodes(network) if len(inputs[a]) == 1 and not meets[b]]

@@ -1,0 +1,219 @@
+"""The loop of a hold: serve, watch the counts, and probe only when they call for it.
+
+Drifting phases show as a sag in the rate, and are mended from fringes. Anything else (fringes of
+another brightness, another error rate, a dead link that is back) calls for a short new search.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from photonet.devices.acquisition import PAULI_BASES, Acquisition, Request
+from photonet.devices.view import Meter
+from photonet.estimation import Estimate, pauli_fidelity
+from photonet.holding.lock import Lock
+from photonet.holding.pool import Pool
+from photonet.holding.working_point import WorkingPoint
+from photonet.search.methods import Outcome, search
+from photonet.search.options import Options
+from photonet.search.route_scan import NoLight, TooDim, fewest_pairs
+from photonet.search.tally import Tally
+from photonet.support.arrays import Floats
+
+PROBING_CAP = 0.09
+"""The share of the time that probing may take in the long run."""
+
+SAG = 0.012
+"""The fall in the rate at which phases are measured again."""
+
+LOST_BELOW, LOCKED_ABOVE = 0.85, 0.90
+"""Lock is judged by the rate, as a share of what the twin expects."""
+
+ERROR_CHANGE = 0.15
+"""The relative change in the error rate at which the links are learned again."""
+
+RELEARN_PAIRS = 400_000
+_RELEARN_SECONDS = 25.0
+_LONGEST_SWEEP = 5.0
+_MOST_SAVED = 30.0
+_RETRY_SECONDS = 20.0
+_GATE_COUNTS = 30_000
+
+
+class Keeper:
+    """Holds the outcome of a twin search."""
+
+    def __init__(
+        self, meter: Meter, options: Options, generator: np.random.Generator, outcome: Outcome
+    ):
+        self.meter, self._options, self._generator = meter, options, generator
+        self.lock = Lock(meter)
+        self.began = self._accrued = meter.now()
+        self.probing = 0.0
+        """Seconds spent away from the working point."""
+        self.searches = 0
+        self._counts = {basis: np.zeros(4) for basis in PAULI_BASES}
+        self.served = Pool()
+        self._excess = 1.0
+        self._saved = 0.0
+        self._pair_rate = 0.0
+        self._retry_at = 0.0
+        self._adopt(outcome)
+
+    @property
+    def fidelity(self) -> Estimate:
+        """Over all the time in service."""
+        return pauli_fidelity({basis: row / self._excess for basis, row in self._counts.items()})
+
+    def _adopt(self, outcome: Outcome) -> None:
+        self.point = WorkingPoint(outcome)
+        self._latest: dict[str, Floats] = {}
+        self._usual_errors, self._errors = Pool(), Pool()
+        self._changed = False
+        self._looked_at = self.meter.now()
+        self._restart_watch()
+
+    def _restart_watch(self) -> None:
+        self._fresh, self._recent = Pool(), Pool()
+        self._good_gates = 0
+
+    def run(
+        self,
+        seconds: float,
+        on_gate: Callable[[Acquisition], None],
+        on_period: Callable[[Estimate | None, float], None],
+    ) -> None:
+        """Serve for that long. Callbacks get each gate, and each basis's fidelity and success."""
+        meter, end = self.meter, self.began + seconds
+        turn, dwell = 0, 2.0
+        while end - meter.now() > 1e-3:
+            basis, period, counts = PAULI_BASES[turn % 3], Pool(), np.zeros(4)
+            started, searches, idle = meter.now(), self.searches, None
+            while min(end, started + dwell) - meter.now() > 1e-3:
+                before = meter.now()
+                acquisition = self._serve(basis, end - before)
+                if idle is None:
+                    idle = meter.now() - before - acquisition.counts.seconds
+                seen = sum(
+                    map(acquisition.coincidences, self.point.choice.corrections), np.zeros(4)
+                )
+                counts += seen
+                for pool in (period, self.served):
+                    pool.add(seen.sum(), acquisition.counts.pairs)
+                on_gate(acquisition)
+                self._watch_rate(seen.sum(), acquisition.counts.pairs, basis, end)
+            self._counts[basis] += counts
+            if self.searches == searches:
+                self._watch_errors(basis, counts, period.pairs)
+            fidelity = pauli_fidelity(self._latest) if len(self._latest) == 3 else None
+            on_period(fidelity, period.rate / self.point.brightest)
+            # Slow waveplates should spend most of their time at rest.
+            turn, dwell = turn + 1, float(np.clip(10 * (idle or 0.0), 2.0, 10.0))
+
+    def _serve(self, basis: str, left: float) -> Acquisition:
+        choice = self.point.choice
+        gate = _GATE_COUNTS / (self._pair_rate * self.point.rate) if self._pair_rate else 0.0
+        request = Request(
+            settings=self.meter.network.to_settings(choice.angles),
+            basis=basis,
+            corrections=choice.corrections,
+            seconds=min(float(np.clip(gate, 0.25, 2.0)), left),
+            label="service",
+        )
+        (acquisition,) = self.meter.measure([request])
+        assert acquisition
+        self._excess = Tally([acquisition]).excess_variance(*choice.corrections)
+        self._pair_rate = acquisition.counts.pairs / acquisition.counts.seconds
+        return acquisition
+
+    def _watch_rate(self, counts: float, pairs: int, basis: str, end: float) -> None:
+        point, now = self.point, self.meter.now()
+        self._saved = min(self._saved + PROBING_CAP * (now - self._accrued), _MOST_SAVED)
+        self._accrued = now
+        if not pairs:
+            self.lock.lose("Alice sees no photons")
+            return
+        # The rate right after a correction is the reference: it holds no error of the twin's.
+        (self._fresh if self._fresh.counts < _GATE_COUNTS / 2 else self._recent).add(
+            counts, pairs, memory=2 * _GATE_COUNTS
+        )
+        expected = point.rate * pairs
+        low = counts < LOST_BELOW * expected - 4 * np.sqrt(expected)
+        good = counts > LOCKED_ABOVE * expected - np.sqrt(expected)
+        self._good_gates = self._good_gates + 1 if good else 0
+        if low:
+            self.lock.lose(f"the rate fell to {counts / expected:.0%} of what it should be")
+        elif self._good_gates >= 3 and not self._changed:
+            self.lock.regain()
+        if self._saved <= -self._overdraft(end) or now < self._retry_at or end - now < 1:
+            return
+        change, noise = self._recent.change_from(self._fresh)
+        dim = self._fresh.counts < 0.94 * point.rate * self._fresh.pairs - 4 * np.sqrt(
+            point.rate * self._fresh.pairs
+        )
+        if not self._changed and (low or dim or change < -max(SAG, 2.5 * noise)):
+            most = self._pair_rate * min(_LONGEST_SWEEP, end - now)
+            followed = point.has_phases and point.follow_phases(self.meter, basis, most)
+            self._changed = not followed and (point.has_phases or bool(low))
+            if self._changed:
+                self.lock.lose("a link's transmission has changed")
+            self._restart_watch()
+        elif point.dead.any() and now - self._looked_at > 60:
+            self._looked_at, self._changed = now, point.dead_link_is_back(self.meter, basis)
+        if self._changed:
+            self._search_again(end, self._saved + self._overdraft(end))
+        self.probing += self.meter.now() - now
+        self._saved -= self.meter.now() - now
+
+    def _overdraft(self, end: float) -> float:
+        """With lock lost, probing may take a further 1% of the whole hold."""
+        return 0.0 if self.lock.held else min(0.01 * (end - self.began), _MOST_SAVED)
+
+    def _watch_errors(self, basis: str, counts: Floats, pairs: float) -> None:
+        """Errors per pair, unlike the fidelity, hardly depend on the phases."""
+        self._latest[basis] = counts / self._excess
+        if basis != PAULI_BASES[-1] or len(self._latest) < 3 or not counts.any():
+            return
+        infidelity = pauli_fidelity(self._latest).complement()
+        errors = infidelity.value * counts.sum() / pairs
+        # As many counts of errors as would be known this well.
+        exposure = 2 * pairs
+        if self._usual_errors.counts < 3000 and not self._errors.pairs:
+            usual = self._usual_errors
+            usual.add(errors * exposure, exposure)
+            if usual.pairs > 10 * exposure:
+                self._errors.add(errors * exposure, exposure)
+        else:
+            self._errors.add(errors * exposure, exposure, memory=3000)
+        change, noise = self._errors.change_from(self._usual_errors)
+        if abs(change) > max(ERROR_CHANGE, 4 * noise):
+            self._changed = True
+            if change > 2 * ERROR_CHANGE:
+                self.lock.lose(f"errors rose by {change:.0%}")
+
+    def _search_again(self, end: float, affordable: float) -> None:
+        meter = self.meter
+        least = 2 * fewest_pairs(meter.network) / self.point.brightest
+        wanted = RELEARN_PAIRS * max(len(meter.network.links) / 25, 1) / self.point.brightest
+        most = min(wanted, self._pair_rate * _RELEARN_SECONDS)
+        pairs = max(min(self._pair_rate * affordable, most), most / 4, least)
+        if pairs > self._pair_rate * (end - meter.now()):
+            return
+        assert self.point.outcome.twin
+        twin = self.point.outcome.twin.twin
+        wander = np.zeros(twin.layout.size)
+        wander[twin.layout.errors] = 0.15 * twin.vector[twin.layout.errors]
+        try:
+            outcome = search(
+                meter.limited(pairs),
+                self._options,
+                self._generator,
+                start=self.point.choice.angles,
+                memory=twin.remembered().blurred(wander),
+            )
+        except (NoLight, TooDim):
+            self.lock.lose("no route has enough light")
+            self._retry_at = meter.now() + _RETRY_SECONDS
+            return
+        self.searches += 1
+        self._adopt(outcome)

@@ -1,0 +1,161 @@
+"""The result of `optimize`, as an object, as JSON and as text."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from photonet.devices.interfaces import Correction
+from photonet.errors import InputError
+from photonet.estimation import Estimate
+from photonet.network.graph import Setting
+from photonet.records.run import near
+from photonet.search.verdict.wording import verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from photonet.search.twin.findings import LinkFindings
+    from photonet.search.twin.memory import Memory
+
+FORMAT = 1
+
+MODES = {
+    "simulated": "Simulated bench",
+    "dry-run": "Dry run against emulators",
+    "real": "Real bench",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """Settings, and what fresh counts at them showed. ``docs/optimize.md`` defines each field."""
+
+    run: Path | None
+    mode: str
+    method: str
+    variant: str
+    seed: int
+    settings: dict[str, Setting]
+    ports: list[str]
+    corrections: dict[str, Correction]
+    fidelity: Estimate
+    baseline: Estimate
+    ratio: Estimate
+    success: Estimate
+    advantage: bool
+    baseline_route: list[str] | None
+    baseline_exhaustive: bool
+    counts: dict[str, list[float]] | None
+    pairs: dict[str, int]
+    seconds: dict[str, float]
+    links: "dict[str, LinkFindings] | None" = None
+    worst_link: str | None = None
+    fit: dict[str, Any] | None = None
+    notes: list[str]
+    truth: dict[str, float] | None
+    _memory: "Memory | None" = field(default=None, repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON of ``photonet optimize``."""
+        return stored_form(self)
+
+    def plot(self, name: str = "overview") -> "Figure":
+        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        from photonet.reporting.notebook import plot
+
+        return plot("optimize", self.to_dict(), name)
+
+    def _repr_html_(self) -> str:
+        from photonet.reporting.notebook import as_table
+
+        return as_table("optimize", self.to_dict())
+
+    @classmethod
+    def _from_dict(cls, content: Mapping[str, Any], run: Path, memory: "Memory | None") -> "Result":
+        from photonet.search.twin.findings import LinkFindings
+
+        def estimates(table: Mapping[str, Any]) -> dict[str, Any]:
+            return {
+                key: Estimate(*(math.inf if end is None else end for end in value.values()))
+                if isinstance(value, dict) and list(value) == ["value", "low", "high"]
+                else value
+                for key, value in table.items()
+            }
+
+        try:
+            if content["format"] != FORMAT:
+                raise ValueError(f"its format is {content['format']}, and not {FORMAT}")
+            given = {"truth": None, **estimates(content), "run": run, "_memory": memory}
+            given["corrections"] = {port: tuple(v) for port, v in content["corrections"].items()}
+            given["links"] = content["links"] and {
+                name: LinkFindings(
+                    **{**estimates(link), "undetermined": tuple(link["undetermined"])}
+                )
+                for name, link in content["links"].items()
+            }
+            return cls(**{f.name: given[f.name] for f in fields(cls)})
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{run}: cannot read its result: {error}.") from None
+
+    def __str__(self) -> str:
+        lines = [verdict(self.advantage, self.ratio, exact=self.method == "exact"), ""]
+        show = (lambda e: f"{e.value:.6g}") if self.method == "exact" else _interval
+        for name, estimate, meaning in [
+            ("Fidelity", self.fidelity, f"F_CJ at {_listed(self.ports)}"),
+            ("Baseline", self.baseline, "F_CJ of the best single route"),
+            ("Ratio", self.ratio, "(1 - baseline)/(1 - fidelity)"),
+            ("Success", self.success, "rate, relative to the brightest route"),
+        ]:
+            lines.append(f"  {name:<9}{show(estimate):<29} {meaning}")
+        lines.append("")
+        if self.method == "exact":
+            lines.append("Exact values of the simulated network, with no shot noise.")
+        else:
+            lines.append(
+                f"{MODES[self.mode]}: {self.pairs['search']:,} pairs for the search, "
+                f"{self.seconds['bench']:,.0f} s in all.\n"
+                f"95% intervals, from {self.pairs['check']:,} fresh pairs counted after the choice."
+            )
+        if self.links and self.worst_link and (error := self.links[self.worst_link].error):
+            doubt = "error" in self.links[self.worst_link].undetermined
+            lines.append(
+                f"Worst link: {self.worst_link}, with an infidelity of {error}"
+                + (", though the counts cannot tell it from its neighbours." if doubt else ".")
+            )
+        lines += self.notes
+        if self.run:
+            lines.append(f"Settings and counts: {near(self.run)}")
+        return "\n".join(lines)
+
+
+def _interval(estimate: Estimate) -> str:
+    if not math.isfinite(estimate.high):
+        return f"at least {estimate.low:.3g}" if estimate.low > 0 else "not determined"
+    return str(estimate)
+
+
+def _listed(ports: list[str]) -> str:
+    return ", ".join(ports) if len(ports) <= 3 else f"{len(ports)} ports"
+
+
+def stored_form(result: Any) -> dict[str, Any]:
+    """The public fields of a result as JSON. A real bench has no `truth` key."""
+    content = {f.name: _plain(getattr(result, f.name)) for f in fields(result) if f.repr}
+    if result.truth is None:
+        del content["truth"]
+    return {"format": FORMAT, **content}
+
+
+def _plain(value: Any) -> Any:
+    """A field of a result as a JSON value."""
+    if hasattr(value, "to_dict"):
+        return _plain(value.to_dict())
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,80 @@
+"""Reading a bench file. The core knows `[network]`; each back end checks its own sections."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from photonet.errors import InputError
+from photonet.files.text import read_text
+from photonet.files.toml import Table, validate
+from photonet.network.graph import Network
+
+FORMAT = 1
+MAX_BYTES = 20_000_000
+
+
+class _NetworkTable(Table):
+    source: str
+    ports: list[str]
+    links: dict[str, tuple[str, str]] = {}  # noqa: RUF012
+
+
+class _Sections(Table):
+    format: int
+    network: _NetworkTable
+    simulation: dict[str, Any] | None = None
+    chip: dict[str, Any] | None = None
+    instruments: dict[str, Any] | None = None
+    wiring: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    """A bench file with a valid network."""
+
+    name: str
+    """What error messages call the file."""
+    text: str
+    network: Network
+    sections: Mapping[str, Mapping[str, Any]]
+    """The other sections that the file has, not yet checked."""
+    path: Path | None = None
+
+
+def read_bench_file(path: str | PathLike[str]) -> BenchFile:
+    """Read and check a bench file."""
+    if isinstance(path, str) and "\n" in path:
+        raise InputError("this is the text of a bench file. Save it, and give the file's path.")
+    return parse_bench_file(read_text(path, max_bytes=MAX_BYTES), str(path), Path(path).resolve())
+
+
+def parse_bench_file(text: str, name: str, path: Path | None = None) -> BenchFile:
+    """Check the text of a bench file."""
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}: this is not valid TOML: {error}. `photonet example` prints valid files."
+        ) from None
+    if not content:
+        raise InputError(f"{name}: the file is empty. Start from `photonet example three-paths`.")
+    version = next((value for key, value in content.items() if key.lower() == "format"), None)
+    if version is None:
+        raise InputError(f"{name}: the format version is missing. Begin with `format = {FORMAT}`.")
+    if isinstance(version, str):
+        raise InputError(f"{name}: format is text. Write numbers without quotes: `format = 1`.")
+    if version != FORMAT or isinstance(version, bool):
+        raise InputError(
+            f"{name}: format {version!r:.40} is unknown. This photonet reads `format = {FORMAT}`; "
+            "a file from a later release needs that release."
+        )
+    checked = validate(_Sections, content, name)
+    try:
+        network = Network(checked.network.source, checked.network.ports, checked.network.links)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    sections = {key: table for key, table in checked if isinstance(table, dict)}
+    return BenchFile(name, text, network, sections, path)

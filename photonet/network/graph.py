@@ -1,0 +1,220 @@
+"""The topology of a network: which node output feeds which node input."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from photonet.errors import InputError, suggest
+from photonet.support.arrays import Floats
+
+MAX_NODES = 20_000
+
+_TERMINAL = re.compile(r"\s*(\S(?:.*\S)?)\.([01])\s*")
+
+
+class Setting(TypedDict):
+    """The angles of one Mach-Zehnder node, in radians."""
+
+    theta: float
+    phi: float
+
+
+Settings = Mapping[str, Setting]
+
+
+class Terminal(NamedTuple):
+    """An input or output of a node: the node's index, and side 0 or 1."""
+
+    node: int
+    side: int
+
+
+class Network:
+    """A directed acyclic graph of Mach-Zehnder nodes, checked when it is made.
+
+    ``nodes`` are in an order that light can meet them. ``links`` and ``ports`` keep the order in
+    which they were given. Arrays throughout photonet are indexed in these orders.
+    """
+
+    def __init__(self, source: str, ports: Sequence[str], links: Mapping[str, Sequence[str]]):
+        entry = _split(source, "source")
+        exits = [_split(port, "a port") for port in ports]
+        tails = {name: _split(ends[0], f'link "{name}"') for name, ends in links.items()}
+        heads = {name: _split(ends[1], f'link "{name}"') for name, ends in links.items()}
+        self.nodes = _in_order_of_light(entry[0], tails, heads)
+        self.links = tuple(links)
+        self.ports = tuple(f"{node}.{side}" for node, side in exits)
+        _check_terminals(self.nodes, entry, exits, tails, heads)
+
+        self._index = {node: i for i, node in enumerate(self.nodes)}
+        self.source = Terminal(self._index[entry[0]], entry[1])
+        self.exits = tuple(Terminal(self._index[node], side) for node, side in exits)
+        self.tails = tuple(Terminal(self._index[node], side) for node, side in tails.values())
+        self.heads = tuple(Terminal(self._index[node], side) for node, side in heads.values())
+        self.incoming: list[list[int]] = [[] for _ in self.nodes]
+        self.outgoing: list[list[int]] = [[] for _ in self.nodes]
+        for link, (tail, head) in enumerate(zip(self.tails, self.heads, strict=True)):
+            self.outgoing[tail.node].append(link)
+            self.incoming[head.node].append(link)
+
+        self.lit = [False] * len(self.nodes)
+        """Whether light can reach each node."""
+        for node, feeds in enumerate(self.incoming):
+            self.lit[node] = node == self.source.node or any(
+                self.lit[self.tails[link].node] for link in feeds
+            )
+        for port, terminal in zip(self.ports, self.exits, strict=True):
+            if not self.lit[terminal.node]:
+                raise InputError(
+                    f"no light can reach port {port}: no chain of links leads there from the "
+                    f"source, {source}. Add the missing link or remove the port."
+                )
+
+    def __repr__(self) -> str:
+        return f"<Network: {len(self.nodes)} nodes, {len(self.links)} links, ports {self.ports}>"
+
+    def check_settings(self, settings: Settings) -> dict[str, Setting]:
+        """A clean copy of settings for some of the nodes. A missing ``phi`` is 0."""
+        if not isinstance(settings, Mapping):
+            raise InputError('settings must look like {"NODE": {"theta": 1.57, "phi": 0}}.')
+        return {node: self._check_setting(node, given) for node, given in settings.items()}
+
+    def _check_setting(self, node: str, given: Mapping[str, object]) -> Setting:
+        if node not in self._index:
+            raise InputError(f'there is no node "{node}". {suggest(str(node), self.nodes)}')
+        if type(given) is dict and len(given) == 2:
+            # The common case, met for every node of every request.
+            theta, phi = given.get("theta"), given.get("phi")
+            if type(theta) is float and type(phi) is float and abs(theta) + abs(phi) < 1e6:
+                return {"theta": theta, "phi": phi}
+        if not isinstance(given, Mapping):
+            raise InputError(f'node "{node}" needs a setting like {{"theta": 1.57, "phi": 0}}.')
+        angles = {"theta": math.nan, "phi": 0.0}
+        for key, angle in given.items():
+            if str(key).lower() not in angles:
+                raise InputError(f'node "{node}" has no angle "{key}". {suggest(str(key), angles)}')
+            number = angle.item() if isinstance(angle, np.generic) else angle
+            if (
+                isinstance(number, bool)
+                or not isinstance(number, int | float)
+                or not abs(number) < 1e6
+            ):
+                raise InputError(
+                    f'{key} of node "{node}" is {angle!r:.40}. Give a number in radians.'
+                )
+            angles[str(key).lower()] = float(number)
+        if math.isnan(angles["theta"]):
+            raise InputError(f'node "{node}" has no theta. Give it in radians.')
+        return {"theta": angles["theta"], "phi": angles["phi"]}
+
+    def to_angles(self, settings: Settings) -> Floats:
+        """Settings for every node as an array: θ in row 0, φ in row 1."""
+        checked = self.check_settings(settings)
+        missing = [node for node in self.nodes if node not in checked]
+        if missing:
+            raise InputError(f"there is no setting for {_some(missing)}. Give one for every node.")
+        return np.array(
+            [[checked[n]["theta"] for n in self.nodes], [checked[n]["phi"] for n in self.nodes]]
+        )
+
+    def to_settings(self, angles: Floats) -> dict[str, Setting]:
+        """The reverse of ``to_angles``, with angles brought into [0, 4π) and [0, 2π)."""
+        # The node matrix changes sign when θ grows by 2π, and an interferometer sees that sign.
+        thetas, phis = (angles[0] % (4 * math.pi)).tolist(), (angles[1] % (2 * math.pi)).tolist()
+        return {
+            node: {"theta": theta, "phi": phi}
+            for node, theta, phi in zip(self.nodes, thetas, phis, strict=True)
+        }
+
+
+_Named = tuple[str, int]
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _split(text: str, owner: str) -> _Named:
+    match = _TERMINAL.fullmatch(text)
+    if not match:
+        raise InputError(f'{owner} names "{text}". Write a node and a side, as "bob.0" or "bob.1".')
+    return match[1], int(match[2])
+
+
+def _in_order_of_light(
+    first: str, tails: Mapping[str, _Named], heads: Mapping[str, _Named]
+) -> tuple[str, ...]:
+    """A topological order that finishes one branch before it opens the next.
+
+    The cost of propagation grows with the number of links that are open at once.
+    """
+    sorter: TopologicalSorter[str] = TopologicalSorter({first: []})
+    for name in tails:
+        sorter.add(heads[name][0], tails[name][0])
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        cycle = " -> ".join(error.args[1][:20])
+        raise InputError(
+            f"the links form a cycle, {cycle}. Light must only go forward: remove or reverse one."
+        ) from None
+    order: list[str] = []
+    ready = list(reversed(sorter.get_ready()))
+    while ready:
+        order.append(ready.pop())
+        sorter.done(order[-1])
+        ready.extend(reversed(sorter.get_ready()))
+    if len(order) > MAX_NODES:
+        raise InputError(f"the network has {len(order):,} nodes. The limit is {MAX_NODES:,}.")
+    return tuple(order)
+
+
+def _check_terminals(
+    nodes: Sequence[str],
+    entry: _Named,
+    exits: Sequence[_Named],
+    tails: Mapping[str, _Named],
+    heads: Mapping[str, _Named],
+) -> None:
+    if not exits:
+        raise InputError('there are no ports. Name at least one, as ports = ["bob.0"].')
+    linked = {node for node, _ in (*tails.values(), *heads.values())} or {entry[0]}
+    for role, (node, side) in [("source", entry), *(("port", port) for port in exits)]:
+        if node not in linked:
+            raise InputError(
+                f'{role} {node}.{side} is at node "{node}", which no link touches. '
+                f"{suggest(node, [name for name in nodes if name in linked])}"
+            )
+    _check_used_once(
+        [("the source", entry), *((f'link "{name}"', end) for name, end in heads.items())],
+        "ends at",
+        "feeds",
+    )
+    _check_used_once(
+        [
+            *((f'link "{name}"', end) for name, end in tails.items()),
+            *(("a port", e) for e in exits),
+        ],
+        "starts at",
+        "takes",
+    )
+
+
+def _check_used_once(uses: Iterable[tuple[str, _Named]], verb: str, claim: str) -> None:
+    uses = list(uses)
+    owners: dict[_Named, str] = {}
+    for user, (node, side) in uses:
+        if (node, side) in owners:
+            advice = (
+                "A node has two sides only: add a node."
+                if any(end == (node, 1 - side) for _, end in uses)
+                else f"{node}.{1 - side} is free."
+            )
+            raise InputError(
+                f"{user} {verb} {node}.{side}, which {owners[node, side]} already {claim}. {advice}"
+            )
+        owners[node, side] = user

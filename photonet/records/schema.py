@@ -1,0 +1,196 @@
+"""The parts of a run's files that a report shows. A damaged part must not take the rest with it."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
+
+from photonet.estimation import Estimate
+
+Number = Annotated[float, Field(gt=-1e30, lt=1e30)]
+Amount = Annotated[float, Field(ge=0, lt=1e30)]
+Outcomes = tuple[Amount, Amount, Amount, Amount]
+Mode = Literal["simulated", "dry-run", "real"]
+# JSON can spell half of a surrogate pair, which no file can hold.
+Text = Annotated[str, AfterValidator(lambda text: text.encode(errors="replace").decode())]
+
+
+class Bounded(BaseModel):
+    """An estimate with finite ends."""
+
+    value: Number
+    low: Number
+    high: Number
+
+    @property
+    def estimate(self) -> Estimate:
+        """The same, for printing and arithmetic."""
+        return Estimate(self.value, min(self.low, self.value), max(self.high, self.value))
+
+
+class Unbounded(BaseModel):
+    """An estimate in which null stands for infinity."""
+
+    value: Number | None
+    low: Number | None
+    high: Number | None
+
+    @property
+    def estimate(self) -> Estimate:
+        """The same, for printing and arithmetic."""
+        ends = (self.value, self.low, self.high)
+        return Estimate(*(math.inf if end is None else end for end in ends))
+
+
+class Header(BaseModel):
+    """``run.json``."""
+
+    kind: Text | None = None
+    created: Text | None = None
+    bench: Text | None = None
+    mode: Mode | None = None
+    seed: int | None = None
+    options: dict[str, Any] = {}
+    versions: dict[str, Any] = {}
+    devices: dict[str, Any] = {}
+
+
+class Link(BaseModel):
+    """What was learned of one link."""
+
+    light: Amount
+    error: Bounded | None = None
+    phase: Bounded | None = None
+    loss_db: Bounded | None = None
+    undetermined: list[str] = []
+    dead: bool = False
+
+
+class Angles(BaseModel):
+    """The setting of one node."""
+
+    theta: Number
+    phi: Number
+
+
+class Curve(BaseModel):
+    """Points or a line in a calibration's plot."""
+
+    name: Text
+    style: Literal["points", "line"]
+    x: list[Number | None]
+    y: list[Number | None]
+    error: list[Amount | None] | None = None
+
+    @model_validator(mode="after")
+    def _of_one_length(self) -> Self:
+        if len({len(column) for column in (self.x, self.y, self.error) if column is not None}) > 1:
+            raise ValueError("the columns differ in length")
+        return self
+
+
+class Panel(BaseModel):
+    """One pair of axes in a calibration's plot."""
+
+    title: Text
+    x_label: Text
+    y_label: Text
+    series: list[Curve]
+
+
+class CalibrationStep(BaseModel):
+    """How one step of a calibration ended. Only its event has the panels."""
+
+    # It becomes part of a file's name.
+    step: str = Field(pattern=r"^[a-z]{1,20}$")
+    ok: bool
+    summary: Text
+    reduced_chi2: Amount | None = None
+    faults: list[Text] = []
+    seconds: Amount
+    panels: list[Panel] = []
+
+
+class Outcome(BaseModel):
+    """``result.json`` of any kind of run."""
+
+    mode: Mode | None = None
+    method: Text | None = None
+    settings: dict[Text, Angles] = {}
+    ports: list[Text] = []
+    corrections: dict[Text, tuple[Number, Number, Number]] = {}
+    fidelity: Bounded | None = None
+    baseline: Bounded | None = None
+    ratio: Unbounded | None = None
+    success: Unbounded | Amount | None = None
+    advantage: bool | None = None
+    baseline_route: list[Text] | None = None
+    counts: dict[Literal["XX", "YY", "ZZ"], Outcomes] | None = None
+    pairs: dict[str, Amount] | Amount = {}
+    seconds: dict[str, Amount] = {}
+    links: dict[Text, Link] | None = None
+    notes: list[Text] = []
+    truth: dict[str, Number | None] | None = None
+    probing: Amount | None = None
+    locked: bool | None = None
+    lost: list[Any] = []
+    steps: list[CalibrationStep] = []
+    file: Text | None = None
+    amplitude_fidelity: Amount | None = None
+
+    @property
+    def all_pairs(self) -> float:
+        """Of the whole run, or 0 where the result does not say."""
+        return sum(self.pairs.values()) if isinstance(self.pairs, dict) else self.pairs
+
+
+class Step(BaseModel):
+    """The event that follows each step of a search."""
+
+    time: Amount
+    pairs: Amount
+    fidelity: Bounded
+    source: Literal["model", "counts"] = Field(alias="from")
+
+
+class Service(BaseModel):
+    """The event that sums up a few seconds of a hold."""
+
+    time: Amount
+    seconds: Amount
+    locked: bool
+    fidelity: Bounded | None = None
+    success: Amount | None = None
+    probing: Amount
+
+
+class Lock(BaseModel):
+    """The event at each loss and recovery of a hold's lock."""
+
+    time: Amount
+    locked: bool
+    reason: Text = ""
+
+
+class Belief(BaseModel):
+    """What any event may add about the links, in their order. A dead one has no error."""
+
+    light: list[Amount]
+    errors: list[Amount | None]
+
+
+_Model = TypeVar("_Model", Header, Outcome)
+
+
+def salvage(model: type[_Model], content: Mapping[str, Any]) -> tuple[_Model, list[str]]:
+    """The keys that are sound, and the names of those that are not."""
+    known = {key: value for key, value in content.items() if key in model.model_fields}
+    try:
+        return model.model_validate(known), []
+    except ValidationError as error:
+        damaged = sorted({str(fault["loc"][0]) for fault in error.errors()})
+    return model.model_validate({k: v for k, v in known.items() if k not in damaged}), damaged
+
+
+EVENT = "calibration step"

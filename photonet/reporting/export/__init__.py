@@ -1,0 +1,1 @@
+"""A run as CSV files and as a QCoDeS dataset."""

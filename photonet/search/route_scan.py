@@ -1,0 +1,175 @@
+"""The first look at a bench: which links pass light, how much, and in what polarization frame."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from photonet.devices.acquisition import CROSS_BASES, PAULI_BASES, Acquisition
+from photonet.devices.interfaces import NO_CORRECTION, Correction
+from photonet.devices.view import Meter
+from photonet.errors import InputError, InstrumentError
+from photonet.network.graph import Network
+from photonet.network.routes import DEAD, Route, RouteTree, incidence, route_angles
+from photonet.search.tally import Probe, Tally, gathered, measure, supported_correction
+from photonet.support.arrays import Floats
+
+ENOUGH = 25
+"""The fewest coincidences from which a route's brightness means something."""
+
+_CONCLUSIVE = 400
+"""A dark route is given up after pairs that would give the brightest this many coincidences."""
+
+_EVEN = dict.fromkeys(PAULI_BASES + CROSS_BASES, 1 / 9)
+
+
+class NoLight(InstrumentError):
+    """No route gave a coincidence."""
+
+
+class TooDim(InputError):
+    """The budget gives too few coincidences to learn from."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What single routes have shown."""
+
+    losses: Floats
+    """Minus the log of the transmission, for each link and then each port. Infinite if dead.
+
+    Only their sums along whole routes are measured.
+    """
+    brightest: float
+    """Coincidences per pair on the brightest route."""
+    frames: dict[str, Correction]
+    """For each port, the correction that undoes the rotation of its brightest route."""
+    acquisitions: list[Acquisition]
+
+    def tree(self, network: Network) -> RouteTree:
+        """The shortest live routes. They depend on which links are dead, and on no other count."""
+        steps = np.where(np.isfinite(self.losses), 1.0, np.inf)
+        return RouteTree(network, steps[: len(network.links)], steps[len(network.links) :])
+
+
+def fewest_pairs(network: Network) -> int:
+    """Below this budget not even a lossless bench can be surveyed and then searched."""
+    tree = RouteTree(network, np.ones(len(network.links)))
+    return 4 * ENOUGH * (len(tree.basis()) + len(tree.loops)) + 500 * len(_port_nodes(network))
+
+
+def _port_nodes(network: Network) -> dict[int, list[int]]:
+    ports: dict[int, list[int]] = {}
+    for port, (node, _) in enumerate(network.exits):
+        ports.setdefault(node, []).append(port)
+    return ports
+
+
+def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Survey:
+    """Look at enough single routes to cover every link. Earlier `frames` stay if they hold."""
+    network = meter.network
+    budget = meter.remaining
+    frames = frames or dict.fromkeys(network.ports, NO_CORRECTION)
+    tallies, lit = _find_light(meter, frames)
+    rates = {route: _rate(network, route, tallies[route]) for route in lit}
+    spreads = np.array([1 / tallies[r].total(network.ports[r.port]) for r in lit])
+    losses = along_links(network, lit, -np.log(list(rates.values())), spreads, 0.1)
+    tree = RouteTree(network, losses[: len(network.links)], losses[len(network.links) :])
+    brightest = max(rates.values())
+    acquisitions = gathered(tallies.values())
+
+    # The ports of one node have the same links before them, and so the same frame.
+    routes = [
+        tree.to_port(min(ports, key=lambda port: losses[len(network.links) + port]))
+        for ports in _port_nodes(network).values()
+        if np.isfinite(losses[len(network.links) :][ports]).any()
+    ]
+    pairs = float(np.clip(0.015 * budget / len(routes), 9 * ENOUGH / brightest, 1e5 / brightest))
+    pairs = min(pairs, 0.25 * meter.remaining / len(routes))
+    probes = [Probe(route_angles(network, route), pairs, _EVEN, frames) for route in routes]
+    found = dict(frames)
+    framing = measure(meter, probes, "frame")
+    for route, tally in zip(routes, framing, strict=True):
+        name = network.ports[route.port]
+        frame = supported_correction(tally.counts(name), frames[name])
+        for port in _port_nodes(network)[network.exits[route.port].node]:
+            found[network.ports[port]] = frame
+    # The best of many noisy rates is too high. These were counted after the choice.
+    fresh = max(_rate(network, r, tally) for r, tally in zip(routes, framing, strict=True))
+    return Survey(losses, fresh or brightest, found, acquisitions + gathered(framing))
+
+
+def _rate(network: Network, route: Route, tally: Tally) -> float:
+    return tally.total(network.ports[route.port]) / max(tally.pairs, 1)
+
+
+def _find_light(
+    meter: Meter, frames: Mapping[str, Correction]
+) -> tuple[dict[Route, Tally], list[Route]]:
+    """Try routes until every link has been seen lit, or is dark by every way that avoids others."""
+    network = meter.network
+    size = len(network.links)
+    routes = RouteTree(network, np.ones(size)).basis()
+    floor = 0.6 * meter.remaining
+    pairs = float(np.clip(0.01 * meter.remaining / len(routes), 1.5 * ENOUGH, 3000))
+    tallies: dict[Route, Tally] = {}
+    lit: list[Route] = []
+    while routes and pairs * len(routes) <= meter.remaining - floor:
+        probes = [Probe(route_angles(network, route), pairs, {"ZZ": 1}, frames) for route in routes]
+        for route, tally in zip(routes, measure(meter, probes, "survey"), strict=True):
+            tallies.setdefault(route, Tally()).acquisitions += tally.acquisitions
+        totals = {route: tally.total(network.ports[route.port]) for route, tally in tallies.items()}
+        rates = {route: _rate(network, route, tally) for route, tally in tallies.items()}
+        best = max((rates[route] for route in rates if totals[route] >= 3), default=0.0)
+        lit = [route for route in rates if totals[route] >= 3 and rates[route] >= DEAD / 2 * best]
+        routes = [
+            route
+            for route in _routes_to_try(network, lit, set(tallies) - set(lit))
+            if route not in tallies or tallies[route].pairs * best < _CONCLUSIVE
+        ]
+        if max(totals.values()) < ENOUGH:
+            routes = list(dict.fromkeys(routes + lit))
+        pairs = min(2.5 * pairs, _CONCLUSIVE / best) if best else 2.5 * pairs
+        if not best and routes and pairs * len(routes) > 1e7:
+            break
+    spent = sum(tally.pairs for tally in tallies.values())
+    seen = sum(tally.total(*network.ports) for tally in tallies.values())
+    if not seen:
+        raise NoLight(
+            f"no port saw a coincidence in {spent:,} pairs along {len(tallies)} routes. Check the "
+            "fibres, Bob's detectors and the delays, or raise --pairs if the bench is very dim."
+        )
+    if not lit or max(tallies[r].total(network.ports[r.port]) for r in lit) < ENOUGH / 2:
+        raise TooDim(
+            f"{spent:,} pairs gave only {seen:.0f} coincidences, too few to learn from. "
+            f"Raise --pairs to {10 * ENOUGH * spent * len(tallies) / seen:,.0f} or more."
+        )
+    return tallies, lit
+
+
+def _routes_to_try(network: Network, lit: Iterable[Route], dark: Iterable[Route]) -> list[Route]:
+    """A route through each link or port not yet seen lit, with as few other suspects as can be."""
+    size = len(network.links)
+    seen = incidence(network, list(lit)).sum(axis=0) > 0
+    costs = np.where(seen, 0.0, 1 + incidence(network, list(dark)).sum(axis=0))
+    tree = RouteTree(network, costs[:size], costs[size:])
+    routes = [tree.through(link) for link in tree.links if not seen[link]]
+    routes += [tree.to_port(port) for port in np.flatnonzero(~seen[size:]).tolist()]
+    return list(dict.fromkeys(routes))
+
+
+def along_links(
+    network: Network, routes: Sequence[Route], sums: Floats, variances: Floats, spread: float
+) -> Floats:
+    """Values for each link and port that add up to measured sums along routes.
+
+    Of all that do, these are the most even, for links that differ by about `spread`. What lies on
+    none of the routes is infinite.
+    """
+    matrix = incidence(network, routes)
+    size = len(network.links)
+    prior = np.diag(np.full(matrix.shape[1], spread**2))
+    # The ports share an unknown that can be far larger: the detectors' efficiency, or the source.
+    prior[size:, size:] += (100 * spread) ** 2
+    weights = np.linalg.solve(matrix @ prior @ matrix.T + np.diag(variances), sums)
+    return np.where(matrix.any(axis=0), prior @ (matrix.T @ weights), np.inf)

@@ -1,0 +1,1 @@
+"""Whether the chosen settings beat the best single route."""
