@@ -11,7 +11,7 @@ from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
 from photonet.files.toml import Table, validate
 from photonet.hardware.chip import read_chip
-from photonet.hardware.rig import check_heaters
+from photonet.hardware.rig import require_heaters
 from photonet.network.benchfile import BenchFile
 from photonet_drivers.driver import Driver, Options, Wired
 from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver
@@ -229,7 +229,7 @@ class _Reader:
     def check_whole(self) -> None:
         wiring = self.wiring
         with self.noting():
-            check_heaters(self.file, wiring.heaters)
+            require_heaters(self.file, wiring.heaters)
         for name in wiring.instruments:
             if not wiring.parts_of(name):
                 self._note(f"instruments.{name}", "nothing is wired to it. Wire it or remove it")

@@ -12,7 +12,7 @@ from photonet.hardware.chip import read_chip
 from photonet.hardware.controls import CounterTiming
 from photonet.hardware.heaters import Heaters
 from photonet.hardware.parts import mount_names
-from photonet.hardware.rig import Rig, check_heaters
+from photonet.hardware.rig import Rig, require_heaters
 from photonet.network.benchfile import BenchFile
 
 
@@ -32,7 +32,7 @@ def assemble(
     ``sources`` are named ``NODE.theta`` and ``NODE.phi``, and are at zero. ``rotators`` are named
     ``alice.qwp``, ``PORT.hwp`` and so on. ``instruments`` gives the identity of each instrument.
     """
-    check_heaters(file, sources)
+    require_heaters(file, sources)
     if missing := [name for name in mount_names(file.network) if name not in rotators]:
         raise InputError(f"{file.name}: no mount is wired to {', '.join(missing)}. Add them.")
     rig = Rig(file, mode, Heaters(read_chip(file), sources, clock), rotators, instruments, timing)

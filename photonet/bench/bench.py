@@ -13,7 +13,7 @@ from typing import Literal, Self
 
 from photonet.bench.backends import Backend, Devices, load_plugin
 from photonet.bench.gating import PairRate
-from photonet.devices.acquisition import Acquisition, Request, check_request
+from photonet.devices.acquisition import Acquisition, Request, valid_request
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Counts
 from photonet.errors import InputError
 from photonet.network.benchfile import BenchFile, read_bench_file
@@ -33,7 +33,7 @@ class Bench:
         if "instruments" in file.sections:
             self.mode = "dry-run" if dry_run else "real"
         self._file = file
-        self._seed, self._seed_was_given = check_seed(seed), seed is not None
+        self._seed, self._seed_was_given = valid_seed(seed), seed is not None
         self._forget()
         self._secured: BaseException | None = None
         self._closed = False
@@ -88,7 +88,7 @@ class Bench:
         """Yield each request's index and acquisition, skipping those that `limit` cannot pay."""
         if self._closed:
             raise InputError(f"{self._file.name}: the bench is closed. Open it again.")
-        checked = [check_request(request, self.network) for request in requests]
+        checked = [valid_request(request, self.network) for request in requests]
         if self._devices.controls is None and any(request.controls for request in checked):
             raise InputError(
                 f"{self._file.name}: this bench has no heaters or waveplates to drive."
@@ -192,7 +192,7 @@ def open_bench(
     return Bench(read_bench_file(path), dry_run=dry_run, seed=seed)
 
 
-def check_seed(seed: int | None) -> int:
+def valid_seed(seed: int | None) -> int:
     """The seed, or a fresh one for None."""
     if seed is None:
         return secrets.randbelow(2**32)

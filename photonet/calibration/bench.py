@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from photonet.devices.acquisition import Request
 from photonet.devices.interfaces import ALICE
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.chip import Chip, Curve
 from photonet.support.arrays import Floats
@@ -44,7 +44,7 @@ class Readings:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class StepFindings:
     """The end of a step. With any fault, nothing of it is used."""
 
     summary: str
@@ -72,10 +72,10 @@ def panel(title: str, x_label: str, y_label: str, *content: Mapping[str, Any]) -
 
 
 @dataclass
-class Probe:
+class CalibrationBench:
     """A bench as a calibration may know it."""
 
-    meter: Meter
+    view: BenchView
     chip: Chip
     wired: tuple[str, ...]
     """The heaters that have a current source."""
@@ -92,7 +92,7 @@ class Probe:
     """Coincidences a second at each port, at those currents."""
 
     def __post_init__(self) -> None:
-        self.network = self.meter.network
+        self.network = self.view.network
         self.analyzers = (ALICE, *self.network.ports)
 
     def gate(self, counts: float, rate: float) -> float:
@@ -110,7 +110,7 @@ class Probe:
 
     def measure(self, requests: Iterable[Request]) -> Readings:
         """Counts for any requests."""
-        done = [acquisition for acquisition in self.meter.measure(requests) if acquisition]
+        done = [acquisition for acquisition in self.view.measure(requests) if acquisition]
         ports = self.network.ports
         return Readings(
             np.array([a.time for a in done]),

@@ -2,56 +2,58 @@
 
 import numpy as np
 
-from photonet.calibration.bench import Probe, Readings
+from photonet.calibration.bench import CalibrationBench, Readings
 from photonet.hardware.parts import driven_heaters, heater_names
 from photonet.support.arrays import Floats
 
 _TRIES = 24
 _ENOUGH = 50
-"""Fewer coincidences in a whole survey are no light to calibrate with."""
+"""Fewer coincidences in all the tries are no light to calibrate with."""
 
 
-def survey(probe: Probe, clicks: float = 500) -> tuple[list[dict[str, float]], Readings]:
-    """Random currents, and what each gave. The best by singles becomes ``probe.bright``."""
-    names = heater_names(probe.network)
+def try_random_drives(
+    bench: CalibrationBench, clicks: float = 500
+) -> tuple[list[dict[str, float]], Readings]:
+    """Random currents, and what each gave. The best by singles becomes ``bench.bright``."""
+    names = heater_names(bench.network)
     curves = {
-        names[index]: probe.calibration.curve(names[index], probe.chip)
-        for index in driven_heaters(probe.network)
+        names[index]: bench.calibration.curve(names[index], bench.chip)
+        for index in driven_heaters(bench.network)
     }
-    first = probe.count([probe.cold()], 0.2)
-    phases = probe.generator.uniform(0, 2 * np.pi, (_TRIES, len(curves)))
-    tried = [probe.cold() | probe.currents(curves, row) for row in phases]
-    seconds = min(probe.gate(clicks, first.pairs[0] / first.seconds[0]), clicks / 500)
-    readings = probe.count(tried, seconds)
+    first = bench.count([bench.cold()], 0.2)
+    phases = bench.generator.uniform(0, 2 * np.pi, (_TRIES, len(curves)))
+    tried = [bench.cold() | bench.currents(curves, row) for row in phases]
+    seconds = min(bench.gate(clicks, first.pairs[0] / first.seconds[0]), clicks / 500)
+    readings = bench.count(tried, seconds)
     singles = readings.singles[:, 1:].sum(axis=2)
-    probe.bright = tried[_best_for_all(singles - singles.min(axis=0))]
+    bench.bright = tried[_best_for_all(singles - singles.min(axis=0))]
     return tried, readings
 
 
-def find_light(probe: Probe) -> list[str]:
-    """Fill ``probe.bright`` and ``probe.rates``, or name what is dark."""
-    if len(probe.rates):
+def find_light(bench: CalibrationBench) -> list[str]:
+    """Fill ``bench.bright`` and ``bench.rates``, or name what is dark."""
+    if len(bench.rates):
         return []
-    tried, readings = survey(probe)
+    tried, readings = try_random_drives(bench)
     if readings.coincidences.sum(axis=(0, 2, 3)).min() < 10 * _ENOUGH:
-        tried, readings = survey(probe, 5000)
-    if faults := dark_ports(probe, readings):
+        tried, readings = try_random_drives(bench, 5000)
+    if faults := dark_ports(bench, readings):
         return faults
     found = readings.coincidences.sum(axis=(2, 3))
     if lacking := [
-        port for port, seen in zip(probe.network.ports, found.T, strict=True) if not _varies(seen)
+        port for port, seen in zip(bench.network.ports, found.T, strict=True) if not _varies(seen)
     ]:
         return [
             f"Light reaches {', '.join(lacking)}, but gives too few coincidences with Alice. Look "
             "for a blocked beam on Alice's side, and check the counter's delays and window."
         ]
     best = _best_for_all(found)
-    probe.bright, probe.rates = tried[best], np.maximum(found[best], 1) / readings.seconds[best]
+    bench.bright, bench.rates = tried[best], np.maximum(found[best], 1) / readings.seconds[best]
     return []
 
 
-def dark_ports(probe: Probe, readings: Readings) -> list[str]:
-    """The faults that a survey's singles show. Dark counts do not follow the heaters."""
+def dark_ports(bench: CalibrationBench, readings: Readings) -> list[str]:
+    """The faults that the singles of those tries show. Dark counts do not follow the heaters."""
     singles, found = readings.singles.sum(axis=2), readings.coincidences.sum(axis=(2, 3))
     if singles[:, 0].sum() < _ENOUGH:
         return [
@@ -60,7 +62,7 @@ def dark_ports(probe: Probe, readings: Readings) -> list[str]:
         ]
     dark = [
         port
-        for index, port in enumerate(probe.network.ports)
+        for index, port in enumerate(bench.network.ports)
         if not _varies(singles[:, index + 1]) and not _varies(found[:, index])
     ]
     if not dark:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from pydantic import ValidationError
 
 from photonet.calibration.analyzers.waveplates import calibrate_waveplates
-from photonet.calibration.bench import Outcome, Probe
+from photonet.calibration.bench import CalibrationBench, StepFindings
 from photonet.calibration.chip.steps import ChipSteps
 from photonet.calibration.detectors.delays import calibrate_delays
 from photonet.calibration.detectors.rates import (
@@ -54,32 +54,34 @@ def plan(
 
 
 class Steps:
-    """Takes steps on one probe, whose calibration gains what each has found."""
+    """Takes steps on one bench, whose calibration gains what each has found."""
 
-    def __init__(self, probe: Probe, *, source_blocked: bool):
-        chip, dark = ChipSteps(probe), calibrate_dark_blocked if source_blocked else calibrate_dark
-        self._probe = probe
-        self._steps: dict[str, Callable[[], Outcome]] = {
-            "delays": lambda: calibrate_delays(probe),
-            "efficiencies": lambda: calibrate_efficiencies(probe),
+    def __init__(self, bench: CalibrationBench, *, source_blocked: bool):
+        chip, dark = ChipSteps(bench), calibrate_dark_blocked if source_blocked else calibrate_dark
+        self._bench = bench
+        self._steps: dict[str, Callable[[], StepFindings]] = {
+            "delays": lambda: calibrate_delays(bench),
+            "efficiencies": lambda: calibrate_efficiencies(bench),
             "heaters": chip.heaters,
             "mesh": chip.mesh,
-            "dark": lambda: dark(probe),
-            "waveplates": lambda: calibrate_waveplates(probe),
+            "dark": lambda: dark(bench),
+            "waveplates": lambda: calibrate_waveplates(bench),
         }
 
-    def take(self, step: str) -> Outcome:
-        """Acquire and fit. Only an outcome without a fault changes the probe's calibration."""
-        probe = self._probe
-        probe.label = step
+    def take(self, step: str) -> StepFindings:
+        """Acquire and fit. Only findings without a fault change the bench's calibration."""
+        bench = self._bench
+        bench.label = step
         try:
-            outcome = self._steps[step]()
-            if not outcome.faults:
-                changed = dict(probe.calibration) | dict(outcome.changes)
-                probe.calibration = Calibration.model_validate(changed)
+            findings = self._steps[step]()
+            if not findings.faults:
+                changed = dict(bench.calibration) | dict(findings.changes)
+                bench.calibration = Calibration.model_validate(changed)
         except ValidationError as error:
             first = error.errors()[0]
             where = ".".join(map(str, first["loc"]))
             reason = first["msg"].removeprefix("Value error, ")
-            return Outcome("impossible values", faults=[f"The fit's {where} is wrong: {reason}"])
-        return outcome
+            return StepFindings(
+                "impossible values", faults=[f"The fit's {where} is wrong: {reason}"]
+            )
+        return findings

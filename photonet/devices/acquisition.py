@@ -43,7 +43,7 @@ class Request:
         return {**used, "basis": self.basis}
 
 
-def check_request(request: Request, network: Network) -> Request:
+def valid_request(request: Request, network: Network) -> Request:
     """A clean copy of a request, or an error before anything moves."""
     basis = request.basis and request.basis.upper()
     if basis not in (None, *PAULI_BASES, *CROSS_BASES):

@@ -12,7 +12,7 @@ Acquire = Callable[[Sequence[Request], float], Iterator[tuple[int, Acquisition]]
 
 
 @dataclass
-class Meter:
+class BenchView:
     """Measures within a budget of pairs. Every acquisition is journaled before it is returned."""
 
     network: Network
@@ -41,6 +41,6 @@ class Meter:
         self.exhausted |= any(acquisition is None for acquisition in done)
         return done
 
-    def limited(self, pairs: float) -> "Meter":
-        """A meter on the same bench with a budget of its own."""
-        return Meter(self.network, self._acquire, self.now, self.log, pairs)
+    def limited(self, pairs: float) -> "BenchView":
+        """A view on the same bench with a budget of its own."""
+        return BenchView(self.network, self._acquire, self.now, self.log, pairs)

@@ -66,7 +66,7 @@ _SPELLINGS = {
 
 
 @dataclass
-class Tally:
+class CountTable:
     """Sums over the rows of each basis or pair of projectors. A row with no time counts as 1 s."""
 
     form: Form
@@ -99,11 +99,11 @@ class Tally:
             self.accidentals[name] = self.accidentals.get(name, 0) + expected
 
 
-def tally_of(counts: Mapping[Any, Any]) -> Tally:
+def table_of(counts: Mapping[Any, Any]) -> CountTable:
     """From ``{"XX": [++, +-, -+, --], ...}`` or ``{"HH": coincidences, ...}``."""
     labels = ["".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in counts]
-    tally = Tally(BY_BASIS if set("".join(labels).upper()) & set("XYZ") else BY_PROJECTOR)
-    outcomes = tally.form.outcomes
+    table = CountTable(BY_BASIS if set("".join(labels).upper()) & set("XYZ") else BY_PROJECTOR)
+    outcomes = table.form.outcomes
     for label, given in zip(labels, counts.values(), strict=True):
         try:
             numbers = dict(zip(outcomes, np.asarray(given, dtype=float).flat, strict=True))
@@ -111,11 +111,11 @@ def tally_of(counts: Mapping[Any, Any]) -> Tally:
             raise InputError(
                 f'"{label:.40}" has {given!r:.60}. Give its {", ".join(outcomes)} as numbers.'
             ) from None
-        tally.add(label, numbers, None)
-    return tally
+        table.add(label, numbers, None)
+    return table
 
 
-def read_counts(path: str | PathLike[str], window: float | None) -> Tally:
+def read_counts(path: str | PathLike[str], window: float | None) -> CountTable:
     """The table in a file, with its accidentals if a window is given."""
     sheet = read_sheet(path)
     header = max(sheet.rows[:200], key=lambda row: len({*map(_column_name, row.cells)} - {None}))
@@ -131,14 +131,14 @@ def read_counts(path: str | PathLike[str], window: float | None) -> Tally:
             )
     elif form is BY_PROJECTOR and "seconds" in columns:
         used.append("seconds")
-    rows, tally = sheet.below(header), Tally(form)
+    rows, table = sheet.below(header), CountTable(form)
     for row, numbers in zip(rows, sheet.numbers(rows, [columns[n] for n in used]), strict=True):
         label = " ".join(row.cell(columns[name]) for name in form.labels)
         try:
-            tally.add(label, dict(zip(used, numbers, strict=True)), window)
+            table.add(label, dict(zip(used, numbers, strict=True)), window)
         except InputError as error:
             raise sheet.fault(row, str(error)) from None
-    return tally
+    return table
 
 
 def _column_name(cell: str) -> str | None:

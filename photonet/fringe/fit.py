@@ -111,7 +111,7 @@ def fit_cosine(drive: ArrayLike, signal: ArrayLike, *, poisson: bool = False) ->
         name: float(np.linalg.norm(spreads @ gradient, axis=1).max())
         for name, (_, gradient) in figures.items()
     }
-    _check_determined(best.cycles, *(errors[n] / values[n] for n in ("period", "amplitude")))
+    _require_determined(best.cycles, *(errors[n] / values[n] for n in ("period", "amplitude")))
     reach = {name: float(stdtrit(len(y) - 4, 0.975)) * error for name, error in errors.items()}
     return Fringe(
         **values,
@@ -200,7 +200,7 @@ def _redness(residuals: Floats, sigmas: float) -> float:
     return min((1 + correlation) / (1 - correlation), len(residuals) / 2)
 
 
-def _check_determined(cycles: float, period_error: float, amplitude_error: float) -> None:
+def _require_determined(cycles: float, period_error: float, amplitude_error: float) -> None:
     """Refuse a fit whose relative errors leave it without meaning."""
     if cycles > 1.5 * MIN_CYCLES and period_error < _MAX_PERIOD_ERROR and amplitude_error < 0.4:
         return

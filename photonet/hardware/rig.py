@@ -21,7 +21,7 @@ from photonet.hardware.parts import detector_names, driven_heaters, heater_names
 from photonet.network.benchfile import BenchFile
 
 
-def check_heaters(file: BenchFile, wired: Collection[str]) -> None:
+def require_heaters(file: BenchFile, wired: Collection[str]) -> None:
     """Refuse a set of heaters that cannot drive the network. It needs no device."""
     chip, names = read_chip(file), heater_names(file.network)
     for name in sorted(set(wired) - set(names)):

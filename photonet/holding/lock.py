@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 
 _MOST_SPANS = 1000
 
@@ -14,7 +14,7 @@ _log = logging.getLogger("photonet")
 class Lock:
     """Whether the bench is at its optimum, and when it was not."""
 
-    meter: Meter
+    view: BenchView
     held: bool = True
     lost: list[dict[str, float | str | None]] = field(default_factory=list)
     """The first thousand spans."""
@@ -23,7 +23,7 @@ class Lock:
 
     def lose(self, reason: str) -> None:
         if self.held:
-            self.held, self._since = False, self.meter.now()
+            self.held, self._since = False, self.view.now()
             self._announce(reason)
             if len(self.lost) < _MOST_SPANS:
                 self.lost.append({"start": self._since, "end": None, "reason": reason})
@@ -31,17 +31,17 @@ class Lock:
     def regain(self) -> None:
         if not self.held:
             self.held = True
-            self.seconds_lost += self.meter.now() - self._since
+            self.seconds_lost += self.view.now() - self._since
             self._announce("the rate is back")
             if self.lost[-1]["end"] is None:
-                self.lost[-1]["end"] = self.meter.now()
+                self.lost[-1]["end"] = self.view.now()
 
     def total_lost(self) -> float:
         """Seconds, including a span that has not ended."""
-        return self.seconds_lost + (0.0 if self.held else self.meter.now() - self._since)
+        return self.seconds_lost + (0.0 if self.held else self.view.now() - self._since)
 
     def _announce(self, reason: str) -> None:
-        self.meter.log("lock", {"locked": self.held, "reason": reason})
+        self.view.log("lock", {"locked": self.held, "reason": reason})
         if len(self.lost) < _MOST_SPANS:
             state = "regained" if self.held else "lost"
-            _log.warning("At bench second %.0f, lock is %s: %s.", self.meter.now(), state, reason)
+            _log.warning("At bench second %.0f, lock is %s: %s.", self.view.now(), state, reason)

@@ -9,12 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from photonet.devices.acquisition import PAULI_BASES, Acquisition, Request
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, pauli_fidelity
 from photonet.holding.lock import Lock
 from photonet.holding.pool import Pool
 from photonet.holding.working_point import WorkingPoint
-from photonet.search.methods import Outcome, search
+from photonet.search.methods import SearchResult, search
 from photonet.search.options import Options
 from photonet.search.route_scan import NoLight, TooDim, fewest_pairs
 from photonet.search.tally import Tally
@@ -40,15 +40,19 @@ _RETRY_SECONDS = 20.0
 _GATE_COUNTS = 30_000
 
 
-class Keeper:
-    """Holds the outcome of a twin search."""
+class HoldLoop:
+    """Holds the result of a twin search."""
 
     def __init__(
-        self, meter: Meter, options: Options, generator: np.random.Generator, outcome: Outcome
+        self,
+        view: BenchView,
+        options: Options,
+        generator: np.random.Generator,
+        searched: SearchResult,
     ):
-        self.meter, self._options, self._generator = meter, options, generator
-        self.lock = Lock(meter)
-        self.began = self._accrued = meter.now()
+        self.view, self._options, self._generator = view, options, generator
+        self.lock = Lock(view)
+        self.began = self._accrued = view.now()
         self.probing = 0.0
         """Seconds spent away from the working point."""
         self.searches = 0
@@ -58,19 +62,19 @@ class Keeper:
         self._saved = 0.0
         self._pair_rate = 0.0
         self._retry_at = 0.0
-        self._adopt(outcome)
+        self._adopt(searched)
 
     @property
     def fidelity(self) -> Estimate:
         """Over all the time in service."""
         return pauli_fidelity({basis: row / self._excess for basis, row in self._counts.items()})
 
-    def _adopt(self, outcome: Outcome) -> None:
-        self.point = WorkingPoint(outcome)
+    def _adopt(self, searched: SearchResult) -> None:
+        self.point = WorkingPoint(searched)
         self._latest: dict[str, Floats] = {}
         self._usual_errors, self._errors = Pool(), Pool()
         self._changed = False
-        self._looked_at = self.meter.now()
+        self._looked_at = self.view.now()
         self._restart_watch()
 
     def _restart_watch(self) -> None:
@@ -84,16 +88,16 @@ class Keeper:
         on_period: Callable[[Estimate | None, float], None],
     ) -> None:
         """Serve for that long. Callbacks get each gate, and each basis's fidelity and success."""
-        meter, end = self.meter, self.began + seconds
+        view, end = self.view, self.began + seconds
         turn, dwell = 0, 2.0
-        while end - meter.now() > 1e-3:
+        while end - view.now() > 1e-3:
             basis, period, counts = PAULI_BASES[turn % 3], Pool(), np.zeros(4)
-            started, searches, idle = meter.now(), self.searches, None
-            while min(end, started + dwell) - meter.now() > 1e-3:
-                before = meter.now()
+            started, searches, idle = view.now(), self.searches, None
+            while min(end, started + dwell) - view.now() > 1e-3:
+                before = view.now()
                 acquisition = self._serve(basis, end - before)
                 if idle is None:
-                    idle = meter.now() - before - acquisition.counts.seconds
+                    idle = view.now() - before - acquisition.counts.seconds
                 seen = sum(
                     map(acquisition.coincidences, self.point.choice.corrections), np.zeros(4)
                 )
@@ -114,20 +118,20 @@ class Keeper:
         choice = self.point.choice
         gate = _GATE_COUNTS / (self._pair_rate * self.point.rate) if self._pair_rate else 0.0
         request = Request(
-            settings=self.meter.network.to_settings(choice.angles),
+            settings=self.view.network.to_settings(choice.angles),
             basis=basis,
             corrections=choice.corrections,
             seconds=min(float(np.clip(gate, 0.25, 2.0)), left),
             label="service",
         )
-        (acquisition,) = self.meter.measure([request])
+        (acquisition,) = self.view.measure([request])
         assert acquisition
         self._excess = Tally([acquisition]).excess_variance(*choice.corrections)
         self._pair_rate = acquisition.counts.pairs / acquisition.counts.seconds
         return acquisition
 
     def _watch_rate(self, counts: float, pairs: int, basis: str, end: float) -> None:
-        point, now = self.point, self.meter.now()
+        point, now = self.point, self.view.now()
         self._saved = min(self._saved + PROBING_CAP * (now - self._accrued), _MOST_SAVED)
         self._accrued = now
         if not pairs:
@@ -153,17 +157,17 @@ class Keeper:
         )
         if not self._changed and (low or dim or change < -max(SAG, 2.5 * noise)):
             most = self._pair_rate * min(_LONGEST_SWEEP, end - now)
-            followed = point.has_phases and point.follow_phases(self.meter, basis, most)
+            followed = point.has_phases and point.follow_phases(self.view, basis, most)
             self._changed = not followed and (point.has_phases or bool(low))
             if self._changed:
                 self.lock.lose("a link's transmission has changed")
             self._restart_watch()
         elif point.dead.any() and now - self._looked_at > 60:
-            self._looked_at, self._changed = now, point.dead_link_is_back(self.meter, basis)
+            self._looked_at, self._changed = now, point.dead_link_is_back(self.view, basis)
         if self._changed:
             self._search_again(end, self._saved + self._overdraft(end))
-        self.probing += self.meter.now() - now
-        self._saved -= self.meter.now() - now
+        self.probing += self.view.now() - now
+        self._saved -= self.view.now() - now
 
     def _overdraft(self, end: float) -> float:
         """With lock lost, probing may take a further 1% of the whole hold."""
@@ -192,20 +196,20 @@ class Keeper:
                 self.lock.lose(f"errors rose by {change:.0%}")
 
     def _search_again(self, end: float, affordable: float) -> None:
-        meter = self.meter
-        least = 2 * fewest_pairs(meter.network) / self.point.brightest
-        wanted = RELEARN_PAIRS * max(len(meter.network.links) / 25, 1) / self.point.brightest
+        view = self.view
+        least = 2 * fewest_pairs(view.network) / self.point.brightest
+        wanted = RELEARN_PAIRS * max(len(view.network.links) / 25, 1) / self.point.brightest
         most = min(wanted, self._pair_rate * _RELEARN_SECONDS)
         pairs = max(min(self._pair_rate * affordable, most), most / 4, least)
-        if pairs > self._pair_rate * (end - meter.now()):
+        if pairs > self._pair_rate * (end - view.now()):
             return
-        assert self.point.outcome.twin
-        twin = self.point.outcome.twin.twin
+        assert self.point.searched.twin
+        twin = self.point.searched.twin.twin
         wander = np.zeros(twin.layout.size)
         wander[twin.layout.errors] = 0.15 * twin.vector[twin.layout.errors]
         try:
-            outcome = search(
-                meter.limited(pairs),
+            searched = search(
+                view.limited(pairs),
                 self._options,
                 self._generator,
                 start=self.point.choice.angles,
@@ -213,7 +217,7 @@ class Keeper:
             )
         except (NoLight, TooDim):
             self.lock.lose("no route has enough light")
-            self._retry_at = meter.now() + _RETRY_SECONDS
+            self._retry_at = view.now() + _RETRY_SECONDS
             return
         self.searches += 1
-        self._adopt(outcome)
+        self._adopt(searched)

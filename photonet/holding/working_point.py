@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.network.routes import RouteTree, route_angles
 from photonet.search.choice import Choice
 from photonet.search.landscape import Point
-from photonet.search.methods import Outcome
+from photonet.search.methods import SearchResult
 from photonet.search.route_scan import ENOUGH
-from photonet.search.tally import Probe, measure
+from photonet.search.tally import Measurement, measure
 
 PROBE_NOISE = 0.003
 """The share of the light that shot noise in the fringes may cost."""
@@ -17,10 +17,10 @@ PROBE_NOISE = 0.003
 class WorkingPoint:
     """Lives from one search to the next."""
 
-    def __init__(self, outcome: Outcome):
-        assert outcome.twin
-        self.outcome, self.choice = outcome, outcome.choice
-        self._search, landscape = outcome.twin, outcome.twin.landscape
+    def __init__(self, searched: SearchResult):
+        assert searched.twin
+        self.searched, self.choice = searched, searched.choice
+        self._search, landscape = searched.twin, searched.twin.landscape
         twin, model = landscape.twin, landscape.model
         self._network = network = twin.network
         port = network.ports.index(next(iter(self.choice.corrections)))
@@ -43,19 +43,19 @@ class WorkingPoint:
         """Whether any two routes interfere."""
         return bool(len(self._loops))
 
-    def follow_phases(self, meter: Meter, basis: str, most_pairs: float) -> bool:
+    def follow_phases(self, view: BenchView, basis: str, most_pairs: float) -> bool:
         """Measure every loop's fringe and shift the φ to match. False if more has changed."""
         pairs = self._fringe_pairs * min(1.0, most_pairs / self._fringe_pairs.sum())
         corrections = self.choice.corrections
-        fringes = self._search.interferometers.measure(meter, pairs, corrections, basis)
+        fringes = self._search.interferometers.measure(view, pairs, corrections, basis)
         if not fringes.as_bright_as(self._search.fringes):
             return False
         self.choice = Choice(
-            self._search.rephased(self.outcome.choice.angles, fringes), corrections
+            self._search.rephased(self.searched.choice.angles, fringes), corrections
         )
         return True
 
-    def dead_link_is_back(self, meter: Meter, basis: str) -> bool:
+    def dead_link_is_back(self, view: BenchView, basis: str) -> bool:
         """Send a few photons through each dead link and port."""
         network, size = self._network, len(self._network.links)
         costs = np.where(self.dead, 1.0, 1e-6)
@@ -63,11 +63,11 @@ class WorkingPoint:
         routes = {tree.through(link) for link in tree.links if self.dead[link]}
         routes |= {tree.to_port(port) for port in np.flatnonzero(self.dead[size:]).tolist()}
         pairs = 8 * ENOUGH / self.brightest
-        probes = [
-            Probe(route_angles(network, route), pairs, {basis: 1}, self.choice.corrections)
+        measurements = [
+            Measurement(route_angles(network, route), pairs, {basis: 1}, self.choice.corrections)
             for route in sorted(routes)
         ]
-        tallies = measure(meter, probes, "survey")
+        tallies = measure(view, measurements, "survey")
         return any(
             tally.total(network.ports[route.port]) >= ENOUGH
             for route, tally in zip(sorted(routes), tallies, strict=True)

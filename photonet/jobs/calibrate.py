@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from photonet.bench.bench import Bench
-from photonet.calibration.bench import Outcome, Probe, Ranges
+from photonet.calibration.bench import CalibrationBench, Ranges, StepFindings
 from photonet.calibration.steps import Steps, parse_steps, plan
 from photonet.errors import InputError, InstrumentError
 from photonet.files.text import write_bytes
@@ -131,18 +131,18 @@ def calibrate(
             "source_blocked": source_blocked,
             "save": save,
         }
-        keeper = _Keeper(ready, rig, save=save)
+        in_use = _CalibrationInUse(ready, rig, save=save)
         # The notes only ask for a calibration.
         ready._devices = replace(ready._devices, notes=())
         try:
             with recording(
                 ready, "calibrate", options, seed=seed, out=out, record=record, watch=watch
             ) as job:
-                return _run(job, keeper, planned, exposure, source_blocked)
+                return _run(job, in_use, planned, exposure, source_blocked)
         finally:
             # The counter may be what has failed, and its error is already on its way.
             with suppress(InstrumentError):
-                keeper.use(keeper.kept)
+                in_use.use(in_use.kept)
 
 
 def rig_of(bench: Bench) -> Rig:
@@ -156,7 +156,7 @@ def rig_of(bench: Bench) -> Rig:
     return rig
 
 
-class _Keeper:
+class _CalibrationInUse:
     """Which calibration is on disk, and which the devices use."""
 
     def __init__(self, bench: Bench, rig: Rig, *, save: bool):
@@ -182,35 +182,41 @@ class _Keeper:
 
 
 def _run(
-    job: Recording, keeper: _Keeper, planned: list[str], exposure: float, source_blocked: bool
+    job: Recording,
+    in_use: _CalibrationInUse,
+    planned: list[str],
+    exposure: float,
+    source_blocked: bool,
 ) -> CalibrationResult:
-    rig, generator = keeper.rig, np.random.default_rng([job.seed, 5])
+    rig, generator = in_use.rig, np.random.default_rng([job.seed, 5])
     timing = Ranges(rig.timing.delays, rig.timing.windows, rig.timing.step) if rig.timing else None
-    probe = Probe(job.meter, rig.chip, rig.heaters.names, timing, keeper.kept, generator, exposure)
-    steps, results = Steps(probe, source_blocked=source_blocked), []
+    calibrating = CalibrationBench(
+        job.view, rig.chip, rig.heaters.names, timing, in_use.kept, generator, exposure
+    )
+    steps, results = Steps(calibrating, source_blocked=source_blocked), []
     for number, step in enumerate(planned, 1):
         began = job.now()
         title = f"Calibrating: {step} ({number} of {len(planned)})"
         with progress(title, len(planned)) as advance, threadpool_limits(1):
             advance(number - 1)
-            outcome = steps.take(step)
-        results.append(_report(job, step, outcome, job.now() - began))
-        if outcome.faults:
+            findings = steps.take(step)
+        results.append(_report(job, step, findings, job.now() - began))
+        if findings.faults:
             break
-        probe.calibration = _signed(probe.calibration, step, outcome, job, rig)
+        calibrating.calibration = _signed(calibrating.calibration, step, findings, job, rig)
         # Curves from swapped cables look sound. They wait for the mesh to confirm them.
         if step != "heaters" or "mesh" not in planned:
-            probe.calibration = keeper.keep(probe.calibration)
-        keeper.use(probe.calibration)
-    rig.heaters.set(probe.cold())
+            calibrating.calibration = in_use.keep(calibrating.calibration)
+        in_use.use(calibrating.calibration)
+    rig.heaters.set(calibrating.cold())
     failed = not results[-1].ok
     result = CalibrationResult(
         run=job.run.folder if job.run else None,
         mode=job.bench.mode,
-        file=keeper.file,
+        file=in_use.file,
         steps=results,
-        calibration=(keeper.kept if failed else probe.calibration).to_dict(),
-        pairs=job.meter.spent,
+        calibration=(in_use.kept if failed else calibrating.calibration).to_dict(),
+        pairs=job.view.spent,
         seconds={"bench": job.now(), "counting": job.counting},
     )
     job.finish(result.to_dict())
@@ -220,19 +226,19 @@ def _run(
     return result
 
 
-def _report(job: Recording, step: str, outcome: Outcome, seconds: float) -> StepResult:
-    chi2 = outcome.reduced_chi2
+def _report(job: Recording, step: str, findings: StepFindings, seconds: float) -> StepResult:
+    chi2 = findings.reduced_chi2
     result = StepResult(
         step=step,
-        ok=not outcome.faults,
-        summary=outcome.summary,
+        ok=not findings.faults,
+        summary=findings.summary,
         reduced_chi2=chi2 if chi2 is not None and math.isfinite(chi2) else None,
-        faults=list(outcome.faults),
+        faults=list(findings.faults),
         seconds=seconds,
-        plot=f"{step}.png" if job.run and outcome.panels else None,
+        plot=f"{step}.png" if job.run and findings.panels else None,
     )
-    event = {**asdict(result), "panels": list(outcome.panels)}
-    job.meter.log(EVENT, event)
+    event = {**asdict(result), "panels": list(findings.panels)}
+    job.view.log(EVENT, event)
     if job.run and result.plot:
         from photonet.support.plotstyle import render
 
@@ -241,13 +247,13 @@ def _report(job: Recording, step: str, outcome: Outcome, seconds: float) -> Step
 
 
 def _signed(
-    calibration: Calibration, step: str, outcome: Outcome, job: Recording, rig: Rig
+    calibration: Calibration, step: str, findings: StepFindings, job: Recording, rig: Rig
 ) -> Calibration:
     date = datetime.now().astimezone().isoformat(timespec="seconds")
     record = StepRecord(
         date=date,
         run=job.run.folder.name if job.run else None,
-        reduced_chi2=outcome.reduced_chi2 and round(outcome.reduced_chi2, 3),
+        reduced_chi2=findings.reduced_chi2 and round(findings.reduced_chi2, 3),
         instruments=rig.identities,
     )
     # The mesh step measures every heater's curve again.

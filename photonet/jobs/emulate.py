@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from photonet.bench.backends import load_plugin
-from photonet.bench.bench import check_seed
+from photonet.bench.bench import valid_seed
 from photonet.errors import InputError
 from photonet.network.benchfile import read_bench_file
 
@@ -45,5 +45,5 @@ def emulate(
             f"{file.name}: there are no [instruments] to emulate. See `photonet example lab`."
         )
     serve = load_plugin("photonet.instrument_jobs", "emulate")
-    with serve(file, check_seed(seed), pty) as addresses:
+    with serve(file, valid_seed(seed), pty) as addresses:
         yield Emulation(addresses)

@@ -12,7 +12,7 @@ from photonet.errors import InputError
 from photonet.estimation import Estimate, bell_estimates, bell_weights, corrected_fidelity
 from photonet.estimation.correlators import BASES, BELL_CORRECTIONS, DIAGONAL
 from photonet.estimation.projectors import LETTERS, ProjectorFit
-from photonet.files.counts import BY_BASIS, Tally, read_counts, tally_of
+from photonet.files.counts import BY_BASIS, CountTable, read_counts, table_of
 
 log = logging.getLogger("photonet")
 
@@ -90,48 +90,50 @@ def estimate(
             "Give it in seconds: 3 ns is 3e-9."
         )
     if not isinstance(counts, Mapping):
-        source, tally = str(counts), read_counts(counts, window)
+        source, table = str(counts), read_counts(counts, window)
     elif window is None:
-        source, tally = "counts", tally_of(counts)
+        source, table = "counts", table_of(counts)
     else:
         raise InputError("a mapping has no singles. To subtract accidentals, give a file.")
-    found = float(sum(row.sum() for row in tally.counts.values()))
-    chance = float(sum(row.sum() for row in tally.accidentals.values()))
-    _check(tally, source, found, chance)
-    method = _from_bases if tally.form is BY_BASIS else _from_projectors
-    return StateEstimate(**method(tally, source), coincidences=found, accidentals=chance)
+    found = float(sum(row.sum() for row in table.counts.values()))
+    chance = float(sum(row.sum() for row in table.accidentals.values()))
+    _require_plausible(table, source, found, chance)
+    method = _from_bases if table.form is BY_BASIS else _from_projectors
+    return StateEstimate(**method(table, source), coincidences=found, accidentals=chance)
 
 
-def _check(tally: Tally, source: str, coincidences: float, accidentals: float) -> None:
+def _require_plausible(
+    table: CountTable, source: str, coincidences: float, accidentals: float
+) -> None:
     if coincidences < 1e-6:
         raise InputError(f"{source}: the table holds no counts. Check that it is the right one.")
-    for name, expected in tally.accidentals.items():
-        found, chance = tally.counts[name].sum(), expected.sum()
+    for name, expected in table.accidentals.items():
+        found, chance = table.counts[name].sum(), expected.sum()
         if chance - found > 5 * math.sqrt(chance) + 0.2 * chance or accidentals >= coincidences:
             raise InputError(
                 f"{source}: the singles give {accidentals:.4g} accidentals in {coincidences:.4g} "
                 f"coincidences, and {chance:.4g} in the {found:.4g} of {name}. Check the window, "
                 "and that the singles are counts, not rates."
             )
-    if coincidences < 1.05 * len(tally.counts) and any(
-        (r % 1).any() for r in tally.counts.values()
+    if coincidences < 1.05 * len(table.counts) and any(
+        (r % 1).any() for r in table.counts.values()
     ):
         log.warning("%s: these look like probabilities. The intervals need counts.", source)
 
 
-def _from_bases(tally: Tally, source: str) -> dict[str, Any]:
-    counts = {basis: row for basis, row in tally.counts.items() if row.any()}
+def _from_bases(table: CountTable, source: str) -> dict[str, Any]:
+    counts = {basis: row for basis, row in table.counts.items() if row.any()}
     if missing := [basis for basis in DIAGONAL if basis not in counts]:
         raise InputError(
             f"{source}: there are no counts in {' and '.join(missing)}. "
             "The fidelity needs the bases XX, YY and ZZ: add the missing counts."
         )
     absent = [basis for basis in BASES if basis not in counts]
-    if absent and len(tally.counts) > len(DIAGONAL):
+    if absent and len(table.counts) > len(DIAGONAL):
         log.warning(
             "%s: without %s, only Pauli corrections can be compared.", source, ", ".join(absent)
         )
-    accidentals = tally.accidentals or None
+    accidentals = table.accidentals or None
     corrected, correction = corrected_fidelity(counts, accidentals=accidentals)
     return {
         "bell": bell_weights(counts, accidentals=accidentals),
@@ -144,10 +146,10 @@ def _from_bases(tally: Tally, source: str) -> dict[str, Any]:
     }
 
 
-def _from_projectors(tally: Tally, source: str) -> dict[str, Any]:
-    counts = {name: float(row[0]) for name, row in tally.counts.items()}
-    accidentals = {name: float(row[0]) for name, row in tally.accidentals.items()}
-    seconds = tally.seconds if accidentals else _exposures(counts, tally.seconds)
+def _from_projectors(table: CountTable, source: str) -> dict[str, Any]:
+    counts = {name: float(row[0]) for name, row in table.counts.items()}
+    accidentals = {name: float(row[0]) for name, row in table.accidentals.items()}
+    seconds = table.seconds if accidentals else _exposures(counts, table.seconds)
     fit = ProjectorFit(counts, seconds=seconds, accidentals=accidentals)
     bell = {name: fit.bell_weight(name) for name in BELL_CORRECTIONS}
     corrected, correction = fit.corrected_fidelity()

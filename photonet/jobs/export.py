@@ -11,8 +11,8 @@ from photonet.reporting.contents import Contents
 from photonet.reporting.export.columns import JournalTable
 from photonet.reporting.export.spreadsheets import (
     acquisitions_sheet,
-    check_replaceable,
     other_sheets,
+    require_replaceable,
     write_sheet,
 )
 from photonet.reporting.target import target
@@ -73,7 +73,7 @@ def export(
         sheets[files[".csv"]] = acquisitions_sheet(table)
         sheets |= {path / f"{name}.csv": sheet for name, sheet in others.items()}
     for file in sheets if path.is_dir() else ():
-        check_replaceable(file)
+        require_replaceable(file)
     for file, sheet in sheets.items():
         write_sheet(file, sheet, contents)
     run_id = guid = None

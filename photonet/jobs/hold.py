@@ -13,7 +13,7 @@ from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.files.text import write_bytes
-from photonet.holding.loop import RELEARN_PAIRS, Keeper
+from photonet.holding.loop import RELEARN_PAIRS, HoldLoop
 from photonet.jobs.opening import BenchLike
 from photonet.jobs.optimize import (
     DEFAULT_CHECK_PAIRS,
@@ -176,9 +176,9 @@ def hold(
 
 def _hold(job: Recording, options: Options, start: Start | None, seconds: float) -> Hold:
     generator = np.random.default_rng([job.seed, 3])
-    searching = job.meter.limited(options.pairs)
+    searching = job.view.limited(options.pairs)
     with counting_pairs(job, "Optimizing", options.pairs):
-        outcome = search(
+        searched = search(
             searching,
             options,
             generator,
@@ -186,24 +186,24 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             memory=start.memory if start else None,
         )
     notes = [*job.devices.notes, *coarse_gates(job, {"--pairs": searching})]
-    if job.run and outcome.twin:
+    if job.run and searched.twin:
         # Many holds end by Ctrl-C, with no result. This lets the next one start from here.
-        Start(outcome.choice.angles, outcome.twin.twin.remembered()).save(
+        Start(searched.choice.angles, searched.twin.twin.remembered()).save(
             job.run, job.bench.network
         )
-    keeper = Keeper(job.meter, options, generator, outcome)
+    loop = HoldLoop(job.view, options, generator, searched)
     truth = _TrueMeans(job.devices.truth) if job.devices.truth else None
-    shown = reported = keeper.began
+    shown = reported = loop.began
     bases: set[str | None] = set()
 
     def probing() -> float:
-        return keeper.probing / (job.now() - keeper.began)
+        return loop.probing / (job.now() - loop.began)
 
     def on_gate(acquisition: Acquisition) -> None:
         nonlocal shown
         bases.add(acquisition.request.basis)
         if truth:
-            truth.add(keeper.point.choice, acquisition.counts.seconds)
+            truth.add(loop.point.choice, acquisition.counts.seconds)
         advance(job.now() - shown)
         shown = job.now()
 
@@ -211,19 +211,19 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         nonlocal reported
         details = {
             "seconds": job.now() - reported,
-            "locked": keeper.lock.held,
+            "locked": loop.lock.held,
             "fidelity": fidelity and fidelity.to_dict(),
             "success": success,
             "probing": probing(),
         }
-        job.meter.log("service", {**details, "truth": truth.latest} if truth else details)
+        job.view.log("service", {**details, "truth": truth.latest} if truth else details)
         reported = job.now()
 
     job.on_counts = lambda acquisition: None
     with progress("Holding", seconds) as advance, threadpool_limits(1):
-        keeper.run(seconds, on_gate, on_period)
-        found = learned(keeper.point.outcome)
-    choice = keeper.point.choice
+        loop.run(seconds, on_gate, on_period)
+        found = learned(loop.point.searched)
+    choice = loop.point.choice
     settings = job.bench.network.to_settings(choice.angles)
     job.bench.mesh.set(settings)
     dead = [name for name, link in found["links"].items() if link.dead]
@@ -232,11 +232,11 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         mode=job.bench.mode,
         seed=job.seed,
         probing=probing(),
-        locked=keeper.lock.held,
-        lost=keeper.lock.lost,
-        searches=keeper.searches,
-        fidelity=keeper.fidelity,
-        success=keeper.served.rate / keeper.point.brightest,
+        locked=loop.lock.held,
+        lost=loop.lock.lost,
+        searches=loop.searches,
+        fidelity=loop.fidelity,
+        success=loop.served.rate / loop.point.brightest,
         settings=settings,
         ports=list(choice.corrections),
         corrections=dict(choice.corrections),
@@ -244,8 +244,8 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         seconds={
             "bench": job.now(),
             "counting": job.counting,
-            "hold": job.now() - keeper.began,
-            "lost": keeper.lock.total_lost(),
+            "hold": job.now() - loop.began,
+            "lost": loop.lock.total_lost(),
         },
         notes=[
             *notes,

@@ -9,7 +9,7 @@ from photonet.errors import InputError
 from photonet.network.benchfile import read_bench_file
 from photonet.network.graph import Network
 from photonet.records.recording import Out
-from photonet.records.run import check_out
+from photonet.records.run import require_free_folder
 
 BenchLike = Bench | str | PathLike[str]
 
@@ -34,7 +34,7 @@ def opened(
     """
     if out is not None and not record:
         raise InputError("out names a folder, but record is false. Leave out one of them.")
-    check_out(out)
+    require_free_folder(out)
     if not isinstance(bench, Bench):
         file = read_bench_file(bench)
         if exact and "instruments" in file.sections and not dry_run:

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from photonet.bench.bench import Bench
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.errors import InputError
 from photonet.estimation import Estimate, quotient
 from photonet.files.text import write_bytes
@@ -27,7 +27,7 @@ from photonet.search.methods import search
 from photonet.search.model_free.optimizers import Optimizer
 from photonet.search.options import Options, read_options
 from photonet.search.summary import learned
-from photonet.search.verdict.final_check import check
+from photonet.search.verdict.final_check import final_check
 from photonet.support.progress import progress
 
 DEFAULT_PAIRS = 1_000_000
@@ -109,7 +109,7 @@ def opened_for_search(
 
     def vet(network: Network) -> None:
         nonlocal begun
-        options.check_for(network)
+        options.require_enough_for(network)
         if start is not None:
             begun = read_start(start, network)
 
@@ -183,17 +183,17 @@ def complete(
     return result
 
 
-def coarse_gates(job: Recording, meters: dict[str, Meter]) -> list[str]:
+def coarse_gates(job: Recording, views: dict[str, BenchView]) -> list[str]:
     """A note for each flag whose budget ran out within a few of the counter's shortest gates."""
     shortest = job.bench.counter.shortest_gate
-    gate = shortest * sum(meter.spent for meter in meters.values()) / max(job.counting, shortest)
+    gate = shortest * sum(view.spent for view in views.values()) / max(job.counting, shortest)
     enough = float(f"{2 * FEWEST_GATES * gate:.2g}")
     return [
-        f"{flag} {meter.budget:,.0f} is too little for this counter, whose shortest gate "
+        f"{flag} {view.budget:,.0f} is too little for this counter, whose shortest gate "
         f"({shortest:g} s) takes about {gate:,.0f} pairs. Measurements were left out. Raise it to "
         f"{enough:,.0f} or more, or dim the source."
-        for flag, meter in meters.items()
-        if meter.exhausted and meter.budget < FEWEST_GATES * gate
+        for flag, view in views.items()
+        if view.exhausted and view.budget < FEWEST_GATES * gate
     ]
 
 
@@ -228,8 +228,8 @@ def _exact(
 def _measured(
     job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
 ) -> tuple[Choice, dict[str, Any]]:
-    searching, checking = job.meter.limited(options.pairs), job.meter.limited(options.check_pairs)
-    outcome = search(
+    searching, checking = job.view.limited(options.pairs), job.view.limited(options.check_pairs)
+    searched = search(
         searching,
         options,
         np.random.default_rng([job.seed, 3]),
@@ -237,10 +237,10 @@ def _measured(
         memory=start.memory if start else None,
         optimizer=optimizer,
     )
-    checked = check(checking, outcome.choice, outcome.hints, outcome.survey.frames)
+    checked = final_check(checking, searched.choice, searched.hints, searched.scan.frames)
     ratio = quotient(checked.baseline.complement(), checked.fidelity.complement())
-    found = learned(outcome)
-    single = is_single_route(job.bench.network, outcome.choice.angles)
+    found = learned(searched)
+    single = is_single_route(job.bench.network, searched.choice.angles)
     if single:
         found["notes"].insert(0, "The best settings that were found are a single route.")
     elif ratio.low <= 1 and ratio.value > 1.2:
@@ -248,7 +248,7 @@ def _measured(
             0, "More --check-pairs may settle it; --start keeps what was learned."
         )
     found["notes"][:0] = coarse_gates(job, {"--pairs": searching, "--check-pairs": checking})
-    return outcome.choice, {
+    return searched.choice, {
         "fidelity": checked.fidelity,
         "baseline": checked.baseline,
         "ratio": ratio,

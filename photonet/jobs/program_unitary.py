@@ -87,7 +87,7 @@ def program_unitary(
         settings, keep = layout.settings(matrix, light), record and bool(check_pairs or out)
         options = {"check_pairs": check_pairs}
         with recording(ready, "program", options, seed=seed, out=out, record=keep) as job:
-            shares = _check(job, layout, matrix, check_pairs) if check_pairs else None
+            shares = _measure_shares(job, layout, matrix, check_pairs) if check_pairs else None
             ready.mesh.set(settings)
             left = ["The mesh is left at these settings, with its heaters on."]
             result = Programmed(
@@ -105,11 +105,11 @@ def program_unitary(
             return result
 
 
-def _check(job: Recording, layout: MeshLayout, matrix: Complexes, pairs: float) -> Floats:
+def _measure_shares(job: Recording, layout: MeshLayout, matrix: Complexes, pairs: float) -> Floats:
     modes = len(matrix)
     # A real tree leaks into the other inputs. Taking both signs cancels its interference.
     states = [np.where(row, sign, 0) for row in np.eye(modes) for sign in (1, -1)]
-    done = job.meter.measure(
+    done = job.view.measure(
         Request(
             settings=layout.settings(matrix, state),
             basis=None,

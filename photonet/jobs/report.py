@@ -13,7 +13,7 @@ from photonet.files.text import write_bytes
 from photonet.records.run import near
 from photonet.reporting.charts.figures import OVERVIEW, figure, figure_names
 from photonet.reporting.contents import Contents
-from photonet.reporting.headline import verdict
+from photonet.reporting.headline import headline
 from photonet.reporting.page.document import page
 from photonet.reporting.page.markup import tag
 from photonet.reporting.target import target
@@ -49,7 +49,7 @@ class Report:
         return figure(self._contents, name)
 
     def __str__(self) -> str:
-        lines = [verdict(self._contents).sentence, *self.missing, f"Report: {near(self.report)}"]
+        lines = [headline(self._contents).sentence, *self.missing, f"Report: {near(self.report)}"]
         return "\n".join(lines + [f"Figure: {near(path)}" for path in self.figures])
 
     def _repr_html_(self) -> str:

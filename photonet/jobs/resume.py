@@ -46,11 +46,11 @@ def resume(
         simulation = {k: v for k, v in file.sections["simulation"].items() if k.lower() != "faults"}
         file = replace(file, sections={**file.sections, "simulation": simulation})
     with Bench(file, dry_run=not real, seed=found.header.get("bench_seed")) as bench:
-        _check_calibration(found, bench)
+        _require_calibration(found, bench)
         return resume_optimize(found, bench, method)
 
 
-def _check_calibration(run: Run, bench: Bench) -> None:
+def _require_calibration(run: Run, bench: Bench) -> None:
     """Under another calibration the journal's angles would mean other currents and frames."""
     then = (run.header.get("devices") or {}).get("calibration") or {}
     now = json.loads(to_json(bench._devices.snapshot.get("calibration") or {}))

@@ -12,7 +12,7 @@ MAX_MODES = 512
 _ALWAYS_ACCEPTED = 1e-5
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def _require_shape(shape: tuple[int, ...]) -> None:
     """Refuse what is not one square matrix within the limit."""
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
         raise InputError(
@@ -29,7 +29,7 @@ def as_square(matrix: ArrayLike) -> Complexes:
         square = np.array(matrix, dtype=complex)
     except (TypeError, ValueError):
         raise InputError("this is not a matrix. Give N rows of N numbers.") from None
-    _check_shape(square.shape)
+    _require_shape(square.shape)
     if not np.abs(square).max() < 1e100:
         row, column = np.argwhere(~(np.abs(square) < 1e100))[0]
         raise InputError(

@@ -48,7 +48,7 @@ class Network:
         self.nodes = _in_order_of_light(entry[0], tails, heads)
         self.links = tuple(links)
         self.ports = tuple(f"{node}.{side}" for node, side in exits)
-        _check_terminals(self.nodes, entry, exits, tails, heads)
+        _require_terminals(self.nodes, entry, exits, tails, heads)
 
         self._index = {node: i for i, node in enumerate(self.nodes)}
         self.source = Terminal(self._index[entry[0]], entry[1])
@@ -173,7 +173,7 @@ def _in_order_of_light(
     return tuple(order)
 
 
-def _check_terminals(
+def _require_terminals(
     nodes: Sequence[str],
     entry: _Named,
     exits: Sequence[_Named],
@@ -189,12 +189,12 @@ def _check_terminals(
                 f'{role} {node}.{side} is at node "{node}", which no link touches. '
                 f"{suggest(node, [name for name in nodes if name in linked])}"
             )
-    _check_used_once(
+    _require_used_once(
         [("the source", entry), *((f'link "{name}"', end) for name, end in heads.items())],
         "ends at",
         "feeds",
     )
-    _check_used_once(
+    _require_used_once(
         [
             *((f'link "{name}"', end) for name, end in tails.items()),
             *(("a port", e) for e in exits),
@@ -204,7 +204,7 @@ def _check_terminals(
     )
 
 
-def _check_used_once(uses: Iterable[tuple[str, _Named]], verb: str, claim: str) -> None:
+def _require_used_once(uses: Iterable[tuple[str, _Named]], verb: str, claim: str) -> None:
     uses = list(uses)
     owners: dict[_Named, str] = {}
     for user, (node, side) in uses:

@@ -10,9 +10,9 @@ from os import PathLike
 from typing import Any
 
 from photonet.bench.backends import Devices
-from photonet.bench.bench import Bench, check_seed
+from photonet.bench.bench import Bench, valid_seed
 from photonet.devices.acquisition import Acquisition, Request
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.errors import InstrumentError
 from photonet.records.journal import Journal
 from photonet.records.run import RESULT, Run, near
@@ -23,12 +23,12 @@ _log = logging.getLogger("photonet")
 
 
 class Recording:
-    """What a job works with. It hands `meter`, and nothing else, to a search or a calibration."""
+    """What a job works with. It hands `view`, and nothing else, to a search or a calibration."""
 
     def __init__(self, bench: Bench, seed: int, run: Run | None):
         self.bench, self.seed, self.run = bench, seed, run
         self.devices: Devices = bench._devices
-        self.meter = Meter(bench.network, self._acquire, self.now, self._log_event)
+        self.view = BenchView(bench.network, self._acquire, self.now, self._log_event)
         self.counting = 0.0
         """Seconds spent with a gate open."""
         self.on_counts: Callable[[Acquisition], None] = lambda acquisition: None
@@ -112,9 +112,9 @@ def recording(
     """Record a job. If it fails or is interrupted, the bench goes to its safe state."""
     devices = bench._devices
     if seed is not None and not bench._seed_was_given and devices.truth:
-        bench._seed = check_seed(seed)
+        bench._seed = valid_seed(seed)
         devices.truth.reseed(bench._seed)
-    seed = bench._seed if seed is None else check_seed(seed)
+    seed = bench._seed if seed is None else valid_seed(seed)
     run = resuming
     if run is None and record:
         details = {"mode": bench.mode, "seed": seed, "bench_seed": bench._seed, "options": options}

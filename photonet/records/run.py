@@ -82,7 +82,7 @@ class Run:
             },
             **details,
         }
-        check_out(out)
+        require_free_folder(out)
         try:
             folder = Path(out) if out is not None else _new_folder(f"{now:%Y%m%d-%H%M%S}-{kind}")
             folder.mkdir(parents=True, exist_ok=True)
@@ -152,7 +152,7 @@ class Run:
             yield acquisitions, events
 
 
-def check_out(out: str | PathLike[str] | None) -> None:
+def require_free_folder(out: str | PathLike[str] | None) -> None:
     """Refuse a folder where a new run would overwrite something, or cannot be written."""
     if out is None:
         return

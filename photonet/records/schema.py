@@ -112,7 +112,7 @@ class CalibrationStep(BaseModel):
     panels: list[Panel] = []
 
 
-class Outcome(BaseModel):
+class StoredResult(BaseModel):
     """``result.json`` of any kind of run."""
 
     mode: Mode | None = None
@@ -180,7 +180,7 @@ class Belief(BaseModel):
     errors: list[Amount | None]
 
 
-_Model = TypeVar("_Model", Header, Outcome)
+_Model = TypeVar("_Model", Header, StoredResult)
 
 
 def salvage(model: type[_Model], content: Mapping[str, Any]) -> tuple[_Model, list[str]]:

@@ -12,7 +12,7 @@ from photonet.files.text import read_json
 from photonet.network.benchfile import read_bench_file
 from photonet.network.graph import Network
 from photonet.records.run import BENCH, EVENTS, FORMAT, HEADER, JOURNAL, RESULT, Run
-from photonet.records.schema import CalibrationStep, Header, Outcome, salvage
+from photonet.records.schema import CalibrationStep, Header, StoredResult, salvage
 from photonet.reporting.totals import EventTotals, JournalTotals
 
 ORIGINS = {
@@ -34,8 +34,8 @@ class Contents:
 
     def __init__(self, folder: Path | None):
         self.folder = folder
-        self.header, self.outcome = Header(), Outcome()
-        self.result: Mapping[str, Any] | None = None
+        self.header, self.result = Header(), StoredResult()
+        self.raw_result: Mapping[str, Any] | None = None
         """The result as it is stored, unchecked."""
         self.network: Network | None = None
         self.journal, self.events = JournalTotals(), EventTotals()
@@ -64,11 +64,11 @@ class Contents:
         return contents
 
     @classmethod
-    def of_result(cls, kind: str, result: Mapping[str, Any]) -> Self:
+    def of_result(cls, kind: str, content: Mapping[str, Any]) -> Self:
         """A result alone, without its folder."""
         contents = cls(None)
         contents.header.kind = kind
-        contents._take_result(result)
+        contents._take_result(content)
         return contents
 
     def refresh(self, *, running: bool, most_bytes: float = math.inf) -> None:
@@ -88,32 +88,32 @@ class Contents:
         """The command that made the run. Without a header, what it looks like."""
         if self.header.kind:
             return self.header.kind
-        if self.events.last_service or self.outcome.probing is not None:
+        if self.events.last_service or self.result.probing is not None:
             return "hold"
         if self.steps:
             return "calibrate"
-        return "optimize" if self.events.last_step or self.outcome.ratio else "unknown"
+        return "optimize" if self.events.last_step or self.result.ratio else "unknown"
 
     @property
     def steps(self) -> list[CalibrationStep]:
         """Those of a calibration that have ended."""
-        return list(({step.step: step for step in self.outcome.steps} | self.events.ended).values())
+        return list(({step.step: step for step in self.result.steps} | self.events.ended).values())
 
     @property
     def mode(self) -> str | None:
         """``simulated``, ``dry-run`` or ``real``, where that is known."""
-        return self.header.mode or self.outcome.mode
+        return self.header.mode or self.result.mode
 
     @property
     def exact(self) -> bool:
         """Whether the figures are the simulator's own, with no counts behind them."""
-        return self.outcome.method == "exact"
+        return self.result.method == "exact"
 
     @property
     def status(self) -> str:
         """``finished``, ``running``, ``interrupted``, or ``damaged`` for a result that is lost."""
         if self._ended:
-            return "damaged" if self.result is None else "finished"
+            return "damaged" if self.raw_result is None else "finished"
         return "running" if self.running else "interrupted"
 
     @property
@@ -125,14 +125,14 @@ class Contents:
         for tail in self._tails:
             if tail.fault and not self.running:
                 missing.append(f"{tail.path.name} cannot be read: {tail.fault}.")
-            elif not tail.lines and self.caught_up and self.outcome.probing is not None:
+            elif not tail.lines and self.caught_up and self.result.probing is not None:
                 missing.append(f"{tail.path.name} is empty.")
             if tail.damaged:
                 missing.append(
                     f"{tail.path.name}: {tail.damaged:,} of {tail.lines:,} lines cannot be read, "
                     f"first line {tail.first_damaged:,}. The rest is used."
                 )
-        paid = self.outcome.all_pairs
+        paid = self.result.all_pairs
         if self.folder and self.caught_up and self.journal.pairs < paid:
             missing.append(
                 f"{JOURNAL} holds {self.journal.pairs:,.0f} of the run's {paid:,.0f} pairs."
@@ -161,11 +161,11 @@ class Contents:
         except InputError as error:
             self._note(error, "The network cannot be drawn.")
 
-    def _take_result(self, result: Mapping[str, Any]) -> None:
-        self.result, self._ended = result, True
-        self.outcome, damaged = salvage(Outcome, result)
+    def _take_result(self, content: Mapping[str, Any]) -> None:
+        self.raw_result, self._ended = content, True
+        self.result, damaged = salvage(StoredResult, content)
         needed = _NEEDED.get(self.kind, "").split()
-        self._note_keys(RESULT, damaged + [key for key in needed if key not in result])
+        self._note_keys(RESULT, damaged + [key for key in needed if key not in content])
 
     def _note_keys(self, name: str, keys: list[str]) -> None:
         if keys:

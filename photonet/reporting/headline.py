@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from photonet.records.schema import Bounded, Outcome, Unbounded
+from photonet.records.schema import Bounded, StoredResult, Unbounded
 from photonet.reporting.charts.search import duration
 from photonet.reporting.contents import Contents
 from photonet.search.verdict.wording import verdict as sentence
@@ -22,7 +22,7 @@ class Tile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Headline:
     """The top of a page."""
 
     sentence: str
@@ -30,28 +30,28 @@ class Verdict:
     tiles: list[Tile] = field(default_factory=list)
 
 
-def verdict(contents: Contents) -> Verdict:
+def headline(contents: Contents) -> Headline:
     """Of a run in any state."""
-    outcome = contents.outcome
-    if contents.kind == "hold" and (contents.events.last_service or outcome.probing is not None):
+    result = contents.result
+    if contents.kind == "hold" and (contents.events.last_service or result.probing is not None):
         return _of_hold(contents)
     if contents.kind == "calibrate":
         return _of_calibration(contents)
-    if contents.kind == "program" and outcome.settings:
-        return _of_program(outcome)
+    if contents.kind == "program" and result.settings:
+        return _of_program(result)
     tiles = [
         _tile(name, stored, meaning, exact=contents.exact)
         for name, stored, meaning in [
-            ("Fidelity", outcome.fidelity, "F_CJ at the kept ports"),
-            ("Baseline", outcome.baseline, "F_CJ of the best single route"),
-            ("Ratio", outcome.ratio, "(1 − baseline)/(1 − fidelity)"),
-            ("Success", outcome.success, "rate, relative to the brightest route"),
+            ("Fidelity", result.fidelity, "F_CJ at the kept ports"),
+            ("Baseline", result.baseline, "F_CJ of the best single route"),
+            ("Ratio", result.ratio, "(1 − baseline)/(1 − fidelity)"),
+            ("Success", result.success, "rate, relative to the brightest route"),
         ]
         if isinstance(stored, Bounded | Unbounded)
     ]
-    if outcome.ratio and outcome.advantage is not None:
-        text = sentence(outcome.advantage, outcome.ratio.estimate, exact=contents.exact)
-        return Verdict(text, "good" if outcome.advantage else "bad", tiles)
+    if result.ratio and result.advantage is not None:
+        text = sentence(result.advantage, result.ratio.estimate, exact=contents.exact)
+        return Headline(text, "good" if result.advantage else "bad", tiles)
     if not tiles and (step := contents.events.last_step):
         tiles.append(
             _tile("Predicted fidelity", step.fidelity, "the model's, not a measurement")
@@ -61,7 +61,7 @@ def verdict(contents: Contents) -> Verdict:
     return _unfinished(contents, tiles)
 
 
-def _unfinished(contents: Contents, tiles: list[Tile]) -> Verdict:
+def _unfinished(contents: Contents, tiles: list[Tile]) -> Headline:
     """Of a run that has no verdict of its own."""
     journal = contents.journal
     spent = [
@@ -70,35 +70,35 @@ def _unfinished(contents: Contents, tiles: list[Tile]) -> Verdict:
     ]
     if contents.status == "running":
         doing = f" Now measuring: {journal.purpose}." if journal.purpose else ""
-        return Verdict(f"Running, with no verdict yet.{doing}", "open", tiles + spent)
+        return Headline(f"Running, with no verdict yet.{doing}", "open", tiles + spent)
     if contents.status == "interrupted":
-        return Verdict("Interrupted: this run has no verdict.", "bad", tiles + spent)
-    return Verdict("Damaged: this run's verdict cannot be read.", "bad", tiles + spent)
+        return Headline("Interrupted: this run has no verdict.", "bad", tiles + spent)
+    return Headline("Damaged: this run's verdict cannot be read.", "bad", tiles + spent)
 
 
-def _of_hold(contents: Contents) -> Verdict:
-    events, outcome, last = contents.events, contents.outcome, contents.events.last_service
+def _of_hold(contents: Contents) -> Headline:
+    events, result, last = contents.events, contents.result, contents.events.last_service
     tiles = []
-    if outcome.fidelity:
-        tiles.append(_tile("Fidelity", outcome.fidelity, "F_CJ over all the time in service"))
+    if result.fidelity:
+        tiles.append(_tile("Fidelity", result.fidelity, "F_CJ over all the time in service"))
     elif last and last.fidelity:
         tiles.append(_tile("Fidelity", last.fidelity, "F_CJ in the last few seconds"))
-    if isinstance(outcome.success, float):
-        tiles.append(Tile("Success", f"{outcome.success:.3f}", "", "mean over the time in service"))
+    if isinstance(result.success, float):
+        tiles.append(Tile("Success", f"{result.success:.3f}", "", "mean over the time in service"))
     elif last and last.success is not None:
         tiles.append(Tile("Success", f"{last.success:.3f}", "", "in the last few seconds"))
-    probing = last.probing if outcome.probing is None and last else outcome.probing
+    probing = last.probing if result.probing is None and last else result.probing
     tiles.append(Tile("Probing", f"{probing:.1%}", "", "of the time, off the working point"))
 
-    if outcome.locked is not None and outcome.seconds.keys() >= {"hold", "lost"}:
-        locked, held, lost = outcome.locked, outcome.seconds["hold"], outcome.seconds["lost"]
+    if result.locked is not None and result.seconds.keys() >= {"hold", "lost"}:
+        locked, held, lost = result.locked, result.seconds["hold"], result.seconds["lost"]
     elif events.began is not None:
         locked, held, lost = events.locked, events.now - events.began, events.seconds_lost
     else:
         return _unfinished(contents, tiles)
     share = max(1 - lost / max(held, 1e-9), 0.0)
     tiles.append(Tile("Locked", f"{math.floor(1000 * share) / 10:g}%", "", f"of {duration(held)}"))
-    losses = max(events.losses, len(outcome.lost))
+    losses = max(events.losses, len(result.lost))
     story = f"Held the optimum for {duration(held)}."
     if losses:
         times = {1: "once", 2: "twice"}.get(losses, f"{losses:,} times")
@@ -106,14 +106,14 @@ def _of_hold(contents: Contents) -> Verdict:
     if contents.status == "running":
         story = f"{'Locked now.' if locked else 'Lock is lost now.'} {story}"
     elif contents.status != "finished":
-        return Verdict(f"{contents.status.capitalize()}. {story}", "bad", tiles)
+        return Headline(f"{contents.status.capitalize()}. {story}", "bad", tiles)
     elif losses:
         story += " It was regained." if locked else " It is still lost."
-    return Verdict(story, "bad" if not locked else "open" if losses else "good", tiles)
+    return Headline(story, "bad" if not locked else "open" if losses else "good", tiles)
 
 
-def _of_calibration(contents: Contents) -> Verdict:
-    steps, outcome = contents.steps, contents.outcome
+def _of_calibration(contents: Contents) -> Headline:
+    steps, result = contents.steps, contents.result
     tiles = [
         Tile(
             step.step.capitalize(),
@@ -124,19 +124,19 @@ def _of_calibration(contents: Contents) -> Verdict:
         for step in steps
     ]
     if failed := [step.step for step in steps if not step.ok]:
-        return Verdict(f"The step {failed[0]} failed, and changed nothing.", "bad", tiles)
-    if not outcome.steps:
+        return Headline(f"The step {failed[0]} failed, and changed nothing.", "bad", tiles)
+    if not result.steps:
         return _unfinished(contents, tiles)
     passed = f"All {len(steps)} steps passed" if len(steps) > 1 else "The step passed"
-    saved = "and the calibration was saved" if outcome.file else "but no calibration was saved"
-    return Verdict(f"{passed}, {saved}.", "good", tiles)
+    saved = "and the calibration was saved" if result.file else "but no calibration was saved"
+    return Headline(f"{passed}, {saved}.", "good", tiles)
 
 
-def _of_program(outcome: Outcome) -> Verdict:
-    if outcome.amplitude_fidelity is None:
-        return Verdict("The mesh was set to a unitary, and not checked.", "open")
-    fidelity = Tile("Amplitude fidelity", f"{outcome.amplitude_fidelity:.5f}", "", "from counts")
-    return Verdict("The mesh was set to a unitary, and checked.", "open", [fidelity])
+def _of_program(result: StoredResult) -> Headline:
+    if result.amplitude_fidelity is None:
+        return Headline("The mesh was set to a unitary, and not checked.", "open")
+    fidelity = Tile("Amplitude fidelity", f"{result.amplitude_fidelity:.5f}", "", "from counts")
+    return Headline("The mesh was set to a unitary, and checked.", "open", [fidelity])
 
 
 def _tile(name: str, stored: Bounded | Unbounded, meaning: str, *, exact: bool = False) -> Tile:

@@ -26,7 +26,7 @@ Source = Literal["result", "events", "ideal", "none"]
 
 def link_views(contents: Contents, network: Network) -> tuple[list[LinkView], Source]:
     """A view of each link, and where they come from."""
-    learned, belief = contents.outcome.links, contents.events.belief
+    learned, belief = contents.result.links, contents.events.belief
     if learned and learned.keys() >= set(network.links):
         return [_view(learned[name]) for name in network.links], "result"
     if belief and len(belief.light) == len(belief.errors) == len(network.links):
@@ -40,7 +40,7 @@ def link_views(contents: Contents, network: Network) -> tuple[list[LinkView], So
 
 def shown_angles(contents: Contents) -> dict[str, tuple[float, float]]:
     """θ and φ of the result or, without one, the last that were measured."""
-    final = {node: (s.theta, s.phi) for node, s in contents.outcome.settings.items()}
+    final = {node: (s.theta, s.phi) for node, s in contents.result.settings.items()}
     return final or contents.journal.angles
 
 

@@ -9,15 +9,15 @@ from matplotlib.figure import Figure
 from photonet.records.run import HEADER
 from photonet.reporting.charts.figures import figure
 from photonet.reporting.contents import ORIGINS, Contents
-from photonet.reporting.headline import verdict
+from photonet.reporting.headline import headline
 from photonet.reporting.page.markup import table, tag
 
 
-def as_table(kind: str, result: Mapping[str, Any]) -> str:
+def as_table(kind: str, content: Mapping[str, Any]) -> str:
     """The verdict and its figures, as HTML."""
-    contents = Contents.of_result(kind, result)
-    top = verdict(contents)
-    notes = [f"{ORIGINS[contents.mode]}.", *contents.outcome.notes]
+    contents = Contents.of_result(kind, content)
+    top = headline(contents)
+    notes = [f"{ORIGINS[contents.mode]}.", *contents.result.notes]
     head = ["Step", "", "Fit", ""] if contents.steps else ["", "Value", "95% interval", "Meaning"]
     return str(
         tag(
@@ -31,11 +31,11 @@ def as_table(kind: str, result: Mapping[str, Any]) -> str:
     )
 
 
-def plot(kind: str, result: Mapping[str, Any], name: str) -> Figure:
+def plot(kind: str, content: Mapping[str, Any], name: str) -> Figure:
     """A figure of the result's run or, without its folder, of the result alone."""
-    contents = Contents.of_result(kind, result)
-    if result["run"] and (Path(result["run"]) / HEADER).is_file():
-        recorded = Contents.read(result["run"])
+    contents = Contents.of_result(kind, content)
+    if content["run"] and (Path(content["run"]) / HEADER).is_file():
+        recorded = Contents.read(content["run"])
         # A re-run cell may have put another run into the same folder.
-        contents = recorded if recorded.outcome == contents.outcome else contents
+        contents = recorded if recorded.result == contents.result else contents
     return figure(contents, name)

@@ -12,7 +12,7 @@ from photonet.network.graph import Network
 from photonet.optics.plan import plan
 from photonet.search.objective import Objective, Variant
 from photonet.search.route_scan import fewest_pairs
-from photonet.search.twin.fit import check_size
+from photonet.search.twin.fit import require_size
 from photonet.search.verdict.final_check import fewest_check_pairs
 
 Pairs = Annotated[float, Field(ge=1, le=MAX_PAIRS)]
@@ -41,13 +41,13 @@ class Options(Table):
             theta_only=self.theta_only,
         )
 
-    def check_for(self, network: Network) -> None:
+    def require_enough_for(self, network: Network) -> None:
         """Refuse a network that is too large, or a budget that is too small for it."""
         plan(network)
         if self.exact:
             return
         if self.method == "twin":
-            check_size(network)
+            require_size(network)
         for flag, given, needed in [
             ("--pairs", self.pairs, fewest_pairs(network)),
             ("--check-pairs", self.check_pairs, fewest_check_pairs(network)),

@@ -7,11 +7,11 @@ import numpy as np
 
 from photonet.devices.acquisition import CROSS_BASES, PAULI_BASES, Acquisition
 from photonet.devices.interfaces import NO_CORRECTION, Correction
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.errors import InputError, InstrumentError
 from photonet.network.graph import Network
 from photonet.network.routes import DEAD, Route, RouteTree, incidence, route_angles
-from photonet.search.tally import Probe, Tally, gathered, measure, supported_correction
+from photonet.search.tally import Measurement, Tally, gathered, measure, supported_correction
 from photonet.support.arrays import Floats
 
 ENOUGH = 25
@@ -32,7 +32,7 @@ class TooDim(InputError):
 
 
 @dataclass(frozen=True)
-class Survey:
+class RouteScan:
     """What single routes have shown."""
 
     losses: Floats
@@ -53,7 +53,7 @@ class Survey:
 
 
 def fewest_pairs(network: Network) -> int:
-    """Below this budget not even a lossless bench can be surveyed and then searched."""
+    """Below this budget not even a lossless bench can be scanned and then searched."""
     tree = RouteTree(network, np.ones(len(network.links)))
     return 4 * ENOUGH * (len(tree.basis()) + len(tree.loops)) + 500 * len(_port_nodes(network))
 
@@ -65,12 +65,12 @@ def _port_nodes(network: Network) -> dict[int, list[int]]:
     return ports
 
 
-def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Survey:
+def scan_routes(view: BenchView, frames: Mapping[str, Correction] | None = None) -> RouteScan:
     """Look at enough single routes to cover every link. Earlier `frames` stay if they hold."""
-    network = meter.network
-    budget = meter.remaining
+    network = view.network
+    budget = view.remaining
     frames = frames or dict.fromkeys(network.ports, NO_CORRECTION)
-    tallies, lit = _find_light(meter, frames)
+    tallies, lit = _find_light(view, frames)
     rates = {route: _rate(network, route, tallies[route]) for route in lit}
     spreads = np.array([1 / tallies[r].total(network.ports[r.port]) for r in lit])
     losses = along_links(network, lit, -np.log(list(rates.values())), spreads, 0.1)
@@ -85,10 +85,12 @@ def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Surv
         if np.isfinite(losses[len(network.links) :][ports]).any()
     ]
     pairs = float(np.clip(0.015 * budget / len(routes), 9 * ENOUGH / brightest, 1e5 / brightest))
-    pairs = min(pairs, 0.25 * meter.remaining / len(routes))
-    probes = [Probe(route_angles(network, route), pairs, _EVEN, frames) for route in routes]
+    pairs = min(pairs, 0.25 * view.remaining / len(routes))
+    measurements = [
+        Measurement(route_angles(network, route), pairs, _EVEN, frames) for route in routes
+    ]
     found = dict(frames)
-    framing = measure(meter, probes, "frame")
+    framing = measure(view, measurements, "frame")
     for route, tally in zip(routes, framing, strict=True):
         name = network.ports[route.port]
         frame = supported_correction(tally.counts(name), frames[name])
@@ -96,7 +98,7 @@ def survey(meter: Meter, frames: Mapping[str, Correction] | None = None) -> Surv
             found[network.ports[port]] = frame
     # The best of many noisy rates is too high. These were counted after the choice.
     fresh = max(_rate(network, r, tally) for r, tally in zip(routes, framing, strict=True))
-    return Survey(losses, fresh or brightest, found, acquisitions + gathered(framing))
+    return RouteScan(losses, fresh or brightest, found, acquisitions + gathered(framing))
 
 
 def _rate(network: Network, route: Route, tally: Tally) -> float:
@@ -104,19 +106,21 @@ def _rate(network: Network, route: Route, tally: Tally) -> float:
 
 
 def _find_light(
-    meter: Meter, frames: Mapping[str, Correction]
+    view: BenchView, frames: Mapping[str, Correction]
 ) -> tuple[dict[Route, Tally], list[Route]]:
     """Try routes until every link has been seen lit, or is dark by every way that avoids others."""
-    network = meter.network
+    network = view.network
     size = len(network.links)
     routes = RouteTree(network, np.ones(size)).basis()
-    floor = 0.6 * meter.remaining
-    pairs = float(np.clip(0.01 * meter.remaining / len(routes), 1.5 * ENOUGH, 3000))
+    floor = 0.6 * view.remaining
+    pairs = float(np.clip(0.01 * view.remaining / len(routes), 1.5 * ENOUGH, 3000))
     tallies: dict[Route, Tally] = {}
     lit: list[Route] = []
-    while routes and pairs * len(routes) <= meter.remaining - floor:
-        probes = [Probe(route_angles(network, route), pairs, {"ZZ": 1}, frames) for route in routes]
-        for route, tally in zip(routes, measure(meter, probes, "survey"), strict=True):
+    while routes and pairs * len(routes) <= view.remaining - floor:
+        measurements = [
+            Measurement(route_angles(network, route), pairs, {"ZZ": 1}, frames) for route in routes
+        ]
+        for route, tally in zip(routes, measure(view, measurements, "survey"), strict=True):
             tallies.setdefault(route, Tally()).acquisitions += tally.acquisitions
         totals = {route: tally.total(network.ports[route.port]) for route, tally in tallies.items()}
         rates = {route: _rate(network, route, tally) for route, tally in tallies.items()}

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from photonet.search.methods import Outcome
+from photonet.search.methods import SearchResult
 from photonet.search.twin.findings import link_findings
 
 
@@ -12,12 +12,12 @@ def avoiding(dead: list[str]) -> str:
     return f"No light gets through {', '.join(dead)}. The settings route around that."
 
 
-def learned(outcome: Outcome) -> dict[str, Any]:
+def learned(searched: SearchResult) -> dict[str, Any]:
     """The fields of a result that say what the search found out."""
-    if outcome.twin is None:
+    if searched.twin is None:
         return {"notes": []}
-    twin, goodness = outcome.twin, outcome.twin.twin.goodness
-    links = link_findings(twin.landscape, outcome.choice.angles)
+    twin, goodness = searched.twin, searched.twin.twin.goodness
+    links = link_findings(twin.landscape, searched.choice.angles)
     errors = {name: link.error.value for name, link in links.items() if link.error}
     notes = []
     if dead := [name for name, link in links.items() if link.dead]:

@@ -13,7 +13,7 @@ from photonet.devices.acquisition import (
     variance_factors,
 )
 from photonet.devices.interfaces import Correction
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, bell_weights, linear_state, proportion
 from photonet.optics.polarization import (
     PAULI_CORRECTIONS,
@@ -35,7 +35,7 @@ _ROTATION_THRESHOLD = 14.0
 
 
 @dataclass(frozen=True)
-class Probe:
+class Measurement:
     """One setting to measure."""
 
     angles: Floats
@@ -84,25 +84,25 @@ class Tally:
         return proportion(min(self.total(*ports), self.pairs) / excess, self.pairs / excess)
 
 
-def measure(meter: Meter, probes: Sequence[Probe], label: str) -> list[Tally]:
-    """Measure all the probes as one batch, so that the analyzers visit each basis once."""
+def measure(view: BenchView, measurements: Sequence[Measurement], label: str) -> list[Tally]:
+    """Measure all the measurements as one batch, so that the analyzers visit each basis once."""
     requests, owners = [], []
-    for index, probe in enumerate(probes):
-        settings = meter.network.to_settings(probe.angles)
-        for basis, share in probe.shares.items():
-            pairs = max(probe.pairs * share, 1.0)
+    for index, measurement in enumerate(measurements):
+        settings = view.network.to_settings(measurement.angles)
+        for basis, share in measurement.shares.items():
+            pairs = max(measurement.pairs * share, 1.0)
             requests.append(
                 Request(
                     settings=settings,
                     basis=basis,
-                    corrections=probe.corrections,
+                    corrections=measurement.corrections,
                     pairs=pairs,
                     label=label,
                 )
             )
             owners.append(index)
-    tallies = [Tally() for _ in probes]
-    for owner, acquisition in zip(owners, meter.measure(requests), strict=True):
+    tallies = [Tally() for _ in measurements]
+    for owner, acquisition in zip(owners, view.measure(requests), strict=True):
         if acquisition:
             tallies[owner].acquisitions.append(acquisition)
     return tallies

@@ -33,7 +33,7 @@ def choose_folder(out: Out, header: Row) -> Path:
     if out is not None:
         folder = Path(out)
         if (folder / HEADER).exists():
-            _check_same(folder, header)
+            _require_same(folder, header)
             return folder
         for name in (RUN_HEADER, POINTS, TABLE, FIGURE, PRINTED_FIGURE):
             if (folder / name).exists():
@@ -42,14 +42,14 @@ def choose_folder(out: Out, header: Row) -> Path:
     for found in sorted(RUNS.glob(f"*/{HEADER}"), reverse=True):
         with suppress(InputError):
             if not (found.parent / TABLE).exists():
-                _check_same(found.parent, header)
+                _require_same(found.parent, header)
                 return found.parent
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{header['name']}"
     names = (RUNS / (stem if attempt == 1 else f"{stem}-{attempt}") for attempt in count(1))
     return next(folder for folder in names if not folder.exists())
 
 
-def _check_same(folder: Path, header: Row) -> None:
+def _require_same(folder: Path, header: Row) -> None:
     stored = read_json(folder / HEADER)
     if differing := [key for key in header if stored.get(key) != header[key]]:
         raise InputError(
@@ -73,7 +73,7 @@ def writing(folder: Path, header: Row) -> Iterator[Journal]:
         ) from None
     try:
         if (folder / HEADER).exists():
-            _check_same(folder, header)
+            _require_same(folder, header)
         else:
             write_text(folder / HEADER, to_json(header, indent=2) + "\n")
         with closing(Journal(folder / POINTS, durable=False)) as journal:

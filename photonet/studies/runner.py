@@ -12,7 +12,7 @@ from photonet.records.recording import Out
 from photonet.records.run import near
 from photonet.studies import folder as files
 from photonet.studies.grid import Comparison, Grid, Row, digest
-from photonet.studies.workers import Outcome, check_workers, computing, release
+from photonet.studies.workers import PointResult, computing, release, require_workers
 from photonet.support.progress import progress
 
 _MOST_FAILURES_SHOWN = 5
@@ -63,7 +63,7 @@ def run_grid(
     name: str, grid: Grid, asked: Row, *, workers: int | None, scheduler: str | None, out: Out
 ) -> Study:
     """Compute the points that the folder does not hold yet. `asked` tells it from other studies."""
-    check_workers(workers, scheduler)
+    require_workers(workers, scheduler)
     header = {"format": files.FORMAT, "name": name, **asked, "photonet": release()}
     header = json.loads(json.dumps({**header, "points": digest(grid.points)}))
     folder = files.choose_folder(out, header).resolve()
@@ -73,12 +73,12 @@ def run_grid(
         resumed = len(done)
         missing = {index: point for index, point in enumerate(grid.points) if index not in done}
 
-        def report(index: int, outcome: Outcome) -> None:
-            if isinstance(outcome, str):
-                errors[index] = outcome
+        def report(index: int, computed: PointResult) -> None:
+            if isinstance(computed, str):
+                errors[index] = computed
             else:
-                journal.append({"index": index, "point": grid.points[index], "rows": outcome})
-                done[index] = outcome
+                journal.append({"index": index, "point": grid.points[index], "rows": computed})
+                done[index] = computed
             advance(1)
 
         try:

@@ -15,7 +15,7 @@ from photonet.records.recording import recording
 from photonet.search.exact import exact_optimum
 from photonet.search.model_free.optimizers import cobyla
 from photonet.search.model_free.trials import Sampler, Trial
-from photonet.search.route_scan import survey
+from photonet.search.route_scan import scan_routes
 from photonet.studies.drawing import colour, coloured, dots, legend, panels
 from photonet.studies.grid import Comparison, Grid, Row, column, distinct, pick, seed_of, where
 from photonet.studies.optima import (
@@ -84,8 +84,8 @@ def _descent(optics: Optics, point: Row) -> dict[int, Floats]:
             recording(bench, "study", {}, seed=None, out=None, record=False) as job,
         ):
             # The first look at single routes is not counted among the steps.
-            looked = survey(job.meter.limited(200_000))
-            sampler = _Watched(job.meter.limited(1.07 * shots * steps), objective, looked)
+            looked = scan_routes(job.view.limited(200_000))
+            sampler = _Watched(job.view.limited(1.07 * shots * steps), objective, looked)
             sampler.tried = tried
             cobyla(sampler, start, shots)
     marks = [1, *range(_EVERY, steps + 1, _EVERY)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from photonet.bench.bench import check_seed
+from photonet.bench.bench import valid_seed
 from photonet.errors import InputError, suggest
 from photonet.records.recording import Out
 from photonet.studies import identical, nested, shapes, shots, twelve_stage, unequal
@@ -41,6 +41,6 @@ def study(
     key = str(name).strip().lower().replace("_", "-")
     if key not in STUDIES:
         raise InputError(f'there is no study "{name!s:.60}". {suggest(key, STUDIES)}')
-    quick, seed = bool(quick), check_seed(seed)
+    quick, seed = bool(quick), valid_seed(seed)
     grid, asked = STUDIES[key](quick, seed), {"quick": quick, "seed": seed}
     return run_grid(key, grid, asked, workers=workers, scheduler=scheduler, out=out)

@@ -6,7 +6,7 @@ from itertools import product
 from os import PathLike
 from typing import Any
 
-from photonet.bench.bench import check_seed
+from photonet.bench.bench import valid_seed
 from photonet.errors import InputError, suggest
 from photonet.network.benchfile import read_bench_file
 from photonet.records.recording import Out
@@ -44,13 +44,13 @@ def sweep(
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("there is nothing to vary. Add --vary simulation.path_noise=0,0.1,0.2.")
     values = {str(key): read_values(str(key), given) for key, given in vary.items()}
-    _check_keys(list(values))
+    _require_keys(list(values))
     if not hasattr(repeats, "__index__") or repeats < 1:
         raise InputError(f"--repeats is {repeats!r:.40}. Give a whole number, 1 or more.")
     if math.prod(map(len, values.values())) * repeats > MAX_POINTS:
         raise InputError(f"the sweep has more than {MAX_POINTS:,} points. Split it into several.")
 
-    seed, job = check_seed(seed), Sweep(file.text, file.name, file.path, list(values), options)
+    seed, job = valid_seed(seed), Sweep(file.text, file.name, file.path, list(values), options)
     places = [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
     job.vet(places)
     points = [
@@ -63,7 +63,7 @@ def sweep(
     return run_grid("sweep", grid, asked, workers=workers, scheduler=scheduler, out=out)
 
 
-def _check_keys(keys: list[str]) -> None:
+def _require_keys(keys: list[str]) -> None:
     seen = set()
     for key in keys:
         for path in [[option]] if (option := option_of(key)) else read_paths(key):

@@ -69,7 +69,7 @@ class Sweep:
             hints: list[str] = []
             try:
                 file, options = self.prepare(points[index], hints)
-                read_options(options).check_for(file.network)
+                read_options(options).require_enough_for(file.network)
                 with quietly(), Bench(file, dry_run=True):
                     return
             except InputError as error:

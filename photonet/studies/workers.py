@@ -21,9 +21,9 @@ from photonet.studies.grid import Compute, Row
 
 MAX_WORKERS = 1024
 
-Outcome = list[Row] | str
+PointResult = list[Row] | str
 """The rows of a point, or why it failed."""
-Report = Callable[[int, Outcome], None]
+Report = Callable[[int, PointResult], None]
 
 _CRASHED = "its worker process died. It may have run out of memory."
 _IDLE_SECONDS = 120
@@ -51,7 +51,7 @@ def quietly(logger: str = "photonet") -> Iterator[None]:
         log.setLevel(level)
 
 
-def attempt(compute: Compute, point: Row, wanted_release: str) -> Outcome:
+def attempt(compute: Compute, point: Row, wanted_release: str) -> PointResult:
     """One point, with linear algebra on one thread so that it rounds alike everywhere."""
     if release() != wanted_release:
         return f"its worker has photonet {release()}. Install {wanted_release} there."
@@ -63,7 +63,7 @@ def attempt(compute: Compute, point: Row, wanted_release: str) -> Outcome:
     return rows
 
 
-def check_workers(workers: int | None, scheduler: str | None) -> None:
+def require_workers(workers: int | None, scheduler: str | None) -> None:
     """Refuse what cannot be a number of workers."""
     if workers is None:
         return
@@ -137,7 +137,7 @@ def _feed(
     at_once: Callable[[], int],
 ) -> list[int]:
     """Keep an executor busy until nothing waits or it breaks. Return the points that it lost."""
-    flying: dict[Future[Outcome], int] = {}
+    flying: dict[Future[PointResult], int] = {}
     lost: list[int] = []
     while flying or (waiting and not lost):
         while waiting and not lost and len(flying) < at_once():

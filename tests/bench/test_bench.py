@@ -62,9 +62,9 @@ def test_a_budget_is_never_passed_and_nearly_used(write_bench, rate):
             photonet.open_bench(path, seed=seed) as bench,
             recording(bench, "test", {}, seed=None, out=None, record=False) as job,
         ):
-            meter = job.meter.limited(3000)
-            done = meter.measure([Request(pairs=700)] * 6)
-        assert 2900 < meter.spent == sum(one.counts.pairs for one in done if one) <= 3000
+            view = job.view.limited(3000)
+            done = view.measure([Request(pairs=700)] * 6)
+        assert 2900 < view.spent == sum(one.counts.pairs for one in done if one) <= 3000
 
 
 def test_a_source_that_is_off_is_an_instrument_fault(write_bench):

@@ -7,7 +7,7 @@ from photonet import CurrentSource, InputError, InstrumentError, Request
 from photonet.devices.clock import VirtualClock
 from photonet.hardware.chip import read_chip
 from photonet.hardware.heaters import Heaters
-from photonet.hardware.rig import check_heaters
+from photonet.hardware.rig import require_heaters
 from photonet.network.benchfile import parse_bench_file
 
 NAMES = ("alice1.theta", "alice2.theta", "bob1.theta")
@@ -134,6 +134,6 @@ def test_a_real_chip_has_no_default_limit():
 
 def test_phi_heaters_are_needed_only_where_beams_meet():
     thetas = [f"{node}.theta" for node in ("alice1", "alice2", "bob1", "bob2")]
-    check_heaters(bench_file(""), [*thetas, "bob1.phi", "bob2.phi"])
+    require_heaters(bench_file(""), [*thetas, "bob1.phi", "bob2.phi"])
     with pytest.raises(InputError, match=r"no channel is wired to bob2\.phi"):
-        check_heaters(bench_file(""), [*thetas, "bob1.phi"])
+        require_heaters(bench_file(""), [*thetas, "bob1.phi"])

@@ -98,7 +98,7 @@ def test_start_takes_over_an_interrupted_hold(three, cli, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patched:
-        patched.setattr("photonet.jobs.hold.Keeper.run", interrupt)
+        patched.setattr("photonet.jobs.hold.HoldLoop.run", interrupt)
         assert cli("hold", three(), "--seconds", 60, "--seed", 2, "--out", "cut").status == 130
     assert "--start cut" in cli("resume", "cut").err
     result = photonet.hold(three(), seconds=np.int64(5), start="cut", seed=1)

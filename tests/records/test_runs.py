@@ -111,7 +111,7 @@ def test_ctrl_c_ends_with_130_and_says_how_to_carry_on(cli, write_bench, monkeyp
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("photonet.jobs.optimize.check", interrupt)
+    monkeypatch.setattr("photonet.jobs.optimize.final_check", interrupt)
     printed = cli("optimize", write_bench(), *SMALL, "--out", "cut")
     assert (printed.status, printed.out) == (130, "")
     assert "photonet resume cut" in printed.err

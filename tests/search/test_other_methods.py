@@ -7,7 +7,7 @@ from photonet.records.recording import recording
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.model_free.trials import Sampler
 from photonet.search.objective import Objective
-from photonet.search.route_scan import survey
+from photonet.search.route_scan import scan_routes
 from photonet.search.twin.refine import refine
 from photonet.search.verdict.final_check import check
 
@@ -21,7 +21,7 @@ def metered():
             photonet.open_bench(path, seed=seed) as bench,
             recording(bench, "test", {}, seed=None, out=None, record=False) as job,
         ):
-            return function(job.meter)
+            return function(job.view)
 
     return use
 
@@ -90,8 +90,8 @@ def test_refinement_finds_the_optimum_from_counts_alone(write_bench, metered):
     path = write_bench(parallel([dephased(0.9)] * 2))
     start = np.array([[np.pi / 2 - 0.7, -np.pi / 2 + 0.7], [0, 0]])
 
-    def search(meter):
-        sampler = Sampler(meter.limited(3e6), Objective(), survey(meter.limited(1e5)))
+    def search(view):
+        sampler = Sampler(view.limited(3e6), Objective(), scan_routes(view.limited(1e5)))
         directions = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
         return refine(sampler, start, directions, np.array([1.0, 1.0]), 0.05, 3e6)
 
@@ -102,11 +102,11 @@ def test_the_baseline_is_not_the_luckiest_of_equal_routes(write_bench, metered):
     """Picking the best of six equal routes, and reporting those counts, would be 0.02 too high."""
     path = write_bench(parallel([dephased(0.9)] * 6))
 
-    def checked(meter):
-        network = meter.network
+    def checked(view):
+        network = view.network
         choice = Choice(np.zeros((2, len(network.nodes))), {"bob1.0": (0.0, 0.0, 0.0)})
         hints = RouteHints(np.zeros(len(network.links) + len(network.ports)))
-        return check(meter.limited(20_000), choice, hints, {})
+        return check(view.limited(20_000), choice, hints, {})
 
     baselines = [metered(path, seed, checked).baseline for seed in range(12)]
     assert np.mean([one.value for one in baselines]) == pytest.approx(0.9, abs=0.005)

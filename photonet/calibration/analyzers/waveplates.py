@@ -11,7 +11,7 @@ from photonet.calibration.analyzers.fitting import (
     orient_alice,
     orient_bob,
 )
-from photonet.calibration.bench import Outcome, Probe, panel, series
+from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
 from photonet.calibration.chip.faults import swapped
 from photonet.calibration.light import find_light
 from photonet.devices.acquisition import Request
@@ -34,15 +34,15 @@ _WEAKEST = 0.15
 """With less correlation along some axis, R cannot be told from L."""
 
 
-def calibrate_waveplates(probe: Probe) -> Outcome:
+def calibrate_waveplates(bench: CalibrationBench) -> StepFindings:
     """Correlations at random angles of all four plates, port by port. Alice's go with the first."""
-    if faults := find_light(probe):
-        return Outcome("no light", faults=faults)
-    before = probe.calibration.plates
+    if faults := find_light(bench):
+        return StepFindings("no light", faults=faults)
+    before = bench.calibration.plates
     alice: Plates | None = None
     found, panels, squares = {}, [], []
-    for index, port in enumerate(probe.network.ports):
-        seen = _measure(probe, index)
+    for index, port in enumerate(bench.network.ports):
+        seen = _measure(bench, index)
         fit = fit_plates(seen, alice)
         matrices, left = seen.solve(fit.alice, fit.bob)
         points = series("routes", seen.values - left * seen.noise, seen.values, seen.noise)
@@ -50,7 +50,7 @@ def calibrate_waveplates(probe: Probe) -> Outcome:
         panels.append(panel(f"alice and {port}", "Fitted correlation", "Measured", points, line))
         squares.append(fit.reduced_chi2)
         if faults := _faults(seen, fit, matrices, port, alice):
-            return Outcome(f"no fit at {port}", {}, fit.reduced_chi2, panels, faults)
+            return StepFindings(f"no fit at {port}", {}, fit.reduced_chi2, panels, faults)
         if alice is None:
             alice = orient_alice(seen, fit.alice, fit.bob, before(ALICE))
             found[ALICE] = _record(alice, fit.errors[0])
@@ -61,26 +61,26 @@ def calibrate_waveplates(probe: Probe) -> Outcome:
         for p in found.values()
     )
     summary = f"zeros to ±{np.degrees(worst):.2f}°; retardances are off by up to {off:.1%}"
-    return Outcome(summary, {"waveplates": found}, float(np.mean(squares)), panels)
+    return StepFindings(summary, {"waveplates": found}, float(np.mean(squares)), panels)
 
 
-def _measure(probe: Probe, port: int) -> Correlations:
-    routes, rate = _routes(probe, port)
-    mounts = [f"{name}.{plate}" for name in (ALICE, probe.network.ports[port]) for plate in PLATES]
-    angles = _short_tour(probe.generator.uniform(0, np.pi, (_ROWS, 4)).round(4))
-    seconds = probe.gate(_COUNTS / len(routes), rate)
-    readings = probe.measure(
+def _measure(bench: CalibrationBench, port: int) -> Correlations:
+    routes, rate = _routes(bench, port)
+    mounts = [f"{name}.{plate}" for name in (ALICE, bench.network.ports[port]) for plate in PLATES]
+    angles = _short_tour(bench.generator.uniform(0, np.pi, (_ROWS, 4)).round(4))
+    seconds = bench.gate(_COUNTS / len(routes), rate)
+    readings = bench.measure(
         Request(
             settings=route if len(routes) > 1 or not row else None,
             basis=None,
             controls=dict(zip(mounts, angles[row].tolist(), strict=True)),
             seconds=seconds,
-            label=probe.label,
+            label=bench.label,
         )
         for row in range(_ROWS)
         for route in routes
     )
-    counts = probe.corrected(readings)[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
+    counts = bench.corrected(readings)[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
     raw = readings.coincidences[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
     total, signs = counts.sum(axis=2) + 1, np.array([1, -1, -1, 1])
     values = counts @ signs / total
@@ -88,15 +88,15 @@ def _measure(probe: Probe, port: int) -> Correlations:
     return Correlations(angles, values, np.sqrt(np.maximum(variance, 0.05 * total + 1)) / total)
 
 
-def _routes(probe: Probe, port: int) -> tuple[list[Settings], float]:
+def _routes(bench: CalibrationBench, port: int) -> tuple[list[Settings], float]:
     """Settings for the brightest few single routes to a port, and their mean rate."""
-    network = probe.network
+    network = bench.network
     elsewhere = np.where(np.arange(len(network.ports)) == port, 0, np.inf)
     routes = cheapest_routes(network, np.ones(len(network.links)), _ROUTES, elsewhere)
     settings: list[Settings] = [network.to_settings(route_angles(network, r)) for r in routes]
-    seconds = probe.gate(200, probe.rates[port])
-    readings = probe.measure(
-        Request(settings=each, basis=None, seconds=seconds, label=probe.label) for each in settings
+    seconds = bench.gate(200, bench.rates[port])
+    readings = bench.measure(
+        Request(settings=each, basis=None, seconds=seconds, label=bench.label) for each in settings
     )
     rates = readings.coincidences[:, port].sum(axis=(1, 2)) / readings.seconds
     wanted = _ROUTES if len(network.ports) <= _ROUTES else 1

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from photonet.calibration.bench import Probe
+from photonet.calibration.bench import CalibrationBench
 from photonet.calibration.chip.fitting import Fit
-from photonet.calibration.chip.sweeps import Sweep
+from photonet.calibration.chip.sweeps import HeaterSweep
 from photonet.hardware.parts import heater_names, lit_inputs
 from photonet.network.graph import Network
 from photonet.network.routes import RouteTree
@@ -22,9 +22,9 @@ _FAINT = 0.5
 """A θ that the model follows with less contrast has not been understood."""
 
 
-def faults_in_fit(probe: Probe, found: Fit, heaters: Sequence[str]) -> list[str]:
+def faults_in_fit(bench: CalibrationBench, found: Fit, heaters: Sequence[str]) -> list[str]:
     """What a model that describes the counts says is wrong. `heaters` name its channels."""
-    model, names = found.model, heater_names(probe.network)
+    model, names = found.model, heater_names(bench.network)
     driving = {name: names[place] for name, place in zip(heaters, model.places, strict=True)}
     faults = [
         swapped(name, actual) if driving[actual] == name else _misrouted(name, actual)
@@ -33,24 +33,24 @@ def faults_in_fit(probe: Probe, found: Fit, heaters: Sequence[str]) -> list[str]
     ]
     blocked = _dark_links(found)
     if blocked:
-        faults.append(_blocked(probe.network, blocked))
-    visible, strengths = _visible(probe.network, blocked), model.values["strength"]
+        faults.append(_blocked(bench.network, blocked))
+    visible, strengths = _visible(bench.network, blocked), model.values["strength"]
     for channel, name in enumerate(heaters):
         if driving[name] not in visible:
             continue
-        turns = model.curve(channel).phase(probe.highest(name)) / math.tau
+        turns = model.curve(channel).phase(bench.highest(name)) / math.tau
         vague = found.errors["strength"][channel] > _VAGUE * max(strengths[channel], 1)
         place = model.places[channel]
         if vague or (place % 2 == 0 and abs(model.cold[place]) < _FAINT):
             faults.append(_unseen(name))
         elif abs(turns) < _DEAD_TURNS:
-            faults.append(_dead(probe, name))
+            faults.append(_dead(bench, name))
         elif turns < NEEDED_TURNS:
-            faults.append(_weak(probe, name, abs(turns)))
+            faults.append(_weak(bench, name, abs(turns)))
     return faults
 
 
-def blocked_branch(network: Network, sweeps: Mapping[str, Sweep]) -> list[str]:
+def blocked_branch(network: Network, sweeps: Mapping[str, HeaterSweep]) -> list[str]:
     """The blocked beam that leaves dark all the heaters with no fringe, if they are several."""
     suspects = {name for name, sweep in sweeps.items() if sweep.turns < 1 or not sweep.clean}
     lacking = {name for name in suspects if sweeps[name].turns < 1}
@@ -62,10 +62,10 @@ def blocked_branch(network: Network, sweeps: Mapping[str, Sweep]) -> list[str]:
     return [_blocked(network, links)] if links else []
 
 
-def faults_in_sweeps(probe: Probe, sweeps: Mapping[str, Sweep]) -> list[str]:
+def faults_in_sweeps(bench: CalibrationBench, sweeps: Mapping[str, HeaterSweep]) -> list[str]:
     """What the sweeps alone suggest, for when no model describes the counts."""
-    return blocked_branch(probe.network, sweeps) or [
-        _weak(probe, name, sweep.turns) if sweep.clean else _unseen(name)
+    return blocked_branch(bench.network, sweeps) or [
+        _weak(bench, name, sweep.turns) if sweep.clean else _unseen(name)
         for name, sweep in sweeps.items()
         if sweep.turns < 1
     ]
@@ -83,17 +83,17 @@ def _misrouted(name: str, actual: str) -> str:
     return f"The channel of {name} drives {actual}: cables are swapped. Check [wiring]."
 
 
-def _dead(probe: Probe, name: str) -> str:
+def _dead(bench: CalibrationBench, name: str) -> str:
     return (
-        f"Heater {name} is dead: it shifts no phase up to {probe.highest(name) * 1e3:.3g} mA. "
+        f"Heater {name} is dead: it shifts no phase up to {bench.highest(name) * 1e3:.3g} mA. "
         "Check its cable, its bond wire and its channel."
     )
 
 
-def _weak(probe: Probe, name: str, turns: float) -> str:
+def _weak(bench: CalibrationBench, name: str, turns: float) -> str:
     return (
         f"Heater {name} is too weak: it reaches {turns:.2f} of 2π at its limit of "
-        f"{probe.highest(name) * 1e3:.3g} mA. Check its contacts. Raise the limit only if the "
+        f"{bench.highest(name) * 1e3:.3g} mA. Check its contacts. Raise the limit only if the "
         "data sheet allows it."
     )
 

@@ -6,7 +6,7 @@ from itertools import combinations, cycle, islice
 
 import numpy as np
 
-from photonet.calibration.bench import Probe
+from photonet.calibration.bench import CalibrationBench
 from photonet.calibration.chip.design import choose_phases
 from photonet.calibration.chip.fitting import Fit, fit, with_crosstalk
 from photonet.calibration.chip.model import Model, Observations, blank_model
@@ -46,23 +46,26 @@ class Learner:
     """
 
     def __init__(
-        self, probe: Probe, strengths: Mapping[str, float], otherwise: Mapping[str, float]
+        self,
+        bench: CalibrationBench,
+        strengths: Mapping[str, float],
+        otherwise: Mapping[str, float],
     ):
-        self._probe, self._generator = probe, probe.generator
-        nominal = {name: probe.chip.heater(name).curve for name in strengths}
+        self._bench, self._generator = bench, bench.generator
+        nominal = {name: bench.chip.heater(name).curve for name in strengths}
         self._nominal, start = nominal, np.array(list(strengths.values()))
         self._guesses = start, np.array(list({**strengths, **otherwise}.values()))
-        names = heater_names(probe.network)
+        names = heater_names(bench.network)
         self.wiring = np.array([names.index(name) for name in nominal])
         """The place that the bench file gives each channel."""
-        self._batch = max(80, round(5 * len(nominal) / len(probe.network.ports) ** 0.3))
+        self._batch = max(80, round(5 * len(nominal) / len(bench.network.ports) ** 0.3))
         self._small = len(nominal) <= _SMALL
-        self._rate = float(probe.rates.sum())
-        probe.count([probe.cold()], 0.01)
+        self._rate = float(bench.rates.sum())
+        bench.count([bench.cold()], 0.01)
         phases = self._generator.uniform(0, 2 * np.pi, (self._batch, len(nominal)))
         self.seen = self._acquire(start, phases, _SEARCH_COUNTS)
         by_place = dict(zip(self.wiring.tolist(), nominal.values(), strict=True))
-        self._blank = blank_model(probe.network, by_place, self.seen).having(strength=start)
+        self._blank = blank_model(bench.network, by_place, self.seen).having(strength=start)
 
     def learn(self) -> Fit:
         """The best model that was found. Its `places` differ from `wiring` if cables do."""
@@ -79,7 +82,7 @@ class Learner:
 
     def _as_before(self, best: Fit) -> Fit:
         """Where counts cannot tell two parallel links apart, the last calibration decides."""
-        network, known = best.model.network, self._probe.calibration
+        network, known = best.model.network, self._bench.calibration
         for pair in interchangeable_twins(network):
             places, offsets = 2 * np.array(pair), best.model.values["offset"].copy()
             before = [known.offset(f"{network.nodes[node]}.theta") for node in pair]
@@ -91,7 +94,7 @@ class Learner:
 
     def sharpen(self, rough: Fit) -> Fit:
         """Measure what the small effects need, and fit them."""
-        unknowns = len(rough.curvature) / len(self._probe.network.ports) ** 0.7
+        unknowns = len(rough.curvature) / len(self._bench.network.ports) ** 0.7
         self.seen += self.fresh(rough.model, max(200, round(4 * unknowns)))
         if len(rough.model.knots) > 1:
             return fit(self._drifting(rough.model), self.seen, 25)
@@ -109,18 +112,18 @@ class Learner:
         return self._acquire(model.values["strength"], phases, _FINAL_COUNTS)
 
     def _acquire(self, strengths: Floats, phases: Floats, counts: float) -> Observations:
-        probe = self._probe
+        bench = self._bench
         curves = {
             name: Curve(curve.rad_per_ma2 * max(strength, _FEEBLE), curve.rise_per_ma2)
             for (name, curve), strength in zip(
                 self._nominal.items(), strengths.tolist(), strict=True
             )
         }
-        rows = [probe.currents(curves, row) for row in phases.tolist()]
-        readings = probe.count(rows, probe.gate(counts * len(probe.rates) ** 0.5, self._rate))
+        rows = [bench.currents(curves, row) for row in phases.tolist()]
+        readings = bench.count(rows, bench.gate(counts * len(bench.rates) ** 0.5, self._rate))
         self._rate = float(readings.coincidences.sum() / readings.seconds.sum())
         amperes = np.array([list(row.values()) for row in rows])
-        light, weights = probe.brightness(readings), probe.count_weights(readings)
+        light, weights = bench.brightness(readings), bench.count_weights(readings)
         return Observations(amperes, light, weights, readings.pairs, readings.time)
 
     def _search(self, model: Model) -> Fit:

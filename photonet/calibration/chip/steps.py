@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from photonet.calibration.bench import Outcome, Probe, panel, series
+from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
 from photonet.calibration.chip.faults import (
     blocked_branch,
     faults_in_fit,
@@ -16,7 +16,7 @@ from photonet.calibration.chip.faults import (
 )
 from photonet.calibration.chip.fitting import Fit, misfit_of, shot_variance, visible_places
 from photonet.calibration.chip.learning import ACCEPTED, Learner
-from photonet.calibration.chip.sweeps import Sweep, sweep_heaters
+from photonet.calibration.chip.sweeps import HeaterSweep, sweep_heaters
 from photonet.calibration.light import find_light
 from photonet.hardware.calibration_file import HeaterCalibration, Measured, measured
 from photonet.hardware.parts import driven_heaters, heater_names, interchangeable_twins
@@ -30,51 +30,51 @@ _PLOTTED = 1500
 class ChipSteps:
     """The steps share their sweeps and their model."""
 
-    def __init__(self, probe: Probe):
-        self._probe = probe
-        names = heater_names(probe.network)
-        self._driven = [names[place] for place in driven_heaters(probe.network)]
-        self._sweeps: dict[str, Sweep] = {}
+    def __init__(self, bench: CalibrationBench):
+        self._bench = bench
+        names = heater_names(bench.network)
+        self._driven = [names[place] for place in driven_heaters(bench.network)]
+        self._sweeps: dict[str, HeaterSweep] = {}
 
-    def heaters(self) -> Outcome:
+    def heaters(self) -> StepFindings:
         """A fringe of each heater. Where one has none, the model of the mesh finds out why."""
-        probe = self._probe
-        if faults := find_light(probe):
-            return Outcome("no light", faults=faults)
-        sweeps = self._sweeps = sweep_heaters(probe, self._driven)
+        bench = self._bench
+        if faults := find_light(bench):
+            return StepFindings("no light", faults=faults)
+        sweeps = self._sweeps = sweep_heaters(bench, self._driven)
         worst_first = sorted(sweeps.values(), key=lambda s: (s.turns >= 1, -s.roughness))
         panels = [sweep.panel() for sweep in worst_first]
         chi2 = float(np.mean([sweep.reduced_chi2 for sweep in worst_first]))
         found = {name: _rough_curve(sweep) for name, sweep in sweeps.items() if sweep.turns > 1.15}
         if len(found) < len(sweeps):
             if (mesh := self._mesh).faults:
-                return Outcome("a heater has no fringe", {}, chi2, panels, mesh.faults)
+                return StepFindings("a heater has no fringe", {}, chi2, panels, mesh.faults)
             found = dict(mesh.changes["heaters"])
         # A curve from the mesh step is more exact than a sweep, and goes with its offset.
-        old = probe.calibration
+        old = bench.calibration
         kept = {n: h for n, h in old.heaters.items() if n in old.offsets and _agree(h, found[n])}
         currents = [
-            old.model_copy(update={"heaters": found}).curve(n, probe.chip).amperes(math.tau) * 1e3
+            old.model_copy(update={"heaters": found}).curve(n, bench.chip).amperes(math.tau) * 1e3
             for n in found
         ]
-        return Outcome(
+        return StepFindings(
             f"{len(found)} heaters reach 2π at {min(currents):.1f} to {max(currents):.1f} mA",
             {"heaters": found | kept, "offsets": {name: old.offsets[name] for name in kept}},
             chi2,
             panels,
         )
 
-    def mesh(self) -> Outcome:
+    def mesh(self) -> StepFindings:
         """Offsets, exact curves, crosstalk and couplers, from one fit: none shows without all."""
-        faults = find_light(self._probe)
-        return Outcome("no light", faults=faults) if faults else self._mesh
+        faults = find_light(self._bench)
+        return StepFindings("no light", faults=faults) if faults else self._mesh
 
     @cached_property
-    def _mesh(self) -> Outcome:
-        probe, known = self._probe, self._probe.calibration
+    def _mesh(self) -> StepFindings:
+        bench, known = self._bench, self._bench.calibration
         strengths = {
-            name: known.curve(name, probe.chip).rad_per_ma2
-            / probe.chip.heater(name).curve.rad_per_ma2
+            name: known.curve(name, bench.chip).rad_per_ma2
+            / bench.chip.heater(name).curve.rad_per_ma2
             for name in self._driven
         }
         # A sweep with no clean fringe more often met its node in the dark than a bad heater.
@@ -82,13 +82,13 @@ class ChipSteps:
             strengths = dict.fromkeys(strengths, float(np.median(list(clean.values())))) | clean
         learner, found = self._learn(strengths)
         good = found.misfit < ACCEPTED
-        faults = faults_in_fit(probe, found, self._driven) if good else []
-        if faults and (hidden := blocked_branch(probe.network, self._sweeps)):
+        faults = faults_in_fit(bench, found, self._driven) if good else []
+        if faults and (hidden := blocked_branch(bench.network, self._sweeps)):
             faults = hidden
         elif (faults or not good) and (found.model.places == learner.wiring).all():
             faults = self._stray_cable(found, strengths) or faults
         if not (good or faults):
-            faults = [*faults_in_sweeps(probe, self._sweeps), _unexplained(found.misfit)]
+            faults = [*faults_in_sweeps(bench, self._sweeps), _unexplained(found.misfit)]
         seen = learner.seen[-_CHECK_ROWS:] if faults else learner.fresh(found.model, _CHECK_ROWS)
         light = found.model.predict(seen)
         misfit = misfit_of(seen, light)[0]
@@ -105,25 +105,25 @@ class ChipSteps:
             series("equal", ends, ends, line=True),
         )
         if faults:
-            return Outcome("the chip is not as described", {}, chi2, [check], faults)
+            return StepFindings("the chip is not as described", {}, chi2, [check], faults)
         changes = _changes(found, self._driven)
         drift = "; phases drifted meanwhile" * (len(found.model.knots) > 1)
         summary = f"predicts {len(seen)} new settings to {misfit:.1%} beyond shot noise{drift}"
-        for first, _ in interchangeable_twins(probe.network):
-            links = [probe.network.links[link] for link in probe.network.outgoing[first]]
+        for first, _ in interchangeable_twins(bench.network):
+            links = [bench.network.links[link] for link in bench.network.outgoing[first]]
             summary += f"; counts cannot tell {links[0]} from {links[1]}"
-        return Outcome(summary, changes, chi2, [check, *_panels(changes)])
+        return StepFindings(summary, changes, chi2, [check, *_panels(changes)])
 
     def _learn(self, strengths: Mapping[str, float]) -> tuple[Learner, Fit]:
         swept = {name: sweep.strength for name, sweep in self._sweeps.items()}
-        learner = Learner(self._probe, strengths, swept)
+        learner = Learner(self._bench, strengths, swept)
         found = learner.learn()
         return learner, learner.sharpen(found) if found.misfit < 2 * ACCEPTED else found
 
     def _stray_cable(self, found: Fit, strengths: Mapping[str, float]) -> list[str]:
         """A needed heater's cable may be on a channel that is wired but never driven."""
-        probe, names = self._probe, heater_names(self._probe.network)
-        idle = sweep_heaters(probe, [name for name in probe.wired if name not in strengths])
+        bench, names = self._bench, heater_names(self._bench.network)
+        idle = sweep_heaters(bench, [name for name in bench.wired if name not in strengths])
         alive = {
             name: sweep.strength for name, sweep in idle.items() if sweep.turns >= 1 and sweep.clean
         }
@@ -137,7 +137,7 @@ class ChipSteps:
         learner, wider = self._learn({**strengths, **alive})
         if wider.misfit >= ACCEPTED or (wider.model.places == learner.wiring).all():
             return []
-        return faults_in_fit(probe, wider, [*strengths, *alive])
+        return faults_in_fit(bench, wider, [*strengths, *alive])
 
 
 def _unexplained(misfit: float) -> str:
@@ -148,7 +148,7 @@ def _unexplained(misfit: float) -> str:
     )
 
 
-def _rough_curve(sweep: Sweep) -> HeaterCalibration:
+def _rough_curve(sweep: HeaterSweep) -> HeaterCalibration:
     assert sweep.fringe is not None
     slope, rise = sweep.nominal.rad_per_ma2 * sweep.strength, sweep.nominal.rise_per_ma2
     share = math.hypot(sweep.fringe.errors["period"] / sweep.fringe.period, _SWEEP_ERROR)

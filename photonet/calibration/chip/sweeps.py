@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from photonet.calibration.bench import Probe, panel, series
+from photonet.calibration.bench import CalibrationBench, panel, series
 from photonet.fringe import Fringe, FringeError, fit_cosine
 from photonet.hardware.chip import Curve
 from photonet.support.arrays import Floats
@@ -22,7 +22,7 @@ _USABLE = 0.4
 
 
 @dataclass(frozen=True)
-class Sweep:
+class HeaterSweep:
     """The light at the ports against one heater's current."""
 
     heater: str
@@ -77,16 +77,16 @@ class Sweep:
         return panel(self.heater, "Current (mA)", "Change of light (shot noises)", *content)
 
 
-def sweep_heaters(probe: Probe, heaters: Sequence[str]) -> dict[str, Sweep]:
+def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, HeaterSweep]:
     """The best sweep of each heater.
 
     A node may be dark while the others are as they are. So the first pass leaves each heater
     where the ports are brightest, and later passes scatter all of them about that place.
     """
-    nominal = {name: probe.chip.heater(name).curve for name in probe.bright}
-    warm = {name for name in nominal if probe.bright[name] or name in heaters}
-    centre = dict(probe.bright)
-    best: dict[str, Sweep] = {}
+    nominal = {name: bench.chip.heater(name).curve for name in bench.bright}
+    warm = {name for name in nominal if bench.bright[name] or name in heaters}
+    centre = dict(bench.bright)
+    best: dict[str, HeaterSweep] = {}
     for attempt in range(_PASSES):
         left = [
             n for n in heaters if n not in best or best[n].roughness > _CLEAN or best[n].turns < 1
@@ -95,15 +95,15 @@ def sweep_heaters(probe: Probe, heaters: Sequence[str]) -> dict[str, Sweep]:
             left = [name for name in left if best[name].turns < 1 or not best[name].clean]
         base = centre
         if attempt:
-            nudges = probe.generator.normal(0, 0.4 + 0.3 * attempt, len(nominal))
+            nudges = bench.generator.normal(0, 0.4 + 0.3 * attempt, len(nominal))
             phases = [
                 (curve.phase(centre[name]) + nudge) % math.tau * (name in warm)
                 for (name, curve), nudge in zip(nominal.items(), nudges, strict=True)
             ]
-            base = probe.currents(nominal, phases)
+            base = bench.currents(nominal, phases)
         for name in left:
             far = name in best and best[name].turns < 1 and attempt > 1
-            sweep, total = _sweep(probe, base, name, to_limit=far)
+            sweep, total = _sweep(bench, base, name, to_limit=far)
             if not attempt and total.max() > 1.2 * total.min():
                 one_turn = sweep.amperes <= nominal[name].amperes(1.2 * math.tau)
                 centre[name] = float(sweep.amperes[np.argmax(total * one_turn)])
@@ -112,26 +112,26 @@ def sweep_heaters(probe: Probe, heaters: Sequence[str]) -> dict[str, Sweep]:
     return best
 
 
-def _merit(sweep: Sweep) -> tuple[float, ...]:
+def _merit(sweep: HeaterSweep) -> tuple[float, ...]:
     if sweep.turns >= 1:
         return 1, -sweep.roughness
     return 0, float(sweep.amperes[-1]), float(sweep.signal.var())
 
 
 def _sweep(
-    probe: Probe, base: dict[str, float], name: str, *, to_limit: bool
-) -> tuple[Sweep, Floats]:
-    data = probe.chip.heater(name)
+    bench: CalibrationBench, base: dict[str, float], name: str, *, to_limit: bool
+) -> tuple[HeaterSweep, Floats]:
+    data = bench.chip.heater(name)
     curve = data.curve
-    top = curve.phase(probe.highest(name))
+    top = curve.phase(bench.highest(name))
     top = top if to_limit else min(top, _TURNS * math.tau)
     points = min(max(_POINTS, math.ceil(4 * top / math.tau)), 200)
     amperes = np.array([curve.amperes(phase) for phase in np.linspace(0, top, points)]).round(7)
-    others = probe.affordable(base | {name: 0.0}, spare_mw=data.most_mw(amperes[-1]))
+    others = bench.affordable(base | {name: 0.0}, spare_mw=data.most_mw(amperes[-1]))
     rows = [others, *({name: value} for value in amperes[1:].tolist())]
-    readings = probe.count(rows, probe.gate(2000, probe.rates.sum()))
-    light, pairs = probe.brightness(readings), readings.pairs.mean()
-    mean, excess = light.mean(axis=0), probe.count_weights(readings)[0]
+    readings = bench.count(rows, bench.gate(2000, bench.rates.sum()))
+    light, pairs = bench.brightness(readings), readings.pairs.mean()
+    mean, excess = light.mean(axis=0), bench.count_weights(readings)[0]
     scaled = (light - mean) / np.sqrt(mean * np.maximum(excess - mean, 0.1) / pairs + pairs**-2)
     # The neighbours warm slowly during a sweep. The ports are combined for what oscillates.
     ramp = np.linspace(-1, 1, points)
@@ -144,7 +144,7 @@ def _sweep(
         fringe = fit_cosine([curve.phase(value) for value in amperes], signal)
     except FringeError:
         fringe = None
-    return Sweep(name, curve, amperes, signal, fringe), light.sum(axis=1)
+    return HeaterSweep(name, curve, amperes, signal, fringe), light.sum(axis=1)
 
 
 def _best_cycles(signal: Floats, *, trend: bool) -> tuple[float, float]:

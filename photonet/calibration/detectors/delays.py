@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from photonet.calibration.bench import Outcome, Probe, Ranges, panel, series
-from photonet.calibration.light import dark_ports, survey
+from photonet.calibration.bench import CalibrationBench, Ranges, StepFindings, panel, series
+from photonet.calibration.light import dark_ports, try_random_drives
 from photonet.hardware.calibration_file import measured
 from photonet.hardware.controls import DELAY, WINDOW
 from photonet.hardware.parts import SIDES, detector_names
@@ -36,31 +36,31 @@ class _Scan:
         return total, centre, (above * (shifts - centre) ** 2).sum(axis=0) / total
 
 
-def calibrate_delays(probe: Probe) -> Outcome:
+def calibrate_delays(bench: CalibrationBench) -> StepFindings:
     """Scan Bob's delays against Alice's, through ever narrower windows."""
-    ranges = probe.timing
+    ranges = bench.timing
     assert ranges is not None
-    _, readings = survey(probe, 2000)
-    if faults := dark_ports(probe, readings):
-        return Outcome("no light", faults=faults)
-    seconds = probe.gate(
+    _, readings = try_random_drives(bench, 2000)
+    if faults := dark_ports(bench, readings):
+        return StepFindings("no light", faults=faults)
+    seconds = bench.gate(
         600, float(readings.singles[:, 1:].sum(axis=2).mean(axis=0).min()) / readings.seconds[0]
     )
-    reach = min(probe.chip.max_delay_ns / 1e9, ranges.delays[1] - _lowest(ranges))
+    reach = min(bench.chip.max_delay_ns / 1e9, ranges.delays[1] - _lowest(ranges))
     wide = _window(reach / 10, ranges)
-    coarse = _scan(probe, np.zeros((len(probe.analyzers), 2)), reach, wide, seconds)
+    coarse = _scan(bench, np.zeros((len(bench.analyzers), 2)), reach, wide, seconds)
     background = np.median(coarse.counts, axis=0)
     standing = coarse.counts.max(axis=0) - background > 7 * np.sqrt(background + 5)
     if not standing.all():
         port, alice, bob = np.argwhere(~standing)[0]
         fault = (
-            f"alice.{SIDES[alice]} and {probe.network.ports[port]}.{SIDES[bob]} have no "
+            f"alice.{SIDES[alice]} and {bench.network.ports[port]}.{SIDES[bob]} have no "
             f"coincidence peak within ±{reach * 1e9:g} ns. Look for a blocked beam or a dead "
             "detector. With cables of very different lengths, raise max_delay_ns in [chip]."
         )
-        return Outcome("no peak", panels=_panels(probe, coarse, None), faults=[fault])
+        return StepFindings("no peak", panels=_panels(bench, coarse, None), faults=[fault])
 
-    fine, rough = coarse, np.zeros((len(probe.analyzers), 2))
+    fine, rough = coarse, np.zeros((len(bench.analyzers), 2))
     total, centre, variance = fine.peaks(background)
     for zoom in range(_ZOOMS):
         blur, narrow = _jitter(float(np.median(variance)), fine), _window(fine.window / 4, ranges)
@@ -68,14 +68,14 @@ def calibrate_delays(probe: Probe) -> Outcome:
             break
         rough = _snap(rough + _solve(centre), ranges)
         background = background * narrow / fine.window
-        fine = _scan(probe, rough, fine.window / 2 + narrow + 4 * blur, narrow, seconds)
+        fine = _scan(bench, rough, fine.window / 2 + narrow + 4 * blur, narrow, seconds)
         total, centre, variance = fine.peaks(background)
         if total.min() < 20:
             fault = (
                 "A coincidence peak was lost in a narrow window. The delays may be beyond the "
                 "counter's range: shorten the longest cable."
             )
-            return Outcome("no peak", panels=_panels(probe, fine, None), faults=[fault])
+            return StepFindings("no peak", panels=_panels(bench, fine, None), faults=[fault])
     delays, narrow = _snap(rough + _solve(centre), ranges), fine.window
     left = centre - _differences(delays - rough)
     jitter = _jitter(float(np.median(variance)), fine)
@@ -93,35 +93,37 @@ def calibrate_delays(probe: Probe) -> Outcome:
     # A peak that is sharper than the steps may lie anywhere between two of them.
     error = math.sqrt(float((variance / total).max()) + max(spacing**2 / 12 - jitter**2, 0.0))
     error = math.hypot(error, ranges.step / math.sqrt(12))
-    found = zip(detector_names(probe.network), _in_range(delays, ranges).ravel(), strict=True)
-    return Outcome(
+    found = zip(detector_names(bench.network), _in_range(delays, ranges).ravel(), strict=True)
+    return StepFindings(
         f"delays span {np.ptp(delays) * 1e9:.2f} ns; the window is {window * 1e9:.3g} ns",
         {
             "delays_ns": {name: measured(delay * 1e9, error * 1e9) for name, delay in found},
             "window_ns": round(window * 1e9, 6),
         },
         chi2,
-        _panels(probe, fine, expected),
+        _panels(bench, fine, expected),
     )
 
 
-def _scan(probe: Probe, delays: Floats, reach: float, window: float, seconds: float) -> _Scan:
-    ranges = probe.timing
+def _scan(
+    bench: CalibrationBench, delays: Floats, reach: float, window: float, seconds: float
+) -> _Scan:
+    ranges = bench.timing
     assert ranges is not None
     spacing = max(round(window / 2 / ranges.step), 1) * ranges.step
     steps = min(math.ceil(reach / spacing), 200)
     shifts = np.linspace(-steps * spacing, steps * spacing, 2 * steps + 1)
     bob = np.arange(len(delays))[:, None] > 0
-    names = [name + DELAY for name in detector_names(probe.network)]
+    names = [name + DELAY for name in detector_names(bench.network)]
     rows = [
         dict(zip(names, _in_range(delays + bob * shift, ranges).ravel().tolist(), strict=True))
         for shift in shifts
     ]
-    counts = np.zeros((len(rows), len(probe.network.ports), 2, 2))
+    counts = np.zeros((len(rows), len(bench.network.ports), 2, 2))
     # Correlated photons may leave two of the four pairs dark. An eighth of a turn swaps + and -.
     for angle in (0.0, math.pi / 4):
-        start = {**probe.bright, WINDOW: window, "alice.hwp": angle, **rows[0]}
-        counts += probe.count([start, *rows[1:]], seconds).coincidences
+        start = {**bench.bright, WINDOW: window, "alice.hwp": angle, **rows[0]}
+        counts += bench.count([start, *rows[1:]], seconds).coincidences
     return _Scan(shifts, window, counts)
 
 
@@ -157,9 +159,11 @@ def _window(seconds: float, ranges: Ranges) -> float:
     return min(max(stepped, ranges.windows[0]), ranges.windows[1])
 
 
-def _panels(probe: Probe, scan: _Scan, expected: Floats | None) -> list[dict[str, object]]:
+def _panels(
+    bench: CalibrationBench, scan: _Scan, expected: Floats | None
+) -> list[dict[str, object]]:
     panels = []
-    for index, port in enumerate(probe.network.ports):
+    for index, port in enumerate(bench.network.ports):
         content = []
         for alice, bob in np.ndindex(2, 2):
             name, seen = "+−"[alice] + "+−"[bob], scan.counts[:, index, alice, bob]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from photonet.calibration.bench import Outcome, Probe, panel, series
+from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
 from photonet.calibration.light import find_light
 from photonet.devices.acquisition import Request
 from photonet.hardware.calibration_file import Measured, measured
@@ -18,23 +18,23 @@ _WEAKEST = 0.15
 _DARK_SECONDS = 3.0
 
 
-def calibrate_efficiencies(probe: Probe) -> Outcome:
+def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
     """An eighth of a turn of a half-wave plate swaps + and -, wherever its zero is.
 
     Summed over both positions on both sides, every detector has had the same light.
     """
-    if faults := find_light(probe):
-        return Outcome("no light", faults=faults)
+    if faults := find_light(bench):
+        return StepFindings("no light", faults=faults)
     rows = [
         {
             f"{name}.hwp": (2 * round_ + (bob if index else alice)) * math.pi / 4
-            for index, name in enumerate(probe.analyzers)
+            for index, name in enumerate(bench.analyzers)
         }
         for round_ in range(_ROUNDS)
         for alice, bob in ((0, 0), (0, 1), (1, 1), (1, 0))
     ]
-    rows[0] |= probe.bright
-    seen = probe.count(rows, probe.gate(2500, probe.rates.min())).coincidences
+    rows[0] |= bench.bright
+    seen = bench.count(rows, bench.gate(2500, bench.rates.min())).coincidences
     seen = seen.reshape(_ROUNDS, 4, -1, 2, 2).sum(axis=1)
     clicks = np.concatenate([seen.sum(axis=(1, 3))[:, None], seen.sum(axis=2)], axis=1)
     totals = np.maximum(clicks.sum(axis=2), 1)
@@ -45,7 +45,7 @@ def calibrate_efficiencies(probe: Probe) -> Outcome:
     errors = np.sqrt(np.maximum(scatter, 1) / (spread**-2).sum(axis=0))
 
     panels, faults = [], []
-    for index, name in enumerate(probe.analyzers):
+    for index, name in enumerate(bench.analyzers):
         rounds = np.arange(1, _ROUNDS + 1)
         points = series("rounds", rounds, plus[:, index], spread[:, index])
         line = series("mean", rounds[[0, -1]], [mean[index]] * 2, line=True)
@@ -63,9 +63,9 @@ def calibrate_efficiencies(probe: Probe) -> Outcome:
             )
     found = {
         name: (measured(value, error), measured(2 - value, error))
-        for name, value, error in zip(probe.analyzers, mean, errors, strict=True)
+        for name, value, error in zip(bench.analyzers, mean, errors, strict=True)
     }
-    return Outcome(
+    return StepFindings(
         f"detectors differ from their analyzer's mean by up to {np.abs(mean - 1).max():.1%}",
         {"efficiencies": found},
         float(scatter.mean()),
@@ -74,11 +74,11 @@ def calibrate_efficiencies(probe: Probe) -> Outcome:
     )
 
 
-def calibrate_dark(probe: Probe) -> Outcome:
+def calibrate_dark(bench: CalibrationBench) -> StepFindings:
     """The mesh dims each port, and its singles are followed down to no coincidences."""
-    if faults := find_light(probe):
-        return Outcome("no light", faults=faults)
-    network = probe.network
+    if faults := find_light(bench):
+        return StepFindings("no light", faults=faults)
+    network = bench.network
     tree = RouteTree(network, np.ones(len(network.links)))
     found: dict[str, Measured] = {}
     panels, squares = [], []
@@ -86,12 +86,12 @@ def calibrate_dark(probe: Probe) -> Outcome:
     for index, port in enumerate(network.ports):
         angles = route_angles(network, tree.to_port(index))
         last = np.eye(1, angles.size, network.exits[index].node).reshape(angles.shape)
-        readings = probe.measure(
+        readings = bench.measure(
             Request(
                 settings=network.to_settings(angles + last * 2 * math.acos(math.sqrt(share))),
                 basis=None,
-                seconds=_DARK_SECONDS * probe.exposure / (3 if share else 1),
-                label=probe.label,
+                seconds=_DARK_SECONDS * bench.exposure / (3 if share else 1),
+                label=bench.label,
             )
             for share in shares
         )
@@ -108,13 +108,13 @@ def calibrate_dark(probe: Probe) -> Outcome:
                 series(name, ends, dark + slope * ends, line=True),
             ]
         panels.append(panel(port, "Coincidences (1/s)", "Other clicks (1/s)", *content))
-    return _dark_outcome(probe, found, float(np.mean(squares)), panels, [])
+    return _dark_outcome(bench, found, float(np.mean(squares)), panels, [])
 
 
-def calibrate_dark_blocked(probe: Probe) -> Outcome:
+def calibrate_dark_blocked(bench: CalibrationBench) -> StepFindings:
     """With the source blocked by hand, every detector's clicks are dark counts, Alice's too."""
-    readings = probe.count([{}] * 10, probe.exposure)
-    names, seconds = detector_names(probe.network), readings.seconds.sum()
+    readings = bench.count([{}] * 10, bench.exposure)
+    names, seconds = detector_names(bench.network), readings.seconds.sum()
     clicks = readings.singles.reshape(len(readings.seconds), -1)
     rates = clicks.sum(axis=0) / seconds
     expected = np.maximum(np.outer(readings.seconds, rates), 1e-9)
@@ -132,20 +132,20 @@ def calibrate_dark_blocked(probe: Probe) -> Outcome:
     faults = []
     if (paired := readings.coincidences.sum()) > chance + 5 * math.sqrt(chance) + 10:
         faults = [f"The source is not blocked: {paired / seconds:.0f} pairs a second arrive."]
-    return _dark_outcome(probe, found, chi2, panels, faults)
+    return _dark_outcome(bench, found, chi2, panels, faults)
 
 
 def _dark_outcome(
-    probe: Probe,
+    bench: CalibrationBench,
     found: dict[str, Measured],
     chi2: float,
     panels: list[dict[str, object]],
     faults: list[str],
-) -> Outcome:
+) -> StepFindings:
     rates = [rate.value for rate in found.values()]
     summary = f"{len(found)} detectors have {min(rates):.0f} to {max(rates):.0f} counts a second"
-    return Outcome(
-        summary, {"dark_counts": probe.calibration.dark_counts | found}, chi2, panels, faults
+    return StepFindings(
+        summary, {"dark_counts": bench.calibration.dark_counts | found}, chi2, panels, faults
     )
 
 

@@ -9,7 +9,7 @@ from photonet.reporting.charts.hold import hold_chart
 from photonet.reporting.charts.network import network_chart
 from photonet.reporting.charts.search import counts_chart, fidelity_chart, time_chart
 from photonet.reporting.contents import ORIGINS, Contents
-from photonet.reporting.headline import verdict
+from photonet.reporting.headline import headline
 from photonet.support.plotstyle import style
 
 OVERVIEW = "overview"
@@ -48,7 +48,7 @@ def _overview(contents: Contents, found: dict[str, Chart]) -> Figure:
     rows = [row for names in plan if (row := [found[name] for name in names if name in found])]
     heights = [0.85, *(max(chart.size[1] for chart in row) for row in rows)]
     width = max([FULL, *(chart.size[0] for chart in found.values())])
-    top = verdict(contents)
+    top = headline(contents)
     with style():
         whole = ShownFigure(figsize=(width, sum(heights) + STAMP_HEIGHT))
         head, *parts = whole.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]

@@ -49,7 +49,7 @@ def network_chart(contents: Contents) -> Chart | None:
         tail, head = (network.nodes[end[worst].node] for end in (network.tails, network.heads))
         doubt = ", but the counts leave that open" if views[worst].guessed else ""
         caption += f" The worst link is {network.links[worst]}, from {tail} to {head}{doubt}."
-    if drawing.named and contents.outcome.ports:
+    if drawing.named and contents.result.ports:
         caption += " Kept ports are black."
     if drawing.folds:
         caption += " Lines go on in the next row, in the same order."
@@ -60,7 +60,7 @@ def network_chart(contents: Contents) -> Chart | None:
         facts = [] if view.light is None else [f"{view.light:.1%} of the light"]
         facts += [] if view.error is None else [f"infidelity {view.error:.2g}"]
         tips[f"link-{k}"] = ", ".join([name, *(["dark"] if view.dead else facts)])
-    kept = [port in contents.outcome.ports for port in network.ports]
+    kept = [port in contents.result.ports for port in network.ports]
     size = (max(drawing.width, _LEAST_WIDTH), drawing.height + _KEY_HEIGHT + 0.1)
     draw = partial(_draw, drawing, views, kept, source == "ideal", size)
     return Chart("network", "The network", caption, size, draw, tips if drawing.named else {})

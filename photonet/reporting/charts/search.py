@@ -48,9 +48,9 @@ def merging(series: Series) -> str:
 def fidelity_chart(contents: Contents) -> Chart | None:
     """The search's steps, then the final check and the baseline."""
     model, counted = contents.events.steps["model"], contents.events.steps["counts"]
-    outcome = contents.outcome
+    result = contents.result
     holding = contents.kind == "hold"
-    final = None if holding else outcome.fidelity
+    final = None if holding else result.fidelity
     if not (model or counted or final):
         return None
     word = "exact" if contents.exact else "final check, counted"
@@ -68,13 +68,13 @@ def fidelity_chart(contents: Contents) -> Chart | None:
                     axes.vlines(x, low, high, color=colour, linewidth=0.8)
                 marker = "o" if len(x) < 30 else ""
                 axes.plot(x, value, color=colour, marker=marker, mfc="white", lw=1.2, label=name)
-        if outcome.baseline:
-            best = outcome.baseline
+        if result.baseline:
+            best = result.baseline
             axes.axhspan(best.low, best.high, color=VERMILION, alpha=0.14, linewidth=0)
             axes.axhline(best.value, color=VERMILION, linestyle="--", label="best single route")
         if final:
             at = final.estimate
-            spent = outcome.all_pairs
+            spent = result.all_pairs
             errors = [[at.value - at.low], [at.high - at.value]]
             axes.errorbar(spent, at.value, errors, fmt="D", color=INK, capsize=3, label=word)
         axes.set(xlabel="Pairs spent", ylabel="Fidelity")
@@ -99,7 +99,7 @@ def fidelity_chart(contents: Contents) -> Chart | None:
 def counts_chart(contents: Contents) -> Chart | None:
     """The final check's coincidences or, without them, the latest."""
     counts: dict[str, Outcomes]
-    final, latest = contents.outcome.counts, contents.journal.counts
+    final, latest = contents.result.counts, contents.journal.counts
     if final and len(final) == len(PAULI_BASES):
         counts = {str(basis): row for basis, row in final.items()}
         caption = "The final check, at the kept ports."
@@ -116,7 +116,7 @@ def counts_chart(contents: Contents) -> Chart | None:
         panels = figure.subplots(1, 3, sharey=True)
         for axes, basis in zip(panels, PAULI_BASES, strict=True):
             # Φ+ is anticorrelated in Y, so equal outcomes there are the errors.
-            wanted = [(outcome[0] == outcome[1]) != (basis == "YY") for outcome in _OUTCOMES]
+            wanted = [(result[0] == result[1]) != (basis == "YY") for result in _OUTCOMES]
             colours = [BLUE if right else VERMILION for right in wanted]
             bars = axes.bar(_OUTCOMES, counts[basis], color=colours, width=0.75)
             axes.bar_label(bars, list(map(_short, counts[basis])), size=7.5, padding=2)

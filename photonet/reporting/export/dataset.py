@@ -45,10 +45,15 @@ def dataset_columns(table: JournalTable) -> list[Column]:
 def write_dataset(path: Path, table: JournalTable, contents: Contents) -> tuple[int, str]:
     """Add the run to a database, unless it is there already. Return its run id and GUID."""
     columns = dataset_columns(table)
-    whole = [contents.header.model_dump(), contents.result, table.length, contents.journal.pairs]
+    whole = [
+        contents.header.model_dump(),
+        contents.raw_result,
+        table.length,
+        contents.journal.pairs,
+    ]
     mark = "sha256:" + sha256(to_json(whole).encode()).hexdigest()
     try:
-        _check_database(path)
+        _require_database(path)
         with closing(connect(path)) as connection:
             fields = [row[1] for row in connection.execute("PRAGMA table_info(runs)")]
             query = f"SELECT run_id, guid FROM runs WHERE {_MARK} = ?"
@@ -63,7 +68,7 @@ def write_dataset(path: Path, table: JournalTable, contents: Contents) -> tuple[
         ) from None
 
 
-def _check_database(path: Path) -> None:
+def _require_database(path: Path) -> None:
     """QCoDeS would add its tables to anyone's database."""
     if path.exists():
         with closing(sqlite3.connect(path)) as connection:
@@ -91,7 +96,7 @@ def _fill(connection: Any, columns: list[Column], table: JournalTable, contents:
     )
     dataset.add_metadata("photonet_mode", mode)
     dataset.add_metadata("photonet_run", str(contents.folder))
-    dataset.add_metadata("photonet_result", to_json(contents.result))
+    dataset.add_metadata("photonet_result", to_json(contents.raw_result))
     dataset.add_metadata("photonet_missing", to_json(contents.missing))
     rows = iter(table)
     while batch := list(islice(rows, 2000)):

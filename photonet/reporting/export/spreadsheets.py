@@ -32,11 +32,11 @@ def acquisitions_sheet(table: JournalTable) -> Sheet:
 
 def other_sheets(contents: Contents) -> dict[str, Sheet]:
     """The data behind the figures, by the name of the file."""
-    outcome, sheets = contents.outcome, dict[str, Sheet]()
-    if outcome.settings:
-        rows = [(node, s.theta, s.phi) for node, s in outcome.settings.items()]
+    result, sheets = contents.result, dict[str, Sheet]()
+    if result.settings:
+        rows = [(node, s.theta, s.phi) for node, s in result.settings.items()]
         sheets["settings"] = ["node", "theta (rad)", "phi (rad)"], rows
-    if outcome.links:
+    if result.links:
         head = ["link", "light", "dead", *_three("error"), *_three("phase", " (rad)")]
         sheets["links"] = (
             [*head, *_three("loss", " (dB)"), "undetermined"],
@@ -50,7 +50,7 @@ def other_sheets(contents: Contents) -> dict[str, Sheet]:
                     *_ends(link.loss_db),
                     " ".join(link.undetermined),
                 ]
-                for name, link in outcome.links.items()
+                for name, link in result.links.items()
             ),
         )
     if contents.events.last_step:
@@ -62,7 +62,7 @@ def other_sheets(contents: Contents) -> dict[str, Sheet]:
     return sheets
 
 
-def check_replaceable(path: Path) -> None:
+def require_replaceable(path: Path) -> None:
     """A lab may well have a ``settings.csv`` of its own. Only an earlier export gives way."""
     with suppress(OSError), path.open("rb") as file:
         if not file.readline(10_000_000).rstrip().endswith(b",mode"):

@@ -8,7 +8,7 @@ from importlib.resources import files
 from photonet.reporting.charts.chart import HALF, Chart
 from photonet.reporting.charts.figures import charts
 from photonet.reporting.contents import ORIGINS, Contents
-from photonet.reporting.headline import verdict
+from photonet.reporting.headline import headline
 from photonet.reporting.page import tables
 from photonet.reporting.page.markup import Html, join, tag
 from photonet.support.plotstyle import render
@@ -37,7 +37,7 @@ def page(contents: Contents, script: str = "") -> bytes:
 
 
 def _main(contents: Contents) -> Html:
-    header, top = contents.header, verdict(contents)
+    header, top = contents.header, headline(contents)
     facts = [f"photonet {contents.kind}", header.bench, (header.created or "").replace("T", " ")]
     about = tag(
         "div",
@@ -56,8 +56,8 @@ def _main(contents: Contents) -> Html:
         )
         for tile in top.tiles
     ]
-    notes = [*(fault for step in contents.steps for fault in step.faults), *contents.outcome.notes]
-    if contents.outcome.counts:
+    notes = [*(fault for step in contents.steps for fault in step.faults), *contents.result.notes]
+    if contents.result.counts:
         notes.insert(0, "Intervals are 95%, from fresh counts taken after the choice was made.")
     if contents.status == "interrupted" and contents.kind == "optimize":
         notes.append("The command photonet resume carries on from the last acquisition.")

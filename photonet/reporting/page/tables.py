@@ -35,7 +35,7 @@ def links_table(contents: Contents) -> Html | None:
     if network is None or not network.links or contents.kind == "calibrate":
         return None
     views, source = link_views(contents, network)
-    learned = contents.outcome.links or {}
+    learned = contents.result.links or {}
     head = ["Link", "From", "To", "Light, if ideal" if source == "ideal" else "Light"]
     head += {"result": ["Infidelity", "Phase, rad", "Loss, dB"], "events": ["Infidelity"]}.get(
         source, []
@@ -66,12 +66,12 @@ def settings_table(contents: Contents) -> Html | None:
     rows = [(n, f"{t:.4f}", f"{p:.4f}") for n, (t, p) in shown_angles(contents).items()]
     if not rows or contents.kind == "calibrate":
         return None
-    outcome = contents.outcome
+    result = contents.result
     parts = [folded("nodes", ["Node", "θ, rad", "φ, rad"], rows, "the run's files")]
-    if not outcome.settings:
+    if not result.settings:
         parts.append(tag("p", "The last that were measured, not a result.", class_="caption"))
-    if outcome.corrections:
-        ports = [(port, *(f"{a:.4f}" for a in v)) for port, v in outcome.corrections.items()]
+    if result.corrections:
+        ports = [(port, *(f"{a:.4f}" for a in v)) for port, v in result.corrections.items()]
         parts.append(folded("ports", ["Kept port", "β", "γ", "δ"], ports, "result.json"))
     return join(*parts)
 
@@ -88,19 +88,19 @@ def locks_table(contents: Contents) -> Html | None:
 
 def facts_table(contents: Contents) -> Html:
     """What it takes to find the run again, or to repeat it."""
-    header, outcome = contents.header, contents.outcome
-    truth = {key: f"{x:.5g}" for key, x in (outcome.truth or {}).items() if x is not None}
-    pairs = outcome.pairs if isinstance(outcome.pairs, dict) else {"": outcome.pairs}
+    header, result = contents.header, contents.result
+    truth = {key: f"{x:.5g}" for key, x in (result.truth or {}).items() if x is not None}
+    pairs = result.pairs if isinstance(result.pairs, dict) else {"": result.pairs}
     facts = {
         "Run": contents.folder.name if contents.folder else None,
         "Pairs": {key: f"{count:,.0f}" for key, count in pairs.items()},
-        "Best single route": " → ".join(outcome.baseline_route or []),
+        "Best single route": " → ".join(result.baseline_route or []),
         "Simulator's truth": truth,
         "Options": header.options,
         "Seed": header.seed,
         "Instruments": header.devices.get("instruments"),
         "Calibration in use": header.devices.get("calibration"),
-        "Calibration saved": outcome.file,
+        "Calibration saved": result.file,
         "Software": header.versions,
     }
     rows = [(name, _cut(text, 600)) for name, fact in facts.items() if (text := _words(fact))]

@@ -40,18 +40,18 @@ def ask_and_tell(
     sampler: Sampler, optimizer: Optimizer, start: Floats, shots: float | None
 ) -> Choice:
     """Serve a user's optimizer until it is done, or the budget cannot pay for its next batch."""
-    meter = sampler.meter
-    reserve = _FOR_CORRECTIONS * meter.remaining
-    shots = shots or min(PAPER_SHOTS, meter.remaining / 100)
+    view = sampler.view
+    reserve = _FOR_CORRECTIONS * view.remaining
+    shots = shots or min(PAPER_SHOTS, view.remaining / 100)
 
     def angles_of(settings: Settings) -> Floats:
-        angles = meter.network.to_angles(settings)
+        angles = view.network.to_angles(settings)
         if sampler.objective.theta_only and angles[1].any():
             raise InputError("the optimizer moved a phi, but theta_only keeps every phi at 0.")
         return angles
 
-    optimizer.start(meter.network.to_settings(start))
-    while (batch := list(optimizer.ask())) and len(batch) * shots <= meter.remaining - reserve:
+    optimizer.start(view.network.to_settings(start))
+    while (batch := list(optimizer.ask())) and len(batch) * shots <= view.remaining - reserve:
         optimizer.tell(sampler.trials([angles_of(settings) for settings in batch], shots))
     return sampler.choose(angles_of(optimizer.best()), reserve)
 
@@ -62,16 +62,14 @@ class _OutOfPairs(Exception):
 
 def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
     """The paper's loop."""
-    meter, objective = sampler.meter, sampler.objective
-    reserve = _FOR_CORRECTIONS * meter.remaining
+    view, objective = sampler.view, sampler.objective
+    reserve = _FOR_CORRECTIONS * view.remaining
     size = start.size // (2 if objective.theta_only else 1)
     shots = shots or float(
-        np.clip(PAPER_SHOTS, meter.remaining / (30 * size), meter.remaining / (4 * size))
+        np.clip(PAPER_SHOTS, view.remaining / (30 * size), view.remaining / (4 * size))
     )
     # Long steps find the light, and short ones do not lose it.
-    step = (
-        0.3 if sampler.trials([start], min(shots, meter.remaining / 10))[0].success > 0.7 else 0.8
-    )
+    step = 0.3 if sampler.trials([start], min(shots, view.remaining / 10))[0].success > 0.7 else 0.8
     # Unless the dim ports are nearly dark, none profits from a correction and the cost is flat.
     sampler.flip_dim_ports = objective.variant == "deterministic"
     return sampler.choose(_minimise(sampler, start, shots, step, reserve), reserve)
@@ -84,7 +82,7 @@ def _minimise(sampler: Sampler, start: Floats, shots: float, step: float, reserv
 
     def cost(free: Floats) -> float:
         nonlocal best, lowest
-        if shots > sampler.meter.remaining - reserve:
+        if shots > sampler.view.remaining - reserve:
             raise _OutOfPairs
         angles = np.concatenate([free.reshape(rows, -1), start[rows:]])
         measured = sampler.trials([angles], shots)[0].cost

@@ -9,11 +9,11 @@ from scipy.special import chdtrc, xlogy
 
 from photonet.errors import InputError
 from photonet.network.graph import Network
-from photonet.search.route_scan import Survey
+from photonet.search.route_scan import RouteScan
 from photonet.search.twin.memory import Memory, topology
 from photonet.search.twin.model import Model
 from photonet.search.twin.parameters import MANY_LINKS, Layout, Prior
-from photonet.search.twin.prediction import Observations, Prediction, chunks
+from photonet.search.twin.prediction import Evidence, Prediction, chunks
 from photonet.support.arrays import Floats
 
 MAX_LINKS = 1600
@@ -39,7 +39,7 @@ class Goodness:
         return self.p_value < CONTRADICTION
 
 
-def check_size(network: Network) -> None:
+def require_size(network: Network) -> None:
     """Refuse a network whose fit would take hours."""
     if len(network.links) > MAX_LINKS:
         raise InputError(
@@ -55,17 +55,17 @@ def check_size(network: Network) -> None:
 class Twin:
     """The unknowns, their uncertainty, and the counts behind them."""
 
-    def __init__(self, network: Network, survey: Survey):
-        self.network, self.frames = network, survey.frames
+    def __init__(self, network: Network, scan: RouteScan):
+        self.network, self.frames = network, scan.frames
         self.layout = layout = Layout(network)
         self.prior = Prior(layout)
-        self.tree = survey.tree(network)
-        self.lit = np.isfinite(survey.losses)
-        self.observations = Observations(network, survey.frames)
-        self.observations.add(survey.acquisitions)
+        self.tree = scan.tree(network)
+        self.lit = np.isfinite(scan.losses)
+        self.observations = Evidence(network, scan.frames)
+        self.observations.add(scan.acquisitions)
         self.memory: Memory | None = None
         self.rotated = False
-        self._brightest = survey.brightest
+        self._brightest = scan.brightest
         self.excess = 0.0
         """The variance of a relative error that would explain a misfit."""
 
@@ -78,7 +78,7 @@ class Twin:
         self.free[layout.port_losses] = self.lit[layout.links :]
         self.free[layout.frames] = self.free[layout.rotations] = False
 
-        self.vector = self._first_guess(survey)
+        self.vector = self._first_guess(scan)
         self.information = np.zeros((layout.size, layout.size))
         """The curvature of the counts' log likelihood in every unknown, fitted or not."""
         self.slope = np.zeros(layout.size)
@@ -86,14 +86,14 @@ class Twin:
         """Of the unknowns that are `free`."""
         self.goodness = Goodness(0.0, 0.0, 1.0)
 
-    def _first_guess(self, survey: Survey) -> Floats:
+    def _first_guess(self, scan: RouteScan) -> Floats:
         layout, seen = self.layout, self.observations
         aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
         agree, disagree = (seen.counts * aligned).sum(axis=(0, 1))
         depth = max(float(self.tree.cost_from[self.network.source.node]) - 1, 1.0)
         self.prior.errors.typical = min(1.5 * (disagree + 1) / (agree + disagree + 2), 0.4) / depth
         vector = self.prior.typical()
-        losses = np.where(self.lit, survey.losses, 0.0)[: layout.links]
+        losses = np.where(self.lit, scan.losses, 0.0)[: layout.links]
         vector[layout.losses] = np.maximum(vector[layout.losses] + losses, 0.01)
         expected = self.predict(vector).means.sum(axis=(0, 2))
         vector[layout.port_losses] = np.log((expected + 1) / (seen.counts.sum(axis=(0, 2)) + 1))

@@ -11,11 +11,11 @@ import numpy as np
 
 from photonet.devices.acquisition import PAULI_BASES, Acquisition
 from photonet.devices.interfaces import Correction
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.network.graph import Network
 from photonet.network.routes import RouteTree
 from photonet.search.flow import split_angles, steer
-from photonet.search.tally import Probe, gathered, measure
+from photonet.search.tally import Measurement, gathered, measure
 from photonet.support.arrays import Floats
 
 
@@ -60,15 +60,15 @@ class Interferometers:
 
     def measure(
         self,
-        meter: Meter,
+        view: BenchView,
         pairs: Floats,
         frames: Mapping[str, Correction],
         basis: str | None = None,
     ) -> Fringes:
         """Spend some pairs on each loop, in one basis or else in all three."""
         steps = len(self._steps)
-        probes = [
-            Probe(
+        measurements = [
+            Measurement(
                 angles,
                 pairs[k // steps] / steps,
                 {basis or PAULI_BASES[(k + k // steps) % 3]: 1},
@@ -76,7 +76,7 @@ class Interferometers:
             )
             for k, angles in enumerate(self.angles)
         ]
-        tallies = measure(meter, probes, "fringe")
+        tallies = measure(view, measurements, "fringe")
         seen = np.array([t.total(self._ports[k // steps]) for k, t in enumerate(tallies)])
         spent = np.array([max(tally.pairs, 1) for tally in tallies])
         rates = (seen / spent).reshape(-1, steps)

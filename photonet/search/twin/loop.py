@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.network.routes import cheapest_routes, route_angles
 from photonet.optics.polarization import PAULI_CORRECTIONS
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.landscape import Point
 from photonet.search.model_free.trials import Sampler
 from photonet.search.objective import Objective
-from photonet.search.route_scan import ENOUGH, Survey
-from photonet.search.tally import CROSS, NINE, THREE, Probe, gathered, is_rotated, measure
+from photonet.search.route_scan import ENOUGH, RouteScan
+from photonet.search.tally import CROSS, NINE, THREE, Measurement, gathered, is_rotated, measure
 from photonet.search.twin.design import Stakes, choose_settings
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.fringes import Fringes, Interferometers, compensate
@@ -34,53 +34,53 @@ class TwinSearch:
     """One search. After `run`, its attributes say what it learned and how it ended."""
 
     def __init__(
-        self, meter: Meter, objective: Objective, survey: Survey, generator: np.random.Generator
+        self, view: BenchView, objective: Objective, scan: RouteScan, generator: np.random.Generator
     ):
-        self.meter, self.objective, self._survey, self._generator = (
-            meter,
+        self.view, self.objective, self._scan, self._generator = (
+            view,
             objective,
-            survey,
+            scan,
             generator,
         )
-        self.twin = Twin(meter.network, survey)
+        self.twin = Twin(view.network, scan)
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
         self._loops = self.twin.layout.phases.start + np.array(self.twin.tree.loops, dtype=int)
         self.optima: list[Point] = []
         self._regret = 0.0
         self.stopped_early = self.refined = self.forgot = self._looked_closely = False
-        if any(frame not in PAULI_CORRECTIONS for frame in survey.frames.values()):
+        if any(frame not in PAULI_CORRECTIONS for frame in scan.frames.values()):
             self.twin.allow_rotations()
 
     def run(
         self, start: Floats | None = None, memory: Memory | None = None, shots: float | None = None
     ) -> Choice:
-        """Spend the meter's budget, or as much of it as helps."""
-        meter, twin = self.meter, self.twin
-        budget = meter.remaining
+        """Spend the view's budget, or as much of it as helps."""
+        view, twin = self.view, self.twin
+        budget = view.remaining
         self._learn_phases(memory)
         stakes = self._optimise(start)
         rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, 8))
         done, looked = 0, twin.sees_rotations
-        while meter.remaining > max(0.01 * budget, 200):
+        while view.remaining > max(0.01 * budget, 200):
             if not looked and (done >= 2 or twin.goodness.contradicted):
                 looked = True
                 if self._look_for_rotation(stakes.best, 0.03 * budget):
                     stakes = self._optimise()
             settled = done >= 3 and stakes.regret < GOOD_ENOUGH
             reserve = _MODEL_FREE_SHARE * budget if twin.goodness.contradicted else 0.0
-            if reserve and done >= 3 and (settled or meter.remaining < 1.2 * reserve):
+            if reserve and done >= 3 and (settled or view.remaining < 1.2 * reserve):
                 return self._refine(stakes)
             if settled:
                 self.stopped_early = True
                 break
             # Rounds grow, since later ones are aimed better. A huge budget is not spent blindly.
-            pairs = meter.remaining / sum(_GROWTH ** np.arange(max(rounds - done, 1)))
-            pairs = min(pairs, 2 * meter.spent)
+            pairs = view.remaining / sum(_GROWTH ** np.arange(max(rounds - done, 1)))
+            pairs = min(pairs, 2 * view.spent)
             if done >= 3:
-                pairs = min(pairs, meter.remaining - reserve)
+                pairs = min(pairs, view.remaining - reserve)
                 # Some pairs must be left when the model is judged for the last time but one.
-                if not reserve and meter.remaining > 0.2 * budget > meter.remaining - pairs:
-                    pairs = meter.remaining - 0.19 * budget
+                if not reserve and view.remaining > 0.2 * budget > view.remaining - pairs:
+                    pairs = view.remaining - 0.19 * budget
             self._round(stakes, pairs, shots)
             stakes = self._optimise()
             done += 1
@@ -94,14 +94,14 @@ class TwinSearch:
         return replace(self.landscape.hints, unrotated=plain)
 
     def _learn_phases(self, memory: Memory | None) -> None:
-        twin, meter = self.twin, self.meter
+        twin, view = self.twin, self.view
         loops = max(len(twin.tree.loops), 1)
-        per_coincidence = 1 / self._survey.brightest
+        per_coincidence = 1 / self._scan.brightest
         pairs = np.clip(
-            0.03 * meter.remaining / loops, 6 * ENOUGH * per_coincidence, 1e4 * per_coincidence
+            0.03 * view.remaining / loops, 6 * ENOUGH * per_coincidence, 1e4 * per_coincidence
         )
-        pairs = min(float(pairs), 0.5 * meter.remaining / loops)
-        self.fringes = self.interferometers.measure(meter, np.full(loops, pairs), twin.frames)
+        pairs = min(float(pairs), 0.5 * view.remaining / loops)
+        self.fringes = self.interferometers.measure(view, np.full(loops, pairs), twin.frames)
         twin.observations.add(self.fringes.acquisitions)
         self._take_phases()
         if memory and self._recall(memory):
@@ -180,16 +180,16 @@ class TwinSearch:
             max(1 - infidelity * float(np.exp(z * min(spread, 5))), 0.0) for z in (0, 1.96, -1.96)
         )
         fidelity = {"value": value, "low": low, "high": high}
-        details = {"pairs": self.meter.spent, "fidelity": fidelity, "from": "model"}
+        details = {"pairs": self.view.spent, "fidelity": fidelity, "from": "model"}
         details["light"] = landscape.model.light(stakes.best.angles).round(4).tolist()
         details["errors"] = landscape.resistances.round(5).tolist()
-        self.meter.log("step", details)
+        self.view.log("step", details)
         return stakes
 
     def _round(self, stakes: Stakes, pairs: float, shots: float | None) -> None:
         twin, landscape = self.twin, self.landscape
         network = twin.network
-        count = min(4 + len(twin.tree.loops), 60, pairs * self._survey.brightest / 300)
+        count = min(4 + len(twin.tree.loops), 60, pairs * self._scan.brightest / 300)
         count = max(int(min(pairs / shots, 200) if shots else count), 1)
         routes = cheapest_routes(network, landscape.resistances, 4, landscape.port_costs)
         routes += twin.tree.basis()
@@ -201,8 +201,10 @@ class TwinSearch:
         if twin.sees_rotations:
             # The design weighs the settings alone, but the correction is needed at the optimum.
             chosen = [(stakes.best.angles, 0.1 * pairs), *((a, 0.9 * n) for a, n in chosen)]
-        probes = [Probe(angles, amount, shares, twin.frames) for angles, amount in chosen]
-        twin.observations.add(gathered(measure(self.meter, probes, "search")))
+        measurements = [
+            Measurement(angles, amount, shares, twin.frames) for angles, amount in chosen
+        ]
+        twin.observations.add(gathered(measure(self.view, measurements, "search")))
         twin.fit()
         if twin.goodness.contradicted and self.objective.theta_only:
             self._rethink_phases()
@@ -229,9 +231,9 @@ class TwinSearch:
 
     def _look_for_rotation(self, best: Point, pairs: float) -> bool:
         """Look at the mixed bases where it matters: at the optimum."""
-        twin, meter = self.twin, self.meter
-        pairs = min(pairs, meter.spent, 0.5 * meter.remaining)
-        (tally,) = measure(meter, [Probe(best.angles, pairs, CROSS, twin.frames)], "frame")
+        twin, view = self.twin, self.view
+        pairs = min(pairs, view.spent, 0.5 * view.remaining)
+        (tally,) = measure(view, [Measurement(best.angles, pairs, CROSS, twin.frames)], "frame")
         twin.observations.add(tally.acquisitions)
         port = twin.network.ports[best.port]
         if not is_rotated(tally.counts(port)):
@@ -243,17 +245,17 @@ class TwinSearch:
         return True
 
     def _refine(self, stakes: Stakes) -> Choice:
-        meter, nine = self.meter, self.twin.sees_rotations
+        view, nine = self.view, self.twin.sees_rotations
         self.refined = True
-        sampler = Sampler(meter, self.objective, self._survey, nine=nine)
+        sampler = Sampler(view, self.objective, self._scan, nine=nine)
         infidelity, success = self.landscape.figures(stakes.best)
-        error_rate = max(infidelity, 1e-9) * success * self._survey.brightest
-        reserve = min(0.25 * meter.remaining, 3e3 / error_rate)
+        error_rate = max(infidelity, 1e-9) * success * self._scan.brightest
+        reserve = min(0.25 * view.remaining, 3e3 / error_rate)
         # A wrong twin may have misjudged which of its optima is best, a single route included.
         route = cheapest_routes(
-            meter.network, self.landscape.resistances, 1, self.landscape.port_costs
+            view.network, self.landscape.resistances, 1, self.landscape.port_costs
         )
-        start = route_angles(meter.network, route[0])
+        start = route_angles(view.network, route[0])
         start = better_of(sampler, stakes.best.angles, start, reserve / 3)
         angles = refine(
             sampler,
@@ -261,15 +263,15 @@ class TwinSearch:
             stakes.directions,
             stakes.curvatures,
             error_rate,
-            meter.remaining - reserve,
+            view.remaining - reserve,
         )
         if len(self._loops) and not self.objective.theta_only:
             # The commonest reason for a misfit is that the phases have drifted.
             pairs = np.full(len(self._loops), reserve / 3 / len(self._loops))
-            fringes = self.interferometers.measure(meter, pairs, self.twin.frames)
+            fringes = self.interferometers.measure(view, pairs, self.twin.frames)
             angles = brighter_of(sampler, angles, self.rephased(angles, fringes), reserve / 6)
-        choice = sampler.choose(angles, min(meter.remaining, 3 * reserve))
-        self.stopped_early = meter.remaining > 0.5 * meter.budget
+        choice = sampler.choose(angles, min(view.remaining, 3 * reserve))
+        self.stopped_early = view.remaining > 0.5 * view.budget
         return choice
 
 

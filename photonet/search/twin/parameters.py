@@ -33,7 +33,7 @@ class Layout:
         self.phases = self._next(self.links)
         self.port_losses = self._next(self.ports)
         self.frames = self._next(3 * self.ports)
-        """A rotation before each port, on top of the frame that the survey found."""
+        """A rotation before each port, on top of the frame that the route scan found."""
         self.rotations = self._next(3 * self.links * (self.links <= MANY_LINKS))
 
     def _next(self, count: int) -> slice:

@@ -32,12 +32,12 @@ class Design:
     alice: Integers
     """Her axis in each."""
     bob: Floats
-    """[acquisition, port, 3]: his axis, in the frame that the survey found."""
+    """[acquisition, port, 3]: his axis, in the frame that the route scan found."""
     pairs: Floats
 
 
 @dataclass
-class Observations:
+class Evidence:
     """Everything that the twin is fitted to."""
 
     network: Network
@@ -97,7 +97,7 @@ class Observations:
 
 
 def pauli_design(angles: Floats, ports: int, pairs: float) -> Design:
-    """Each setting in XX, YY and ZZ, in the survey's frames."""
+    """Each setting in XX, YY and ZZ, in the route scan's frames."""
     alice = np.tile(np.arange(3), len(angles))
     bob = np.repeat(np.eye(3)[alice][:, None], ports, axis=1)
     setting = np.repeat(np.arange(len(angles)), 3)

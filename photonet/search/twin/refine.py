@@ -28,8 +28,8 @@ def refine(
     pairs: float,
 ) -> Floats:
     """Probe both ways along each direction, move where that is significant, and confirm it."""
-    meter = sampler.meter
-    floor = meter.remaining - pairs
+    view = sampler.view
+    floor = view.remaining - pairs
     steps = np.zeros((len(directions), start.size))
     lengths = np.minimum(np.sqrt(2 * _RISE / curvatures), _LONGEST_STEP)
     steps[:, : directions.shape[1]] = directions * lengths[:, None]
@@ -38,20 +38,20 @@ def refine(
     fewest = _FEWEST_ERRORS / error_rate
     centre = start
     for _ in range(_MOST_PASSES):
-        left = meter.remaining - floor
+        left = view.remaining - floor
         used = steps[: int(max(0.7 * left / fewest - 1, 0) // 2)]
         if not len(used):
             break
         each = min(max(0.35 * left / (2 * len(used) + 1), fewest), 1000 * fewest)
-        probes = [centre, *(centre + used), *(centre - used)]
-        here, *others = sampler.trials(probes, each, "refine")
+        measurements = [centre, *(centre + used), *(centre - used)]
+        here, *others = sampler.trials(measurements, each, "refine")
         move = sum(
             _vertex(here, ahead, behind) * step
             for step, ahead, behind in zip(used, others, others[len(used) :], strict=False)
         )
         if not np.any(move):
             break
-        each = min(2 * each, (meter.remaining - floor) / 3)
+        each = min(2 * each, (view.remaining - floor) / 3)
         options = [centre, centre + move / 2, centre + move]
         costs = [trial.cost for trial in sampler.trials(options, each, "refine")]
         centre = options[int(np.argmin(costs))]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from photonet.devices.interfaces import NO_CORRECTION, Correction
-from photonet.devices.view import Meter
+from photonet.devices.view import BenchView
 from photonet.errors import InstrumentError
 from photonet.estimation import Estimate, corrected_fidelity, pauli_fidelity, quotient
 from photonet.network.graph import Network
@@ -25,7 +25,15 @@ from photonet.network.routes import (
 )
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.route_scan import along_links
-from photonet.search.tally import NINE, THREE, Probe, Shares, Tally, measure, supported_correction
+from photonet.search.tally import (
+    NINE,
+    THREE,
+    Measurement,
+    Shares,
+    Tally,
+    measure,
+    supported_correction,
+)
 from photonet.support.arrays import Floats
 
 MOST_ROUTES = 32
@@ -35,7 +43,7 @@ _HEATS = (0.23, 0.2, 0.2)
 
 
 @dataclass(frozen=True)
-class Check:
+class FinalCheck:
     """The measured figures of a choice."""
 
     fidelity: Estimate
@@ -56,10 +64,10 @@ def fewest_check_pairs(network: Network) -> int:
 
 class _Race:
     def __init__(
-        self, meter: Meter, routes: list[Route], frames: Mapping[str, Correction], shares: Shares
+        self, view: BenchView, routes: list[Route], frames: Mapping[str, Correction], shares: Shares
     ):
         self._shares = shares
-        self._meter, self._ports, self._frames = meter, meter.network.ports, frames
+        self._meter, self._ports, self._frames = view, view.network.ports, frames
         self.tallies = {route: Tally() for route in routes}
         self.fidelities: dict[Route, Estimate] = {}
         self.rates: dict[Route, Estimate] = {}
@@ -71,8 +79,8 @@ class _Race:
             route: brightest / max(self.rates[route].value, brightest / 10) if self.rates else 1.0
             for route in for_fidelity
         }
-        probes = [
-            Probe(
+        measurements = [
+            Measurement(
                 route_angles(self._meter.network, route),
                 pairs * weight / sum(weights.values()),
                 self._shares if route in for_fidelity else {"ZZ": 1},
@@ -80,7 +88,7 @@ class _Race:
             )
             for route, weight in weights.items()
         ]
-        for route, tally in zip(weights, measure(self._meter, probes, "race"), strict=True):
+        for route, tally in zip(weights, measure(self._meter, measurements, "race"), strict=True):
             self.tallies[route].acquisitions += tally.acquisitions
             self.rates[route] = self.tallies[route].rate(self._ports[route.port])
             if route in for_fidelity:
@@ -108,19 +116,21 @@ def _allowing_for(fresh: Estimate, estimates: Mapping[Route, Estimate], winner: 
     return Estimate(fresh.value, fresh.low, max([fresh.high, *rivals]))
 
 
-def check(
-    meter: Meter, choice: Choice, hints: RouteHints, frames: Mapping[str, Correction]
-) -> Check:
-    """Spend the meter's budget on the choice, before its phases drift, and then on the baseline."""
-    network = meter.network
-    probe = Probe(choice.angles, 0.3 * meter.remaining, THREE, {**frames, **choice.corrections})
-    (chosen,) = measure(meter, [probe], "check")
-    routes, exhaustive = _candidates(meter, hints, frames)
+def final_check(
+    view: BenchView, choice: Choice, hints: RouteHints, frames: Mapping[str, Correction]
+) -> FinalCheck:
+    """Spend the view's budget on the choice, before its phases drift, and then on the baseline."""
+    network = view.network
+    measurement = Measurement(
+        choice.angles, 0.3 * view.remaining, THREE, {**frames, **choice.corrections}
+    )
+    (chosen,) = measure(view, [measurement], "check")
+    routes, exhaustive = _candidates(view, hints, frames)
     size = len(network.links)
     bright = cheapest_routes(network, hints.losses[:size], 4, hints.losses[size:])
     shares = THREE if hints.unrotated else NINE
-    race = _Race(meter, list(dict.fromkeys(routes + bright)), frames, shares)
-    budget = meter.remaining
+    race = _Race(view, list(dict.fromkeys(routes + bright)), frames, shares)
+    budget = view.remaining
     for share in _HEATS if len(routes) > 4 else (0.5,):
         race.heat(routes, bright, share * budget)
         if not any(rate.value for rate in race.rates.values()) or not race.fidelities:
@@ -134,14 +144,14 @@ def check(
 
     port = network.ports[best.port]
     frame = supported_correction(race.counts(best), frames.get(port, NO_CORRECTION))
-    left = meter.remaining
-    probes = [
-        Probe(route_angles(network, best), 0.8 * left, NINE, {**frames, port: frame}),
-        Probe(route_angles(network, brightest), 0.18 * left, {"ZZ": 1}, frames),
+    left = view.remaining
+    measurements = [
+        Measurement(route_angles(network, best), 0.8 * left, NINE, {**frames, port: frame}),
+        Measurement(route_angles(network, brightest), 0.18 * left, {"ZZ": 1}, frames),
     ]
-    single, shining = measure(meter, probes, "baseline")
+    single, shining = measure(view, measurements, "baseline")
     reference = _allowing_for(shining.rate(network.ports[brightest.port]), race.rates, brightest)
-    return Check(
+    return FinalCheck(
         pauli_fidelity(chosen.counts(*choice.corrections)),
         _allowing_for(corrected_fidelity(single.counts(port))[0], race.fidelities, best),
         quotient(chosen.rate(*choice.corrections), reference),
@@ -163,10 +173,10 @@ def _one_port_a_node(network: Network, port_losses: Floats) -> Floats:
 
 
 def _candidates(
-    meter: Meter, hints: RouteHints, frames: Mapping[str, Correction]
+    view: BenchView, hints: RouteHints, frames: Mapping[str, Correction]
 ) -> tuple[list[Route], bool]:
     """Every live route, or the most promising where there are too many."""
-    network = meter.network
+    network = view.network
     size = len(network.links)
     ports = _one_port_a_node(network, hints.losses[size:])
     steps = np.where(np.isfinite(hints.losses[:size]), 1.0, np.inf)
@@ -176,11 +186,13 @@ def _candidates(
     errors = hints.errors
     if errors is None:
         basis = RouteTree(network, steps, ports).basis()
-        pairs = 0.25 * meter.remaining / len(basis)
-        probes = [Probe(route_angles(network, route), pairs, THREE, frames) for route in basis]
+        pairs = 0.25 * view.remaining / len(basis)
+        measurements = [
+            Measurement(route_angles(network, route), pairs, THREE, frames) for route in basis
+        ]
         infidelities = [
             corrected_fidelity(tally.counts(network.ports[route.port]))[0].complement()
-            for route, tally in zip(basis, measure(meter, probes, "race"), strict=True)
+            for route, tally in zip(basis, measure(view, measurements, "race"), strict=True)
         ]
         sums = np.array([estimate.value for estimate in infidelities])
         variances = np.array([((e.high - e.low) / 4) ** 2 for e in infidelities])

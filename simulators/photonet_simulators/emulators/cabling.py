@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from photonet.devices.interfaces import ALICE
 from photonet_simulators.chip_table import ChipTable
-from photonet_simulators.emulators.emulator import Cables, Tally
+from photonet_simulators.emulators.emulator import Cables, Clicks
 
 _SIGNS = ("plus", "minus")
 
@@ -47,7 +47,7 @@ class TableCables(Cables):
 
     def count(
         self, start: float, seconds: float, delays: Mapping[str, float], window: float | None
-    ) -> Tally:
+    ) -> Clicks:
         table = self._table
         if (width := self._own_window if window is None else window) != table.window:
             table.set_window(width)
@@ -55,7 +55,7 @@ class TableCables(Cables):
             if (delay := delays.get(channel, 0.0)) != self._delays.get(channel, 0.0):
                 self._delays[channel] = delay
                 table.set_delay(detector, delay)
-        counts, tally = table.count(start, seconds), Tally()
+        counts, tally = table.count(start, seconds), Clicks()
         inputs = {
             name: [self._channel_of[f"{name}.{sign}"] for sign in _SIGNS] for name in counts.singles
         }

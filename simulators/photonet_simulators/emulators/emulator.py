@@ -13,7 +13,7 @@ from pydantic import Field
 from photonet.files.toml import Number, Table
 from photonet_simulators.emulators.events import EventClock
 
-Tally = Counter[tuple[str, ...]]
+Clicks = Counter[tuple[str, ...]]
 """Singles under ``(input,)``, and coincidences under a sorted pair of inputs."""
 
 WIRE_FAULTS = ("timeout", "lost", "late", "split", "garbled", "unplug")
@@ -60,9 +60,9 @@ class Cables:
 
     def count(
         self, start: float, seconds: float, delays: Mapping[str, float], window: float | None
-    ) -> Tally:
+    ) -> Clicks:
         """A draw of counts, with the table as it is now. The window is a full width."""
-        return Tally()
+        return Clicks()
 
     def before_change(self, action: Callable[[], object]) -> None:
         """Call this just before any current or angle on the table changes."""
@@ -196,7 +196,7 @@ class OpenGate:
 
     def __init__(self, counter: "Inputs", start: float, seconds: float) -> None:
         self.start, self.end = start, start + seconds
-        self.tally = Tally()
+        self.tally = Clicks()
         self._counter, self._counted_until = counter, start
 
     def catch_up(self, now: float) -> None:
@@ -216,6 +216,6 @@ class Inputs:
     """A full width in seconds. None is the table's own."""
     delays: dict[str, float] = field(default_factory=dict)
 
-    def draw(self, start: float, seconds: float) -> Tally:
+    def draw(self, start: float, seconds: float) -> Clicks:
         """Counts with the table as it is now."""
         return self.cables.count(start, seconds, self.delays, self.window)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
-from photonet_simulators.emulators.emulator import Emulator, Inputs, OpenGate, Setup, Tally
+from photonet_simulators.emulators.emulator import Clicks, Emulator, Inputs, OpenGate, Setup
 
 _PS = 1e12
 # Tags reach the computer in blocks this long.
@@ -29,7 +29,7 @@ class SwabianEmulator(Emulator):
         self.virtual = weakref.WeakValueDictionary[int, Coincidences]()
         self.counting = weakref.WeakSet[Countrate]()
         self.next_virtual = 1000
-        self.in_transit: tuple[float, Tally] = (-1.0, Tally())
+        self.in_transit: tuple[float, Clicks] = (-1.0, Clicks())
         """Tags from before the last change, and when they will have arrived."""
         self.cables.before_change(self._before_change)
 

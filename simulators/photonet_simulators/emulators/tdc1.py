@@ -7,10 +7,10 @@ from functools import partial
 
 from photonet_simulators.emulators.emulator import (
     WIRE_FAULTS,
+    Clicks,
     Inputs,
     OpenGate,
     Setup,
-    Tally,
     WireEmulator,
 )
 
@@ -117,7 +117,7 @@ class Tdc1Emulator(WireEmulator):
 
         self.clock.at(start + last * _TICK, send)
 
-    def _scatter(self, tally: Tally, first: int, last: int) -> dict[int, int]:
+    def _scatter(self, tally: Clicks, first: int, last: int) -> dict[int, int]:
         events: dict[int, int] = {}
         for key, count in tally.items():
             if len(key) == 1:
