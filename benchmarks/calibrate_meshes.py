@@ -18,7 +18,9 @@ from photonet.meshes import layout
 
 def true_matrix(bench, modes, scheme):
     """The simulator's hidden matrix of the mesh behind the splitter tree."""
-    nodes = dict(zip(bench.network.nodes, bench._devices.truth.node_matrices(), strict=True))
+    nodes = dict(
+        zip(bench.network.nodes, bench._apparatus.devices.truth.node_matrices(), strict=True)
+    )
     matrix = np.eye(modes, dtype=complex)
     for index, (mode, _) in enumerate(layout(modes, scheme)):
         matrix[mode : mode + 2] = nodes[f"mzi{index}"] @ matrix[mode : mode + 2]

@@ -46,7 +46,7 @@ def left_alone(bench, seed, seconds):
     """The truth every ten seconds after one optimization, on the same drifting table."""
     with bench_of(bench, seed) as opened:
         result = photonet.optimize(opened, record=False)
-        truth, choice = opened._devices.truth, Choice(None, result.corrections)
+        truth, choice = opened._apparatus.devices.truth, Choice(None, result.corrections)
         baseline, trace = find_baseline(truth.optics()), []
         for _ in range(int(seconds / 10)):
             trace.append(

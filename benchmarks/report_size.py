@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import photonet
+from photonet.jobs.kinds import display_of
 from photonet.reporting.contents import Contents
 from photonet.reporting.live.server import MOST_BYTES
 from photonet.reporting.page.document import page
@@ -45,7 +46,7 @@ def cpu(work: Callable[[], object]) -> float:
 def refresh(contents: Contents) -> None:
     """The most that the live page does at a time."""
     contents.refresh(running=True, most_bytes=MOST_BYTES)
-    page(contents)
+    page(display_of(contents))
 
 
 def main() -> None:

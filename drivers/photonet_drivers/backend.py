@@ -92,8 +92,7 @@ def _assemble(file: BenchFile, rack: Rack, mode: Mode, clock: Clock) -> Devices:
             devices.make_safe()
         return said
 
-    snapshot = {**devices.snapshot, "station": rack.snapshot()}
-    return replace(devices, make_safe=make_safe, snapshot=snapshot)
+    return replace(devices, make_safe=make_safe, start=lambda: {"station": rack.snapshot()})
 
 
 def _timing(driver: CounterDriver, wiring: Wiring) -> CounterTiming | None:

@@ -41,10 +41,10 @@ def assemble(
         mesh=rig.mesh,
         analyzers=rig.analyzers,
         counter=counter,
-        controls=rig,
+        rig=rig,
         make_safe=rig.make_safe,
-        snapshot={"instruments": dict(instruments)},
     )
     if rig.calibration.delays_ns:
         rig.restore_timing()
-    return rig.use(rig.calibration, devices)
+    rig.use(rig.calibration)
+    return devices

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -13,14 +13,8 @@ from photonet.network.benchfile import BenchFile
 from photonet.support.arrays import Complexes
 
 if TYPE_CHECKING:
+    from photonet.hardware.rig import Rig
     from photonet.optics.propagation import Optics
-
-
-class Controls(Protocol):
-    """Raw quantities beneath the four interfaces, by name, for calibrations to sweep."""
-
-    def set(self, values: Mapping[str, float]) -> None:
-        """Check all against the limits, apply them, and return when all have settled."""
 
 
 class Truth(Protocol):
@@ -48,20 +42,17 @@ class Devices:
     analyzers: Mapping[str, PolarizationAnalyzer]
     """For ``"alice"`` and for each port."""
     counter: CoincidenceCounter
-    efficiencies: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """Calibrated efficiencies of each analyzer's + and - detectors, relative to a mean of 1."""
-    controls: Controls | None = None
+    rig: "Rig | None" = None
+    """The hardware beneath the interfaces. An ideal bench has none."""
+    start: Callable[[], Mapping[str, Any]] = dict
+    """Takes the outputs to rest and homes the mounts. Returns JSON for a run to record."""
     make_safe: Callable[[], str] | None = None
     """Goes to the safe state after an error or an interrupt, and says what it reached."""
-    snapshot: Mapping[str, Any] = field(default_factory=dict)
-    """JSON that a run records: ``instruments``, ``station``, ``calibration``."""
-    notes: tuple[str, ...] = ()
-    """What the user should know before trusting a result, such as a missing calibration."""
     truth: Truth | None = None
 
 
 Backend = Callable[[BenchFile, int], AbstractContextManager[Devices]]
-"""Opens the devices of a bench file. The integer seeds whatever is simulated."""
+"""Checks a bench file at once, and connects when it is entered. The integer is a seed."""
 
 
 def load_plugin(group: str, name: str) -> Any:

@@ -1,6 +1,5 @@
 """The table of commands, and how errors become an exit status."""
 
-import io
 import sys
 
 import typer
@@ -18,9 +17,10 @@ from photonet.cli.program import layout, program
 from photonet.cli.report import export, report
 from photonet.cli.runs import runs
 from photonet.cli.simulate import simulate
+from photonet.cli.streams import prepare_streams
 from photonet.cli.study import study, sweep
 from photonet.errors import InputError, PhotonetError
-from photonet.support.signals import interrupt_on_sigterm
+from photonet.support.signals import interrupt_on_signals
 
 INTERRUPTED = 130
 
@@ -108,9 +108,6 @@ def run(arguments: list[str]) -> int:
 
 def main() -> None:
     """The `photonet` program."""
-    for stream in (sys.stdout, sys.stderr):
-        # Pipes on Windows default to a code page that has no Greek letters.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="replace")
-    interrupt_on_sigterm()
+    prepare_streams()
+    interrupt_on_signals()
     sys.exit(run(sys.argv[1:]))

@@ -83,6 +83,11 @@ class CoincidenceCounter(ABC):
     shortest_gate: float = 1e-3
     """Seconds. A shorter request gets this gate."""
 
+    @property
+    def window(self) -> float | None:
+        """The full width of the coincidence window in seconds, or None where it is not known."""
+        return None
+
     @abstractmethod
     def count(self, seconds: float) -> Counts:
         """Count in a gate that begins after this call does. The result holds its true length."""

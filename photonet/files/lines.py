@@ -1,7 +1,7 @@
-"""Reading a file of JSON lines while another program appends to it."""
+"""Reading a file of JSON lines, also while another program appends to it."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,30 @@ DAMAGE = (KeyError, IndexError, TypeError, ValueError, AttributeError, Arithmeti
 """What valid JSON of the wrong shape raises."""
 
 _LONGEST_LINE = 20_000_000
+
+
+def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
+    """Each line as an object, or None where it is torn or damaged. A missing file has none."""
+    if path.is_file():
+        yield from (_parsed(raw) for raw in _raw_lines(path) if not raw.isspace())
+
+
+def _raw_lines(path: Path, offset: int = 0, *, growing: bool = False) -> Iterator[bytes]:
+    """A growing file's last line may be half written, and is left for later."""
+    with path.open("rb") as file:
+        file.seek(offset)
+        while raw := file.readline(_LONGEST_LINE):
+            if growing and not raw.endswith(b"\n") and len(raw) < _LONGEST_LINE:
+                return
+            yield raw
+
+
+def _parsed(raw: bytes) -> dict[str, Any] | None:
+    try:
+        line = json.loads(raw)
+    except (ValueError, RecursionError):
+        return None
+    return line if isinstance(line, dict) else None
 
 
 class Tail:
@@ -22,18 +46,14 @@ class Tail:
         self._offset = 0
 
     def read(self, most_bytes: float, *, growing: bool) -> bool:
-        """Read on, and say whether the end was reached. A growing file's last line may be half."""
+        """Read on, and say whether the end was reached."""
         stop, self.fault = self._offset + most_bytes, None
         try:
-            with self.path.open("rb") as file:
-                file.seek(self._offset)
-                while raw := file.readline(_LONGEST_LINE):
-                    if growing and not raw.endswith(b"\n") and len(raw) < _LONGEST_LINE:
-                        break
-                    if self._offset >= stop:
-                        return False
-                    self._offset += len(raw)
-                    self._use(raw)
+            for raw in _raw_lines(self.path, self._offset, growing=growing):
+                if self._offset >= stop:
+                    return False
+                self._offset += len(raw)
+                self._use(raw)
         except OSError as error:
             self.fault = error.strerror
         return True
@@ -42,7 +62,7 @@ class Tail:
         self.lines += 1
         try:
             if not raw.isspace():
-                self._take(json.loads(raw))
-        except (*DAMAGE, RecursionError):
+                self._take(_parsed(raw))
+        except DAMAGE:
             self.damaged += 1
             self.first_damaged = self.first_damaged or self.lines

@@ -30,12 +30,14 @@ def waves(position: Floats, cycles: float) -> Floats:
     return np.array([np.ones_like(angle), np.cos(angle), np.sin(angle)]).T
 
 
-def refine(position: Floats, signal: Floats, weights: Floats, cycles: float) -> Cosine:
-    """The best weighted fit near a frequency."""
-    roots = np.sqrt(weights)
+def refine(
+    position: Floats, signal: Floats, weights: Floats, cycles: float, *, trend: bool = False
+) -> Cosine:
+    """The best weighted fit near a frequency. With `trend`, a last part is the slope of a line."""
+    roots, line = np.sqrt(weights), position[:, None][:, : int(trend)]
 
     def fit(shift: float) -> Cosine:
-        columns = waves(position, cycles + shift) * roots[:, None]
+        columns = np.hstack([waves(position, cycles + shift), line]) * roots[:, None]
         parts = np.linalg.lstsq(columns, signal * roots, rcond=1e-9)[0].astype(float)
         return Cosine(float(np.sum((columns @ parts - signal * roots) ** 2)), cycles + shift, parts)
 
@@ -74,6 +76,15 @@ def candidates(position: Floats, signal: Floats, most: float) -> list[Cosine]:
     weights = np.ones_like(signal)
     fits = [refine(position, signal, weights, (peak + 1) / _STEPS_PER_CYCLE) for peak in peaks]
     return sorted(fits, key=lambda fit: fit.squares)
+
+
+def best_on_a_slope(position: Floats, signal: Floats, most: float) -> Cosine:
+    """The best fit of a cosine that rides on a straight line."""
+    level = signal - np.polyval(np.polyfit(position, signal, 1), position)
+    peaks = [*candidates(position, signal, most), *candidates(position, level, most)]
+    weights = np.ones_like(signal)
+    fits = (refine(position, signal, weights, peak.cycles, trend=True) for peak in peaks)
+    return min(fits, key=lambda fit: fit.squares)
 
 
 def _periodogram(position: Floats, centred: Floats, most: float) -> Floats:

@@ -3,10 +3,10 @@
 import hashlib
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
-from photonet.bench.backends import Devices
+from photonet.devices.acquisition import Request
 from photonet.devices.interfaces import ALICE
 from photonet.devices.roles import Rotator
 from photonet.errors import InputError, suggest
@@ -59,7 +59,7 @@ class Rig(RawControls):
         mounts = {name: Mount(rotators[name]) for name in mount_names(network)}
         super().__init__(heaters, mounts, detector_names(network), timing)
         self.chip = read_chip(file)
-        self.identities = dict(instruments)
+        self._instruments, self.identities = dict(instruments), dict(instruments)
         if "wiring" in file.sections:
             wiring = json.dumps(file.sections["wiring"], sort_keys=True, default=str)
             self.identities["[wiring]"] = hashlib.sha256(wiring.encode()).hexdigest()[:12]
@@ -75,20 +75,26 @@ class Rig(RawControls):
         }
         self._name = self.store.path.name if self.store else file.name
 
-    def use(self, calibration: Calibration, devices: Devices) -> Devices:
+    def use(self, calibration: Calibration) -> None:
         """Apply a calibration from now on. Nothing is sent to an instrument."""
         if calibration is not self.calibration:
             self.calibration, self._unfit = calibration, None
             self.mesh.drive = Drive(self._network, self.chip, calibration)
         for name, analyzer in self.analyzers.items():
             analyzer.plates = calibration.plates(name)
-        record = {"file": self._name, **calibration.to_dict()} if calibration.steps else None
-        return replace(
-            devices,
-            efficiencies=calibration.efficiency_values(),
-            snapshot={**devices.snapshot, "calibration": record},
-            notes=tuple(self._notes()),
-        )
+        self.efficiencies = calibration.efficiency_values()
+
+    def snapshot(self) -> dict[str, Any]:
+        """What a run records."""
+        found = self.calibration
+        record = {"file": self._name, **found.to_dict()} if found.steps else None
+        return {"instruments": self._instruments, "calibration": record}
+
+    def require_possible(self, requests: Sequence[Request]) -> None:
+        """Refuse a batch with a control that is unknown or out of range."""
+        for request in requests:
+            for name, value in request.controls.items():
+                self._check(name, value)
 
     def restore_timing(self) -> None:
         """Give the counter its calibrated delays and window, or those that it had at first."""
@@ -123,7 +129,7 @@ class Rig(RawControls):
         ]:
             yield from sorted(set(names) - set(known))
 
-    def _notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         found = self.calibration
         command = "`photonet calibrate" + (" --dry-run`" if found.mode == "dry-run" else "`")
         if self._unfit:

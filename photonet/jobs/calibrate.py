@@ -3,30 +3,28 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet.bench.bench import Bench
+from photonet.bench.apparatus import Apparatus
 from photonet.calibration.bench import CalibrationBench, Ranges, StepFindings
 from photonet.calibration.steps import Steps, parse_steps, plan
 from photonet.errors import InputError, InstrumentError
 from photonet.files.text import write_bytes
 from photonet.hardware.calibration_file import Calibration, StepRecord
 from photonet.hardware.rig import Rig
-from photonet.jobs.opening import BenchLike, opened
-from photonet.records.recording import Out, Recording, recording
-from photonet.records.run import near
-from photonet.records.schema import EVENT
+from photonet.jobs.notebook import Shown
+from photonet.jobs.running import BenchLike, opened, recording
+from photonet.records.recording import Recording
+from photonet.records.run import Out, near
+from photonet.records.schema import CALIBRATION_STEP
 from photonet.reporting.charts.step_figure import figure
 from photonet.support.progress import progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +43,10 @@ class StepResult:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CalibrationResult:
+class CalibrationResult(Shown):
     """What ``calibrate`` measured."""
+
+    _kind = "calibrate"
 
     run: Path | None
     mode: str
@@ -62,17 +62,6 @@ class CalibrationResult:
         """The result as JSON values."""
         paths = {key: str(path) for key in ("run", "file") if (path := getattr(self, key))}
         return {**asdict(self), **paths, "ok": all(step.ok for step in self.steps)}
-
-    def plot(self, name: str = "overview") -> "Figure":
-        """One figure of the run's report. ``docs/reports.md`` lists their names."""
-        from photonet.reporting.notebook import plot
-
-        return plot("calibrate", self.to_dict(), name)
-
-    def _repr_html_(self) -> str:
-        from photonet.reporting.notebook import as_table
-
-        return as_table("calibrate", self.to_dict())
 
     def __str__(self) -> str:
         lines = [f"{'step':<13}{'seconds':>8}{'χ²/dof':>8}"]
@@ -131,26 +120,24 @@ def calibrate(
             "source_blocked": source_blocked,
             "save": save,
         }
-        in_use = _CalibrationInUse(ready, rig, save=save)
-        # The notes only ask for a calibration.
-        ready._devices = replace(ready._devices, notes=())
-        try:
-            with recording(
-                ready, "calibrate", options, seed=seed, out=out, record=record, watch=watch
-            ) as job:
+        in_use = _CalibrationInUse(rig, save=save)
+        with recording(
+            ready, "calibrate", options, seed=seed, out=out, record=record, watch=watch
+        ) as job:
+            try:
                 return _run(job, in_use, planned, exposure, source_blocked)
-        finally:
-            # The counter may be what has failed, and its error is already on its way.
-            with suppress(InstrumentError):
-                in_use.use(in_use.kept)
+            finally:
+                # The counter may be what has failed, and its error is already on its way.
+                with suppress(InstrumentError):
+                    in_use.use(in_use.kept)
 
 
-def rig_of(bench: Bench) -> Rig:
+def rig_of(bench: Apparatus) -> Rig:
     """The heaters and mounts of a bench that has some."""
-    rig = bench._devices.controls
-    if not isinstance(rig, Rig):
+    rig = bench.rig
+    if rig is None:
         raise InputError(
-            f"{bench._file.name}: this bench is ideal, and has nothing to calibrate. Add "
+            f"{bench.file.name}: this bench is ideal, and has nothing to calibrate. Add "
             "[instruments] or [simulation.chip], as in `photonet example lab-uncalibrated`."
         )
     return rig
@@ -159,15 +146,15 @@ def rig_of(bench: Bench) -> Rig:
 class _CalibrationInUse:
     """Which calibration is on disk, and which the devices use."""
 
-    def __init__(self, bench: Bench, rig: Rig, *, save: bool):
-        self._bench, self.rig, self._save = bench, rig, save
+    def __init__(self, rig: Rig, *, save: bool):
+        self.rig, self._save = rig, save
         self.kept = rig.calibration
         self._store = rig.store if save else None
         self._revision = self._store.begin() if self._store else 0
         self.file: Path | None = None
 
     def use(self, calibration: Calibration) -> None:
-        self._bench._devices = self.rig.use(calibration, self._bench._devices)
+        self.rig.use(calibration)
         self.rig.restore_timing()
 
     def keep(self, calibration: Calibration) -> Calibration:
@@ -221,7 +208,7 @@ def _run(
     )
     job.finish(result.to_dict())
     if failed:
-        head = f"{job.bench._file.name}: the step {results[-1].step} failed, and changed nothing."
+        head = f"{job.bench.file.name}: the step {results[-1].step} failed, and changed nothing."
         raise InstrumentError("\n".join([head, *results[-1].faults, "", str(result)]))
     return result
 
@@ -238,7 +225,7 @@ def _report(job: Recording, step: str, findings: StepFindings, seconds: float) -
         plot=f"{step}.png" if job.run and findings.panels else None,
     )
     event = {**asdict(result), "panels": list(findings.panels)}
-    job.view.log(EVENT, event)
+    job.view.log(CALIBRATION_STEP, event)
     if job.run and result.plot:
         from photonet.support.plotstyle import render
 

@@ -4,11 +4,12 @@ from dataclasses import asdict, dataclass
 from os import PathLike
 from typing import Any
 
+from photonet.bench.apparatus import Mode
 from photonet.bench.backends import load_plugin
-from photonet.bench.bench import Bench, Mode
+from photonet.bench.bench import Bench
 from photonet.bench.findings import Finding
 from photonet.network.benchfile import read_bench_file
-from photonet.support.signals import interrupt_on_sigterm
+from photonet.support.signals import interrupt_on_signals
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,6 @@ def check(bench: str | PathLike[str], *, dry_run: bool = False) -> CheckResult:
     if "instruments" not in file.sections:
         Bench(file, seed=0).close()
         return CheckResult("simulated", ())
-    interrupt_on_sigterm()
+    interrupt_on_signals()
     test = load_plugin("photonet.instrument_jobs", "check-dry-run" if dry_run else "check")
     return CheckResult("dry-run" if dry_run else "real", tuple(test(file)))

@@ -5,7 +5,7 @@ from photonet.jobs.example import example
 from photonet.jobs.optimize import optimize
 from photonet.jobs.result import Result
 from photonet.network.benchfile import parse_bench_file
-from photonet.records.recording import Out
+from photonet.records.run import Out
 
 
 def demo(*, seed: int | None = None, out: Out = None) -> Result:

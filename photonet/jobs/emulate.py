@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from photonet.bench.apparatus import valid_seed
 from photonet.bench.backends import load_plugin
-from photonet.bench.bench import valid_seed
 from photonet.errors import InputError
 from photonet.network.benchfile import read_bench_file
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from photonet.errors import InputError, suggest
+from photonet.jobs.kinds import display_of
 from photonet.records.run import JOURNAL, near
 from photonet.reporting.contents import Contents
 from photonet.reporting.export.columns import JournalTable
@@ -63,7 +64,7 @@ def export(
     files = {suffix: path / f"acquisitions{suffix}" for suffix in wanted}
     if not path.is_dir():
         files = {path.suffix.lower(): path}
-    table, missing = JournalTable(contents.folder / JOURNAL), contents.missing
+    table, missing = JournalTable(contents.folder / JOURNAL), display_of(contents).missing()
     if contents.running:
         missing.append("The run is still going. This is what it has measured so far.")
 

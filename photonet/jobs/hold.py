@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,7 +14,7 @@ from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.files.text import write_bytes
 from photonet.holding.loop import RELEARN_PAIRS, HoldLoop
-from photonet.jobs.opening import BenchLike
+from photonet.jobs.notebook import Shown
 from photonet.jobs.optimize import (
     DEFAULT_CHECK_PAIRS,
     DEFAULT_PAIRS,
@@ -24,12 +24,13 @@ from photonet.jobs.optimize import (
     opened_for_search,
 )
 from photonet.jobs.result import MODES, stored_form
-from photonet.jobs.start import TWIN, SettingsLike, Start
+from photonet.jobs.running import BenchLike, recording
+from photonet.jobs.start import SettingsLike, Start
 from photonet.jobs.truth import table_figures
 from photonet.network.graph import Setting
 from photonet.optics.baseline import Baseline, find_baseline
-from photonet.records.recording import Out, Recording, recording
-from photonet.records.run import near
+from photonet.records.recording import Recording
+from photonet.records.run import TWIN, Out, near
 from photonet.search.choice import Choice
 from photonet.search.methods import search
 from photonet.search.options import Options, read_options
@@ -38,16 +39,15 @@ from photonet.search.twin.findings import LinkFindings
 from photonet.search.twin.memory import Memory
 from photonet.support.progress import progress
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 MAX_SECONDS = 1e7
 TOO_SHORT = "The hold was too short to count in XX, YY and ZZ, so the fidelity is not determined."
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hold:
+class Hold(Shown):
     """How a hold went. ``docs/hold.md`` defines each field."""
+
+    _kind = "hold"
 
     run: Path | None
     mode: str
@@ -70,17 +70,6 @@ class Hold:
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet hold``."""
         return stored_form(self)
-
-    def plot(self, name: str = "overview") -> "Figure":
-        """One figure of the run's report. ``docs/reports.md`` lists their names."""
-        from photonet.reporting.notebook import plot
-
-        return plot("hold", self.to_dict(), name)
-
-    def _repr_html_(self) -> str:
-        from photonet.reporting.notebook import as_table
-
-        return as_table("hold", self.to_dict())
 
     def __str__(self) -> str:
         held, lost = self.seconds["hold"], self.seconds["lost"]
@@ -185,12 +174,12 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             start=start.angles if start else None,
             memory=start.memory if start else None,
         )
-    notes = [*job.devices.notes, *coarse_gates(job, {"--pairs": searching})]
+    notes = [*job.bench.notes, *coarse_gates(job, {"--pairs": searching})]
     if job.run and searched.twin:
         # Many holds end by Ctrl-C, with no result. This lets the next one start from here.
-        Start(searched.choice.angles, searched.twin.twin.remembered()).save(
-            job.run, job.bench.network
-        )
+        found_first = Start(searched.choice.angles, searched.twin.twin.remembered())
+        for name, content in found_first.files(job.bench.network).items():
+            write_bytes(job.run.folder / name, content)
     loop = HoldLoop(job.view, options, generator, searched)
     truth = _TrueMeans(job.devices.truth) if job.devices.truth else None
     shown = reported = loop.began
@@ -225,7 +214,7 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         found = learned(loop.point.searched)
     choice = loop.point.choice
     settings = job.bench.network.to_settings(choice.angles)
-    job.bench.mesh.set(settings)
+    job.devices.mesh.set(settings)
     dead = [name for name, link in found["links"].items() if link.dead]
     result = Hold(
         run=job.run.folder if job.run else None,

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from photonet.bench.bench import Bench
+from photonet.bench.apparatus import Apparatus
 from photonet.devices.view import BenchView
 from photonet.errors import InputError
 from photonet.estimation import Estimate, quotient
 from photonet.files.text import write_bytes
-from photonet.jobs.opening import BenchLike, opened
 from photonet.jobs.result import Result
-from photonet.jobs.start import TWIN, SettingsLike, Start, read_start
+from photonet.jobs.running import BenchLike, opened, recording
+from photonet.jobs.start import SettingsLike, Start, read_start
 from photonet.jobs.truth import table_figures, true_figures
 from photonet.network.graph import Network
 from photonet.network.routes import is_single_route
 from photonet.optics.baseline import find_baseline
-from photonet.records.recording import Out, Recording, recording
-from photonet.records.run import Run
+from photonet.records.recording import Recording
+from photonet.records.run import TWIN, Out, Run
 from photonet.search.choice import Choice
 from photonet.search.exact import exact_optimum
 from photonet.search.methods import search
@@ -86,11 +86,10 @@ def optimize(
     )
     with opened_for_search(bench, options, start, dry_run, seed, out, record) as (ready, begun):
         stored = {**options.model_dump(), "start": begun is not None}
+        files = begun.files(ready.network) if begun else None
         with recording(
-            ready, "optimize", stored, seed=seed, out=out, record=record, watch=watch
+            ready, "optimize", stored, seed=seed, out=out, record=record, files=files, watch=watch
         ) as job:
-            if job.run and begun:
-                begun.save(job.run, ready.network)
             return complete(job, options, begun, optimizer)
 
 
@@ -103,7 +102,7 @@ def opened_for_search(
     seed: int | None,
     out: Out,
     record: bool,
-) -> Iterator[tuple[Bench, Start | None]]:
+) -> Iterator[tuple[Apparatus, Start | None]]:
     """The bench and the search's start. A wrong option or start touches no instrument."""
     begun = None
 
@@ -119,9 +118,9 @@ def opened_for_search(
         yield ready, begun
 
 
-def resume_optimize(run: Run, bench: Bench, optimizer: Optimizer | None) -> Result:
+def resume_optimize(run: Run, bench: Apparatus, optimizer: Optimizer | None) -> Result:
     """Do a run again, answering from its journal for as long as that lasts."""
-    stored = dict(run.header["options"])
+    stored = dict(run.header.options)
     begun = Start.saved_with(run, bench.network) if stored.pop("start", False) else None
     options = read_options(stored)
     if (options.method == "custom") != (optimizer is not None):
@@ -129,7 +128,7 @@ def resume_optimize(run: Run, bench: Bench, optimizer: Optimizer | None) -> Resu
             f"{run.folder}: a run resumes with the method that it began with. For an optimizer of "
             "your own, pass a new one: photonet.resume(run, method=...)."
         )
-    seed = run.header["seed"]
+    seed = run.header.seed
     with recording(bench, "optimize", {}, seed=seed, out=None, resuming=run) as job:
         return complete(job, options, begun, optimizer)
 
@@ -154,8 +153,8 @@ def complete(
     with counting_pairs(job, "Optimizing", options.pairs + options.check_pairs):
         choice, figures = (_exact if options.exact else _measured)(job, options, start, optimizer)
     settings = job.bench.network.to_settings(choice.angles)
-    job.bench.mesh.set(settings)
-    notes = [*job.devices.notes, *figures.pop("notes")]
+    job.devices.mesh.set(settings)
+    notes = [*job.bench.notes, *figures.pop("notes")]
     if options.min_success and figures["success"].high < 0.995 * options.min_success:
         notes.append(f"The success is below --min-success {options.min_success:g}.")
     if not figures["baseline_exhaustive"]:
@@ -185,7 +184,7 @@ def complete(
 
 def coarse_gates(job: Recording, views: dict[str, BenchView]) -> list[str]:
     """A note for each flag whose budget ran out within a few of the counter's shortest gates."""
-    shortest = job.bench.counter.shortest_gate
+    shortest = job.devices.counter.shortest_gate
     gate = shortest * sum(view.spent for view in views.values()) / max(job.counting, shortest)
     enough = float(f"{2 * FEWEST_GATES * gate:.2g}")
     return [

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from photonet.devices.acquisition import Request
 from photonet.errors import InputError, InstrumentError
 from photonet.jobs.compile_mesh import compile_mesh
-from photonet.jobs.opening import BenchLike, opened
+from photonet.jobs.running import BenchLike, opened, recording
 from photonet.meshes import Scheme
 from photonet.meshes.networks import MeshLayout, layout_text
 from photonet.network.graph import Network, Setting
-from photonet.records.recording import Out, Recording, recording
-from photonet.records.run import near
+from photonet.records.recording import Recording
+from photonet.records.run import Out, near
 from photonet.support.arrays import Complexes, Floats
 
 
@@ -88,7 +88,7 @@ def program_unitary(
         options = {"check_pairs": check_pairs}
         with recording(ready, "program", options, seed=seed, out=out, record=keep) as job:
             shares = _measure_shares(job, layout, matrix, check_pairs) if check_pairs else None
-            ready.mesh.set(settings)
+            job.devices.mesh.set(settings)
             left = ["The mesh is left at these settings, with its heaters on."]
             result = Programmed(
                 run=job.run.folder if job.run else None,
@@ -99,7 +99,7 @@ def program_unitary(
                 amplitude_fidelity=None
                 if shares is None
                 else float((np.abs(matrix) * np.sqrt(shares)).sum() / len(matrix)),
-                notes=[*job.devices.notes, *left * (ready.mode != "simulated")],
+                notes=[*job.bench.notes, *left * (ready.mode != "simulated")],
             )
             job.finish(result.to_dict())
             return result

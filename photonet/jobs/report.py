@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from photonet.errors import InputError, suggest
 from photonet.files.text import write_bytes
+from photonet.jobs.kinds import display_of
 from photonet.records.run import near
-from photonet.reporting.charts.figures import OVERVIEW, figure, figure_names
 from photonet.reporting.contents import Contents
-from photonet.reporting.headline import headline
+from photonet.reporting.display import Display
+from photonet.reporting.figures import OVERVIEW, figure, figure_names
 from photonet.reporting.page.document import page
 from photonet.reporting.page.markup import tag
 from photonet.reporting.target import target
@@ -32,7 +33,7 @@ class Report:
     status: str
     """``finished``, ``running``, ``interrupted`` or ``damaged``."""
     missing: list[str]
-    _contents: Contents = field(repr=False, compare=False)
+    _display: Display = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet report``."""
@@ -46,15 +47,15 @@ class Report:
 
     def plot(self, name: str = OVERVIEW) -> Figure:
         """One of the run's figures. ``docs/reports.md`` lists their names."""
-        return figure(self._contents, name)
+        return figure(self._display, name)
 
     def __str__(self) -> str:
-        lines = [headline(self._contents).sentence, *self.missing, f"Report: {near(self.report)}"]
+        lines = [self._display.headline().sentence, *self.missing, f"Report: {near(self.report)}"]
         return "\n".join(lines + [f"Figure: {near(path)}" for path in self.figures])
 
     def _repr_html_(self) -> str:
         frame = {"sandbox": "", "style": "width: 100%; height: 85vh; border: 0"}
-        return str(tag("iframe", srcdoc=page(self._contents).decode(), **frame))
+        return str(tag("iframe", srcdoc=page(self._display).decode(), **frame))
 
 
 def report(
@@ -75,12 +76,13 @@ def report(
             raise InputError(f'figures cannot be saved as "{kind}". {suggest(kind, _KINDS)}')
     contents = Contents.read(run)
     assert contents.folder
+    display = display_of(contents)
     path = target(out, contents.folder, (".html", ".htm"))
     path = path / "report.html" if path.is_dir() else path
-    write_bytes(path, page(contents))
+    write_bytes(path, page(display))
     saved = []
-    for name in figure_names(contents) if kinds else ():
-        drawn = figure(contents, name)
+    for name in figure_names(display) if kinds else ():
+        drawn = figure(display, name)
         for kind in kinds:
             saved.append(path.with_name(f"{path.stem}-{name}.{kind}"))
             write_bytes(saved[-1], render(drawn, kind))
@@ -89,6 +91,6 @@ def report(
         report=path,
         figures=saved,
         status=contents.status,
-        missing=contents.missing,
-        _contents=contents,
+        missing=display.missing(),
+        _display=display,
     )

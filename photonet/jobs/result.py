@@ -9,17 +9,16 @@ from typing import TYPE_CHECKING, Any
 from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
+from photonet.jobs.notebook import Shown
 from photonet.network.graph import Setting
 from photonet.records.run import near
+from photonet.records.schema import FORMAT, StoredResult, salvage
 from photonet.search.verdict.wording import verdict
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from photonet.search.twin.findings import LinkFindings
     from photonet.search.twin.memory import Memory
 
-FORMAT = 1
 
 MODES = {
     "simulated": "Simulated bench",
@@ -29,8 +28,10 @@ MODES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Shown):
     """Settings, and what fresh counts at them showed. ``docs/optimize.md`` defines each field."""
+
+    _kind = "optimize"
 
     run: Path | None
     mode: str
@@ -61,17 +62,6 @@ class Result:
         """The JSON of ``photonet optimize``."""
         return stored_form(self)
 
-    def plot(self, name: str = "overview") -> "Figure":
-        """One figure of the run's report. ``docs/reports.md`` lists their names."""
-        from photonet.reporting.notebook import plot
-
-        return plot("optimize", self.to_dict(), name)
-
-    def _repr_html_(self) -> str:
-        from photonet.reporting.notebook import as_table
-
-        return as_table("optimize", self.to_dict())
-
     @classmethod
     def _from_dict(cls, content: Mapping[str, Any], run: Path, memory: "Memory | None") -> "Result":
         from photonet.search.twin.findings import LinkFindings
@@ -87,6 +77,8 @@ class Result:
         try:
             if content["format"] != FORMAT:
                 raise ValueError(f"its format is {content['format']}, and not {FORMAT}")
+            if damaged := salvage(StoredResult, content)[1]:
+                raise ValueError(f"{', '.join(damaged)} is damaged")
             given = {"truth": None, **estimates(content), "run": run, "_memory": memory}
             given["corrections"] = {port: tuple(v) for port, v in content["corrections"].items()}
             given["links"] = content["links"] and {

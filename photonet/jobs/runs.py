@@ -47,6 +47,6 @@ def _summary(folder: Path) -> RunSummary:
     return RunSummary(
         run=folder,
         status=status,
-        **{key: run.header[key] for key in ("kind", "created", "bench", "mode")},
+        **{key: getattr(run.header, key) for key in ("kind", "created", "bench", "mode")},
         **{key: (result or {}).get(key) for key in ("ratio", "advantage")},
     )

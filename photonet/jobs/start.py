@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from photonet.errors import InputError
-from photonet.files.text import read_json, write_bytes
-from photonet.jobs.result import FORMAT
+from photonet.files.text import read_json, to_json
+from photonet.jobs.kinds import kind_of
 from photonet.network.graph import Network, Settings
-from photonet.records.run import RESULT, Run, near
+from photonet.records.run import RESULT, START, START_TWIN, TWIN, Run, near
+from photonet.records.schema import FORMAT
 from photonet.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -30,9 +31,7 @@ class Earlier(Protocol):
 SettingsLike = Earlier | Mapping[str, Any] | str | PathLike[str]
 """A result, settings by node, a JSON file with either, or the folder of a run."""
 
-TWIN = "twin.npz"
-_START, _START_TWIN = "start.json", "start-twin.npz"
-_TWINS = {RESULT: TWIN, _START: _START_TWIN}
+_TWINS = {RESULT: TWIN, START: START_TWIN}
 
 
 @dataclass(frozen=True)
@@ -42,17 +41,17 @@ class Start:
     angles: Floats
     memory: "Memory | None"
 
-    def save(self, run: Run, network: Network) -> None:
-        """Keep a copy with a run, which needs it to be carried on."""
-        if self.memory:
-            write_bytes(run.folder / _START_TWIN, self.memory.to_bytes())
-        run.save(_START, {"format": FORMAT, "settings": network.to_settings(self.angles)})
+    def files(self, network: Network) -> dict[str, bytes]:
+        """A copy for the folder of a run, which needs it to be carried on."""
+        content = {"format": FORMAT, "settings": network.to_settings(self.angles)}
+        twin = {START_TWIN: self.memory.to_bytes()} if self.memory else {}
+        return {**twin, START: to_json(content, indent=2).encode()}
 
     @classmethod
     def saved_with(cls, run: Run, network: Network) -> "Start":
-        """The reverse of `save`."""
-        angles = read_settings(run.folder / _START, network)[0]
-        return cls(angles, _read_memory([run.folder / _START_TWIN], network))
+        """The reverse of `files`."""
+        angles = read_settings(run.folder / START, network)[0]
+        return cls(angles, _read_memory([run.folder / START_TWIN], network))
 
 
 def read_settings(given: SettingsLike, network: Network) -> tuple[Floats, list[Path]]:
@@ -86,19 +85,11 @@ def read_settings(given: SettingsLike, network: Network) -> tuple[Floats, list[P
 def _settings_file(path: Path) -> Path:
     if not path.is_dir():
         return path
-    run = Run.open(path)
-    kind = run.header["kind"]
-    if kind == "calibrate":
-        raise InputError(
-            f"{path}: a calibration has no settings, and is used without being named. "
-            "Give a run of optimize or hold."
-        )
-    if run.result() is not None:
-        return path / RESULT
-    if kind == "hold" and (path / _START).is_file():
-        return path / _START
-    advice = f"Try `photonet resume {path}`." if kind == "optimize" else "Give another."
-    raise InputError(f"{path}: this run ended before it had settings. {advice}")
+    kind = kind_of(Run.open(path).header.kind)
+    for name in kind.settings_in:
+        if (path / name).is_file():
+            return path / name
+    raise InputError(f"{path}: {kind.without_settings.format(run=path)}")
 
 
 def read_start(given: SettingsLike, network: Network) -> Start:

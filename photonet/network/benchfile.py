@@ -2,12 +2,12 @@
 
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from photonet.errors import InputError
+from photonet.errors import InputError, suggest
 from photonet.files.text import read_text
 from photonet.files.toml import Table, validate
 from photonet.network.graph import Network
@@ -42,6 +42,23 @@ class BenchFile:
     sections: Mapping[str, Mapping[str, Any]]
     """The other sections that the file has, not yet checked."""
     path: Path | None = None
+    objects: Mapping[str, object] = field(default_factory=dict)
+    """What a script has handed in for the instruments whose driver is "python"."""
+
+    def with_objects(self, objects: Mapping[str, object] | None) -> "BenchFile":
+        """The same file, with a script's own objects for some of its instruments."""
+        if objects is not None and not isinstance(objects, Mapping):
+            raise InputError(
+                f"instruments is {objects!r:.60}. Give a dictionary from the names in "
+                '[instruments] to your objects, such as {"counter": count}.'
+            )
+        named = self.sections.get("instruments", {})
+        for name in (name for name in objects or () if name not in named):
+            raise InputError(
+                f'{self.name}: there is no instrument "{name}" for your object. Add a table '
+                f'[instruments.{name}] with driver = "python". {suggest(str(name), named)}'
+            )
+        return replace(self, objects=dict(objects or {}))
 
 
 def read_bench_file(path: str | PathLike[str]) -> BenchFile:

@@ -1,28 +1,12 @@
 """Append-only files of JSON lines that survive a crash."""
 
-import json
 import os
-from collections.abc import Iterator
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from photonet.errors import InstrumentError
 from photonet.files.text import to_json
-
-
-def read_lines(path: Path) -> Iterator[dict[str, Any] | None]:
-    """Each line as an object, or None where it is torn or damaged. A missing file has none."""
-    if not path.is_file():
-        return
-    with path.open("rb") as file:
-        for raw in file:
-            if not raw.strip():
-                continue
-            try:
-                line = json.loads(raw)
-            except (ValueError, RecursionError):
-                line = None
-            yield line if isinstance(line, dict) else None
 
 
 class Journal:
@@ -38,7 +22,7 @@ class Journal:
             self._file.seek(-1, os.SEEK_END)
             self._start = b"" if self._file.read(1) == b"\n" else b"\n"
 
-    def append(self, line: dict[str, Any]) -> None:
+    def append(self, line: Mapping[str, Any]) -> None:
         """Write one line. With `durable` it also survives a power cut."""
         rest = self._start + to_json(line).encode() + b"\n"
         self._start = b"\n"

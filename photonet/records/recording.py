@@ -1,23 +1,21 @@
-"""A job in progress on a bench: its folder, its journal, its replay and its safe end."""
+"""A job in progress on a bench: its journal, and the replay of it."""
 
 import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
+from photonet.bench.apparatus import Apparatus
 from photonet.bench.backends import Devices
-from photonet.bench.bench import Bench, valid_seed
 from photonet.devices.acquisition import Acquisition, Request
 from photonet.devices.view import BenchView
 from photonet.errors import InstrumentError
 from photonet.records.journal import Journal
-from photonet.records.run import RESULT, Run, near
-
-Out = str | PathLike[str] | None
+from photonet.records.run import Run
+from photonet.records.schema import EVENT_MODELS, Belief, JournalLine, conforming
 
 _log = logging.getLogger("photonet")
 
@@ -25,9 +23,9 @@ _log = logging.getLogger("photonet")
 class Recording:
     """What a job works with. It hands `view`, and nothing else, to a search or a calibration."""
 
-    def __init__(self, bench: Bench, seed: int, run: Run | None):
+    def __init__(self, bench: Apparatus, seed: int, run: Run | None):
         self.bench, self.seed, self.run = bench, seed, run
-        self.devices: Devices = bench._devices
+        self.devices: Devices = bench.devices
         self.view = BenchView(bench.network, self._acquire, self.now, self._log_event)
         self.counting = 0.0
         """Seconds spent with a gate open."""
@@ -35,16 +33,35 @@ class Recording:
         self._journals: tuple[Journal, Journal] | None = None
         self._replay: deque[Acquisition] = deque()
         self._replayed_until = 0.0
-        self._origin = bench.clock.now()
+        self._origin = self.devices.clock.now()
 
     def now(self) -> float:
         """Bench seconds since the run began, not counting the time that it lay interrupted."""
-        return self._replayed_until if self._replay else self.bench.clock.now() - self._origin
+        return self._replayed_until if self._replay else self.devices.clock.now() - self._origin
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Keep the journals open, and go to the safe state if the block fails or is interrupted."""
+        with ExitStack() as stack:
+            if self.run:
+                self._journals = stack.enter_context(self.run.writing())
+                self._replay.extend(filter(None, self.run.acquisitions()))
+            try:
+                with self.bench.guard.safely():
+                    yield
+            except BaseException as error:
+                # With the terminal gone, this is the only word of how the bench was left.
+                cause = f"{type(error).__name__}: {error}".rstrip(": ")
+                with suppress(InstrumentError):
+                    self._log_event(
+                        "stop", {"cause": cause, "notes": getattr(error, "__notes__", [])}
+                    )
+                raise
 
     def finish(self, result: Mapping[str, Any]) -> None:
         """Store the result, which marks the run as complete."""
         if self.run:
-            self.run.save(RESULT, result)
+            self.run.finish(result)
 
     def _acquire(
         self, requests: Sequence[Request], limit: float
@@ -55,11 +72,11 @@ class Recording:
             recalled[:] = filter(None, [self._recall(request)])
             return recalled[0] if recalled else None
 
-        for index, acquisition in self.bench._acquire(requests, limit, recall):
+        for index, acquisition in self.bench.acquire(requests, limit, recall):
             if not recalled:
                 acquisition = replace(acquisition, time=round(acquisition.time - self._origin, 9))
                 if self._journals:
-                    self._journals[0].append(acquisition.to_dict())
+                    self._journals[0].append(conforming(acquisition.to_dict(), JournalLine))
             self.counting += acquisition.counts.seconds
             self.on_counts(acquisition)
             yield index, acquisition
@@ -86,7 +103,7 @@ class Recording:
         return acquisition
 
     def _catch_up(self) -> None:
-        clock = self.bench.clock
+        clock = self.devices.clock
         if self.bench.mode == "real":
             self._origin = clock.now() - self._replayed_until
         else:
@@ -94,51 +111,9 @@ class Recording:
 
     def _log_event(self, event: str, details: dict[str, Any]) -> None:
         if self._journals and not self._replay:
-            self._journals[1].append({"event": event, "time": self.now(), **details})
-
-
-@contextmanager
-def recording(
-    bench: Bench,
-    kind: str,
-    options: Mapping[str, Any],
-    *,
-    seed: int | None,
-    out: Out,
-    record: bool = True,
-    resuming: Run | None = None,
-    watch: bool = False,
-) -> Iterator[Recording]:
-    """Record a job. If it fails or is interrupted, the bench goes to its safe state."""
-    devices = bench._devices
-    if seed is not None and not bench._seed_was_given and devices.truth:
-        bench._seed = valid_seed(seed)
-        devices.truth.reseed(bench._seed)
-    seed = bench._seed if seed is None else valid_seed(seed)
-    run = resuming
-    if run is None and record:
-        details = {"mode": bench.mode, "seed": seed, "bench_seed": bench._seed, "options": options}
-        run = Run.create(out, kind, bench._file, {**details, "devices": devices.snapshot})
-    for note in devices.notes:
-        _log.warning("%s", note)
-    # A resumed run starts on a freshly opened bench, so the first one must act as if it did too.
-    bench._forget()
-    job = Recording(bench, seed, run)
-    with ExitStack() as stack:
-        if watch:
-            from photonet.reporting.live.watching import watching
-
-            stack.enter_context(watching(run.folder if run else None))
-        if run:
-            job._journals = stack.enter_context(run.writing())
-            job._replay.extend(filter(None, run.acquisitions()))
-        try:
-            with bench._safely():
-                yield job
-        except (KeyboardInterrupt, InstrumentError) as error:
-            if run and kind == "optimize":
-                error.add_note(f"To carry on: photonet resume {near(run.folder)}")
-            raise
+            line = {"event": event, "time": self.now(), **details}
+            also = ("event", "time", *Belief.model_fields)
+            self._journals[1].append(conforming(line, EVENT_MODELS[event], *also))
 
 
 def _same(asked: Any, held: Any) -> bool:

@@ -17,11 +17,13 @@ from filelock import FileLock, Timeout
 
 from photonet.devices.acquisition import Acquisition
 from photonet.errors import InputError
-from photonet.files.text import read_json, read_text, to_json, write_text
+from photonet.files.lines import DAMAGE, read_lines
+from photonet.files.text import read_json, read_text, to_json, write_bytes, write_text
 from photonet.network.benchfile import MAX_BYTES, BenchFile, parse_bench_file
-from photonet.records.journal import Journal, read_lines
+from photonet.records.journal import Journal
+from photonet.records.moved import relative_path, where_now
+from photonet.records.schema import FORMAT, Header, JournalLine, StoredResult, conforming, salvage
 
-FORMAT = 1
 RUNS = Path("runs")
 
 HEADER = "run.json"
@@ -30,7 +32,12 @@ JOURNAL = "journal.jsonl"
 EVENTS = "events.jsonl"
 RESULT = "result.json"
 STUDY = "study.json"
+TWIN = "twin.npz"
+START, START_TWIN = "start.json", "start-twin.npz"
 _LOCK = ".lock"
+
+Out = str | PathLike[str] | None
+"""The folder of a new run. None stands for a new one under runs/."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +45,7 @@ class Run:
     """A run on disk, finished or not."""
 
     folder: Path
-    header: Mapping[str, Any]
-    """`kind`, `created`, `bench`, `mode`, `seed`, `options`, `versions` and `devices`."""
+    header: Header
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> "Run":
@@ -52,64 +58,61 @@ class Run:
             )
         if not (folder / HEADER).is_file():
             raise InputError(f"{path}: there is no run here. `photonet runs` lists them.")
-        header = read_json(folder / HEADER)
-        if header.get("format") != FORMAT:
+        content = read_json(folder / HEADER)
+        if content.get("format") != FORMAT:
             raise InputError(
-                f"{folder / HEADER}: format {header.get('format')!r:.40} is unknown. This photonet "
-                f"reads format {FORMAT}; a run from a later release needs that release."
+                f"{folder / HEADER}: format {content.get('format')!r:.40} is unknown. This "
+                f"photonet reads format {FORMAT}; a run from a later release needs that release."
             )
-        kinds = {"kind": str, "created": str, "bench": str, "mode": str, "options": dict}
-        for key, kind in {**kinds, "seed": int}.items():
-            if not isinstance(header.get(key), kind):
+        header, _ = salvage(Header, content)
+        for key in ("kind", "created", "bench", "mode", "options", "seed"):
+            if key not in header.model_fields_set or getattr(header, key) is None:
                 raise InputError(f'{folder / HEADER}: it is damaged: "{key}" is missing or wrong.')
         return cls(folder.resolve(), header)
 
     @classmethod
     def create(
-        cls, out: str | PathLike[str] | None, kind: str, file: BenchFile, details: Mapping[str, Any]
+        cls, out: Out, file: BenchFile, header: Header, more: Mapping[str, bytes] | None = None
     ) -> "Run":
-        """Make the folder of a new run. `details` go into its header."""
+        """Make the folder of a new run, with `more` files that it needs in order to resume."""
         now = datetime.now().astimezone()
-        header = {
-            "format": FORMAT,
-            "kind": kind,
-            "created": now.isoformat(timespec="seconds"),
-            "bench": Path(file.name).name,
-            "bench_path": str(file.path) if file.path else None,
-            "versions": {
-                "python": platform.python_version(),
-                **{name: version(name) for name in ("photonet", "numpy", "scipy", "numba")},
-            },
-            **details,
-        }
         require_free_folder(out)
         try:
-            folder = Path(out) if out is not None else _new_folder(f"{now:%Y%m%d-%H%M%S}-{kind}")
+            name = f"{now:%Y%m%d-%H%M%S}-{header.kind}"
+            folder = (Path(out) if out is not None else _new_folder(name)).resolve()
             folder.mkdir(parents=True, exist_ok=True)
-            # Whoever creates the journal owns the folder, even against a run started just now.
-            (folder / JOURNAL).touch(exist_ok=False)
+            header = header.model_copy(update=_origin(file, folder, now))
+            with FileLock(folder / _LOCK, timeout=0.5):
+                _require_nothing_to_lose(folder, out)
+                # The empty journal marks the folder as ours. The header comes last, so whatever
+                # stops this leaves a run that resumes or a folder that is free.
+                (folder / JOURNAL).touch()
+                for name in (HEADER, EVENTS, START, START_TWIN):
+                    (folder / name).unlink(missing_ok=True)
+                for name, content in {BENCH: file.text.encode(), **(more or {})}.items():
+                    write_bytes(folder / name, content)
+                write_text(folder / HEADER, to_json(header.model_dump(), indent=2))
+        except Timeout:
+            raise InputError(f"{out}: a run is going on there. Choose another --out.") from None
         except OSError as error:
             raise InputError(
                 f"{out or RUNS}: cannot record a run there: {error.strerror}. Choose another --out."
             ) from None
-        write_text(folder / BENCH, file.text)
-        write_text(folder / HEADER, to_json(header, indent=2))
-        return cls(folder.resolve(), header)
+        return cls(folder, header)
 
     def bench_file(self) -> BenchFile:
         """The run's copy of its bench file. Files that it refers to are beside the original."""
-        original = self.header.get("bench_path")
-        text = read_text(self.folder / BENCH, max_bytes=MAX_BYTES)
-        return parse_bench_file(
-            text, str(self.folder / BENCH), Path(original) if original else None
-        )
+        header, text = self.header, read_text(self.folder / BENCH, max_bytes=MAX_BYTES)
+        original = where_now(self.folder, header.bench_from_run, header.bench_path)
+        return parse_bench_file(text, str(self.folder / BENCH), original)
 
     def acquisitions(self) -> Iterator[Acquisition | None]:
         """The journal in order, with None for each line that is torn or damaged."""
         for line in read_lines(self.folder / JOURNAL):
             try:
+                JournalLine.model_validate(line)
                 yield Acquisition.from_dict(line or {})
-            except (KeyError, TypeError, ValueError, AttributeError):
+            except DAMAGE:
                 yield None
 
     def events(self) -> Iterator[dict[str, Any]]:
@@ -120,19 +123,13 @@ class Run:
         """The result, or None when the run did not finish."""
         return read_json(self.folder / RESULT) if (self.folder / RESULT).is_file() else None
 
-    def save(self, name: str, content: Mapping[str, Any], *, indent: int | None = 2) -> None:
-        """Write a JSON file into the folder, whole or not at all."""
-        write_text(self.folder / name, to_json(content, indent=indent) + "\n")
+    def finish(self, result: Mapping[str, Any]) -> None:
+        """Store the result, whole or not at all, which marks the run as complete."""
+        write_text(self.folder / RESULT, to_json(conforming(result, StoredResult), indent=2) + "\n")
 
     def is_running(self) -> bool:
         """Whether some program is recording into the folder now."""
-        with suppress(OSError):
-            try:
-                with FileLock(self.folder / _LOCK, timeout=0):
-                    return False
-            except Timeout:
-                return True
-        return False
+        return is_running(self.folder)
 
     @contextmanager
     def writing(self) -> Iterator[tuple[Journal, Journal]]:
@@ -141,7 +138,7 @@ class Run:
             try:
                 # The wait outlasts another program's `is_running`.
                 stack.enter_context(FileLock(self.folder / _LOCK, timeout=0.5))
-                acquisitions = Journal(self.folder / JOURNAL, durable=self.header["mode"] == "real")
+                acquisitions = Journal(self.folder / JOURNAL, durable=self.header.mode == "real")
                 stack.callback(acquisitions.close)
                 events = Journal(self.folder / EVENTS, durable=False)
                 stack.callback(events.close)
@@ -152,19 +149,55 @@ class Run:
             yield acquisitions, events
 
 
-def require_free_folder(out: str | PathLike[str] | None) -> None:
+def _origin(file: BenchFile, folder: Path, now: datetime) -> dict[str, Any]:
+    return {
+        "created": now.isoformat(timespec="seconds"),
+        "bench": Path(file.name).name,
+        "bench_path": str(file.path) if file.path else None,
+        "bench_from_run": relative_path(file.path, folder) if file.path else None,
+        "versions": {
+            "python": platform.python_version(),
+            **{name: version(name) for name in ("photonet", "numpy", "scipy", "numba")},
+        },
+    }
+
+
+def is_running(folder: Path) -> bool:
+    """Whether some program is recording into a folder now."""
+    with suppress(OSError):
+        try:
+            with FileLock(folder / _LOCK, timeout=0):
+                return False
+        except Timeout:
+            return True
+    return False
+
+
+def _require_nothing_to_lose(folder: Path, out: Out) -> None:
+    """A run that ended before its first count gives way to a new one."""
+    if lexists(folder / STUDY):
+        raise InputError(f"{out}: this folder holds a study or a sweep. Choose another --out.")
+    journal = folder / JOURNAL
+    if journal.is_file() and not journal.stat().st_size and not lexists(folder / RESULT):
+        return
+    if lexists(folder / HEADER):
+        raise InputError(
+            f"{out}: this folder already holds a run. Choose another --out"
+            + ("." if lexists(folder / RESULT) else f", or try `photonet resume {out}`.")
+        )
+    for name in (BENCH, JOURNAL, EVENTS, RESULT, START, START_TWIN, TWIN):
+        if lexists(folder / name):
+            raise InputError(f"{out}: a run would overwrite its {name}. Choose another --out.")
+
+
+def require_free_folder(out: Out) -> None:
     """Refuse a folder where a new run would overwrite something, or cannot be written."""
     if out is None:
         return
     folder = Path(out)
-    if lexists(folder / HEADER):
-        advice = "" if lexists(folder / RESULT) else f", or try `photonet resume {out}`"
-        raise InputError(f"{out}: this folder already holds a run. Choose another --out{advice}.")
-    if lexists(folder / STUDY):
-        raise InputError(f"{out}: this folder holds a study or a sweep. Choose another --out.")
-    for name in (BENCH, JOURNAL, EVENTS, RESULT):
-        if lexists(folder / name):
-            raise InputError(f"{out}: a run would overwrite its {name}. Choose another --out.")
+    _require_nothing_to_lose(folder, out)
+    if lexists(folder / JOURNAL) and is_running(folder):
+        raise InputError(f"{out}: a run is going on there. Choose another --out.")
     nearest = next(filter(lexists, [folder, *folder.parents]), folder)
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(

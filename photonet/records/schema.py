@@ -1,12 +1,21 @@
-"""The parts of a run's files that a report shows. A damaged part must not take the rest with it."""
+"""What a run's files hold. All that is written or read passes these models.
+
+A key that is added needs a default, since earlier runs lack it. A damaged key must not take the
+rest with it, so none is required of a header or a result.
+"""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
 
+from photonet.devices.interfaces import ALICE
 from photonet.estimation import Estimate
+
+FORMAT = 1
+"""Of the header and the result. It changes only when a key changes its meaning."""
 
 Number = Annotated[float, Field(gt=-1e30, lt=1e30)]
 Amount = Annotated[float, Field(ge=0, lt=1e30)]
@@ -46,17 +55,23 @@ class Unbounded(BaseModel):
 class Header(BaseModel):
     """``run.json``."""
 
+    format: int = FORMAT
     kind: Text | None = None
     created: Text | None = None
     bench: Text | None = None
+    bench_path: str | None = None
+    """Where the bench file was."""
+    bench_from_run: str | None = None
+    """The same from the run's folder, which still holds when a project has moved."""
     mode: Mode | None = None
     seed: int | None = None
+    bench_seed: int | None = None
     options: dict[str, Any] = {}
     versions: dict[str, Any] = {}
     devices: dict[str, Any] = {}
 
 
-class Link(BaseModel):
+class StoredLink(BaseModel):
     """What was learned of one link."""
 
     light: Amount
@@ -74,7 +89,7 @@ class Angles(BaseModel):
     phi: Number
 
 
-class Curve(BaseModel):
+class PlotSeries(BaseModel):
     """Points or a line in a calibration's plot."""
 
     name: Text
@@ -96,7 +111,7 @@ class Panel(BaseModel):
     title: Text
     x_label: Text
     y_label: Text
-    series: list[Curve]
+    series: list[PlotSeries]
 
 
 class CalibrationStep(BaseModel):
@@ -109,14 +124,19 @@ class CalibrationStep(BaseModel):
     reduced_chi2: Amount | None = None
     faults: list[Text] = []
     seconds: Amount
+    plot: Text | None = None
     panels: list[Panel] = []
 
 
 class StoredResult(BaseModel):
     """``result.json`` of any kind of run."""
 
+    format: int = FORMAT
+    run: str | None = None
     mode: Mode | None = None
+    seed: int | None = None
     method: Text | None = None
+    variant: Text | None = None
     settings: dict[Text, Angles] = {}
     ports: list[Text] = []
     corrections: dict[Text, tuple[Number, Number, Number]] = {}
@@ -126,17 +146,25 @@ class StoredResult(BaseModel):
     success: Unbounded | Amount | None = None
     advantage: bool | None = None
     baseline_route: list[Text] | None = None
+    baseline_exhaustive: bool | None = None
     counts: dict[Literal["XX", "YY", "ZZ"], Outcomes] | None = None
     pairs: dict[str, Amount] | Amount = {}
     seconds: dict[str, Amount] = {}
-    links: dict[Text, Link] | None = None
+    links: dict[Text, StoredLink] | None = None
+    worst_link: Text | None = None
+    fit: dict[str, Any] | None = None
     notes: list[Text] = []
     truth: dict[str, Number | None] | None = None
     probing: Amount | None = None
     locked: bool | None = None
     lost: list[Any] = []
+    searches: int | None = None
     steps: list[CalibrationStep] = []
+    ok: bool | None = None
     file: Text | None = None
+    calibration: dict[str, Any] | None = None
+    expected: list[Amount] | None = None
+    measured: list[list[Amount]] | None = None
     amplitude_fidelity: Amount | None = None
 
     @property
@@ -145,7 +173,7 @@ class StoredResult(BaseModel):
         return sum(self.pairs.values()) if isinstance(self.pairs, dict) else self.pairs
 
 
-class Step(BaseModel):
+class StepEvent(BaseModel):
     """The event that follows each step of a search."""
 
     time: Amount
@@ -154,7 +182,7 @@ class Step(BaseModel):
     source: Literal["model", "counts"] = Field(alias="from")
 
 
-class Service(BaseModel):
+class ServiceEvent(BaseModel):
     """The event that sums up a few seconds of a hold."""
 
     time: Amount
@@ -163,14 +191,23 @@ class Service(BaseModel):
     fidelity: Bounded | None = None
     success: Amount | None = None
     probing: Amount
+    truth: dict[str, Number | None] | None = None
 
 
-class Lock(BaseModel):
+class LockEvent(BaseModel):
     """The event at each loss and recovery of a hold's lock."""
 
     time: Amount
     locked: bool
     reason: Text = ""
+
+
+class StopEvent(BaseModel):
+    """Why a run ended early, and the state that it left the bench in."""
+
+    time: Amount
+    cause: Text
+    notes: list[Text] = []
 
 
 class Belief(BaseModel):
@@ -179,6 +216,50 @@ class Belief(BaseModel):
     light: list[Amount]
     errors: list[Amount | None]
 
+
+class _StoredRequest(BaseModel):
+    settings: dict[Text, dict[str, Number]] | None = None
+    basis: Text | None = None
+    corrections: dict[Text, tuple[Number, Number, Number]] = {}
+    controls: dict[Text, Number] = {}
+    pairs: Amount | None = None
+    seconds: Amount | None = None
+    label: Text = ""
+
+
+class _StoredCounts(BaseModel):
+    seconds: Amount
+    singles: dict[Text, tuple[Amount, Amount]]
+    coincidences: dict[Text, Outcomes]
+
+
+class JournalLine(BaseModel):
+    """One acquisition, as the journal holds it."""
+
+    time: Amount
+    request: _StoredRequest
+    counts: _StoredCounts
+    efficiencies: dict[Text, tuple[Number, Number]] = Field(default_factory=dict)
+
+    @property
+    def pairs(self) -> float:
+        """Photons detected at Alice."""
+        return sum(self.counts.singles[ALICE])
+
+    @property
+    def angles(self) -> dict[str, tuple[float, float]]:
+        """θ and φ of the nodes that were moved."""
+        return {node: (s["theta"], s["phi"]) for node, s in (self.request.settings or {}).items()}
+
+
+CALIBRATION_STEP = "calibration step"
+EVENT_MODELS: dict[str, type[BaseModel]] = {
+    "step": StepEvent,
+    "service": ServiceEvent,
+    "lock": LockEvent,
+    "stop": StopEvent,
+    CALIBRATION_STEP: CalibrationStep,
+}
 
 _Model = TypeVar("_Model", Header, StoredResult)
 
@@ -193,4 +274,14 @@ def salvage(model: type[_Model], content: Mapping[str, Any]) -> tuple[_Model, li
     return model.model_validate({k: v for k, v in known.items() if k not in damaged}), damaged
 
 
-EVENT = "calibration step"
+def conforming(content: Mapping[str, Any], model: type[BaseModel], *also: str) -> Mapping[str, Any]:
+    """What is about to be stored. A mismatch is our bug, and must not cost the user any counts."""
+    known = {field.alias or name for name, field in model.model_fields.items()}
+    try:
+        model.model_validate(content)
+        trouble = ", ".join(content.keys() - known - set(also))
+    except ValidationError as error:
+        trouble = ", ".join(str(fault["loc"]) for fault in error.errors())
+    if trouble:
+        warnings.warn(f"{model.__name__} does not describe what is stored: {trouble}", stacklevel=2)
+    return content

@@ -11,8 +11,8 @@ from photonet.files.lines import Tail
 from photonet.files.text import read_json
 from photonet.network.benchfile import read_bench_file
 from photonet.network.graph import Network
-from photonet.records.run import BENCH, EVENTS, FORMAT, HEADER, JOURNAL, RESULT, Run
-from photonet.records.schema import CalibrationStep, Header, StoredResult, salvage
+from photonet.records.run import BENCH, EVENTS, HEADER, JOURNAL, RESULT, Run, is_running
+from photonet.records.schema import FORMAT, CalibrationStep, Header, StoredResult, salvage
 from photonet.reporting.totals import EventTotals, JournalTotals
 
 ORIGINS = {
@@ -20,12 +20,6 @@ ORIGINS = {
     "dry-run": "Dry run against emulators, not measured on a bench",
     "real": "Measured on a real bench",
     None: "Origin unknown: this may be simulated",
-}
-_NEEDED = {
-    "optimize": "settings fidelity baseline ratio success advantage",
-    "hold": "settings fidelity success probing locked seconds",
-    "calibrate": "steps",
-    "program": "settings",
 }
 
 
@@ -47,7 +41,6 @@ class Contents:
         if folder:
             self._read_header(folder / HEADER)
             self._read_network(folder / BENCH)
-            self.events.first_search_only = self.kind == "hold"
             self._tails = [
                 Tail(folder / JOURNAL, self.journal.take),
                 Tail(folder / EVENTS, self.events.take),
@@ -60,7 +53,7 @@ class Contents:
         if not any((folder / name).is_file() for name in (HEADER, JOURNAL)):
             Run.open(path)  # Refuses it, and says why.
         contents = cls(folder.resolve())
-        contents.refresh(running=not (folder / RESULT).exists() and Run(folder, {}).is_running())
+        contents.refresh(running=not (folder / RESULT).exists() and is_running(folder))
         return contents
 
     @classmethod
@@ -82,17 +75,6 @@ class Contents:
         self.running = running and not self._ended
         ends = [tail.read(most_bytes, growing=self.running) for tail in self._tails]
         self.caught_up = all(ends)
-
-    @property
-    def kind(self) -> str:
-        """The command that made the run. Without a header, what it looks like."""
-        if self.header.kind:
-            return self.header.kind
-        if self.events.last_service or self.result.probing is not None:
-            return "hold"
-        if self.steps:
-            return "calibrate"
-        return "optimize" if self.events.last_step or self.result.ratio else "unknown"
 
     @property
     def steps(self) -> list[CalibrationStep]:
@@ -122,6 +104,8 @@ class Contents:
         missing = list(self._faults)
         if self.status == "interrupted":
             missing.append(f"There is no {RESULT}: the run stopped before its end.")
+            if stop := self.events.stop:
+                missing[-1] += " ".join([f" {stop.cause[:300].rstrip('.')}.", *stop.notes])
         for tail in self._tails:
             if tail.fault and not self.running:
                 missing.append(f"{tail.path.name} cannot be read: {tail.fault}.")
@@ -164,8 +148,7 @@ class Contents:
     def _take_result(self, content: Mapping[str, Any]) -> None:
         self.raw_result, self._ended = content, True
         self.result, damaged = salvage(StoredResult, content)
-        needed = _NEEDED.get(self.kind, "").split()
-        self._note_keys(RESULT, damaged + [key for key in needed if key not in content])
+        self._note_keys(RESULT, damaged)
 
     def _note_keys(self, name: str, keys: list[str]) -> None:
         if keys:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from photonet.network.graph import Network
-from photonet.records.schema import Link
+from photonet.records.schema import StoredLink
 from photonet.reporting.contents import Contents
 
 
@@ -60,6 +60,6 @@ def ideal_light(network: Network, angles: dict[str, tuple[float, float]]) -> lis
     return light
 
 
-def _view(link: Link) -> LinkView:
+def _view(link: StoredLink) -> LinkView:
     error = link.error.value if link.error else None
     return LinkView(link.light, error, "error" in link.undetermined, link.dead)

@@ -4,60 +4,23 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, Field
-
 from photonet.devices.acquisition import PAULI_BASES
-from photonet.devices.interfaces import ALICE
 from photonet.records.schema import (
-    EVENT,
-    Amount,
+    CALIBRATION_STEP,
     Belief,
     CalibrationStep,
-    Lock,
-    Number,
+    JournalLine,
+    LockEvent,
     Outcomes,
-    Service,
-    Step,
-    Text,
+    ServiceEvent,
+    StepEvent,
+    StopEvent,
 )
 from photonet.reporting.series import Series
 
 MOST_LOCKS = 200
 _MOST_PURPOSES = 16
 _MOST_OPEN_SETTINGS = 2000
-
-
-class _Request(BaseModel):
-    settings: dict[Text, dict[str, Number]] | None = None
-    basis: Text | None = None
-    corrections: dict[Text, tuple[Number, Number, Number]] = {}
-    controls: dict[Text, Number] = {}
-    label: Text = ""
-
-
-class _Counts(BaseModel):
-    seconds: Amount
-    singles: dict[Text, tuple[Amount, Amount]]
-    coincidences: dict[Text, Outcomes]
-
-
-class Line(BaseModel):
-    """One acquisition, as the journal holds it."""
-
-    time: Amount
-    request: _Request
-    counts: _Counts
-    efficiencies: dict[Text, tuple[Number, Number]] = Field(default_factory=dict)
-
-    @property
-    def pairs(self) -> float:
-        """Photons detected at Alice."""
-        return sum(self.counts.singles[ALICE])
-
-    @property
-    def angles(self) -> dict[str, tuple[float, float]]:
-        """θ and φ of the nodes that were moved."""
-        return {node: (s["theta"], s["phi"]) for node, s in (self.request.settings or {}).items()}
 
 
 @dataclass
@@ -88,7 +51,7 @@ class JournalTotals:
 
     def take(self, content: Any) -> None:
         """Add one line."""
-        line = Line.model_validate(content)
+        line = JournalLine.model_validate(content)
         pairs, angles, label = line.pairs, line.angles, line.request.label or "other"
         probing = label != "service" and "service" in self.spent
         row = f"probing: {label}" if probing else label
@@ -118,13 +81,11 @@ class EventTotals:
 
     def __init__(self) -> None:
         self.steps = {"model": Series(), "counts": Series()}
-        self.first_search_only = False
-        """A hold's later searches count their pairs from zero again."""
         self.fidelity, self.success, self.probing = Series(), Series(), Series()
-        self.last_step: Step | None = None
-        self.last_service: Service | None = None
+        self.last_step: StepEvent | None = None
+        self.last_service: ServiceEvent | None = None
         self.belief: Belief | None = None
-        self.locks: deque[Lock] = deque(maxlen=MOST_LOCKS)
+        self.locks: deque[LockEvent] = deque(maxlen=MOST_LOCKS)
         self.losses = 0
         self.began: float | None = None
         """When a hold went into service."""
@@ -134,6 +95,8 @@ class EventTotals:
         self._lost_since: float | None = None
         self._seconds_lost = 0.0
         self._searching = True
+        """A hold's later searches are left out: they count their pairs from zero again."""
+        self.stop: StopEvent | None = None
 
     @property
     def locked(self) -> bool:
@@ -153,26 +116,26 @@ class EventTotals:
     def take(self, event: Any) -> None:
         """Add one event. Kinds that a report does not show are passed over."""
         if event["event"] == "step":
-            self._step(Step.model_validate(event))
+            self._step(StepEvent.model_validate(event))
         elif event["event"] == "service":
-            self._serve(Service.model_validate(event))
+            self._serve(ServiceEvent.model_validate(event))
         elif event["event"] == "lock":
-            self.locks.append(Lock.model_validate(event))
+            self.locks.append(LockEvent.model_validate(event))
             self._set_lock(self.locks[-1].time, self.locks[-1].locked)
-        elif event["event"] == EVENT and len(self.ended) < _MOST_PURPOSES:
+        elif event["event"] == CALIBRATION_STEP and len(self.ended) < _MOST_PURPOSES:
             step = CalibrationStep.model_validate(event)
             self.ended[step.step] = step
+        elif event["event"] == "stop":
+            self.stop = StopEvent.model_validate(event)
         if "light" in event:
             self.belief = Belief.model_validate(event)
 
-    def _step(self, step: Step) -> None:
-        if self.first_search_only and self.last_step and step.pairs < self.last_step.pairs:
-            self._searching = False
+    def _step(self, step: StepEvent) -> None:
         if self._searching:
             self.last_step = step
             self.steps[step.source].add(step.pairs, **vars(step.fidelity))
 
-    def _serve(self, service: Service) -> None:
+    def _serve(self, service: ServiceEvent) -> None:
         self.last_service = service
         if self.began is None:
             self.began = service.time - service.seconds

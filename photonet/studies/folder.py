@@ -12,11 +12,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from photonet.errors import InputError
+from photonet.files.lines import read_lines
 from photonet.files.text import read_json, to_json, write_bytes, write_text
-from photonet.records.journal import Journal, read_lines
-from photonet.records.recording import Out
+from photonet.records.journal import Journal
 from photonet.records.run import HEADER as RUN_HEADER
-from photonet.records.run import RUNS
+from photonet.records.run import RUNS, Out
 from photonet.studies.grid import Row
 
 FORMAT = 1

@@ -8,8 +8,7 @@ from typing import Any
 
 from photonet.errors import InputError
 from photonet.files.text import write_bytes
-from photonet.records.recording import Out
-from photonet.records.run import near
+from photonet.records.run import Out, near
 from photonet.studies import folder as files
 from photonet.studies.grid import Comparison, Grid, Row, digest
 from photonet.studies.workers import PointResult, computing, release, require_workers

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import entr
 
-from photonet.bench.bench import Bench
+from photonet.jobs.running import connected, recording
 from photonet.optics.baseline import find_baseline
 from photonet.optics.propagation import Optics
-from photonet.records.recording import recording
 from photonet.search.exact import exact_optimum
 from photonet.search.model_free.optimizers import cobyla
 from photonet.search.model_free.trials import Sampler, Trial
@@ -80,8 +79,8 @@ def _descent(optics: Optics, point: Row) -> dict[int, Floats]:
         minimize(exact_cost, start[0], method="COBYLA", options={"maxiter": steps})
     else:
         with (
-            Bench(bench_file(stand_in()), seed=point["seed"]) as bench,
-            recording(bench, "study", {}, seed=None, out=None, record=False) as job,
+            connected(bench_file(stand_in()), dry_run=False, seed=point["seed"]) as bench,
+            recording(bench, "optimize", {}, seed=None, out=None, record=False) as job,
         ):
             # The first look at single routes is not counted among the steps.
             looked = scan_routes(job.view.limited(200_000))

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from photonet.bench.bench import valid_seed
+from photonet.bench.apparatus import valid_seed
 from photonet.errors import InputError, suggest
-from photonet.records.recording import Out
+from photonet.records.run import Out
 from photonet.studies import identical, nested, shapes, shots, twelve_stage, unequal
 from photonet.studies.grid import Grid
 from photonet.studies.runner import Study, run_grid

@@ -6,10 +6,10 @@ from itertools import product
 from os import PathLike
 from typing import Any
 
-from photonet.bench.bench import valid_seed
+from photonet.bench.apparatus import valid_seed
 from photonet.errors import InputError, suggest
 from photonet.network.benchfile import read_bench_file
-from photonet.records.recording import Out
+from photonet.records.run import Out
 from photonet.search.options import read_options
 from photonet.studies.grid import Grid, seed_of
 from photonet.studies.keys import MAX_POINTS, read_paths, read_values

@@ -4,7 +4,7 @@ import pytest
 
 import photonet
 from photonet import InputError, InstrumentError, Request
-from photonet.records.recording import recording
+from photonet.jobs.running import recording
 
 
 def everywhere(bench, theta):
@@ -60,7 +60,7 @@ def test_a_budget_is_never_passed_and_nearly_used(write_bench, rate):
     for seed in range(10):
         with (
             photonet.open_bench(path, seed=seed) as bench,
-            recording(bench, "test", {}, seed=None, out=None, record=False) as job,
+            recording(bench._apparatus, "test", {}, seed=None, out=None, record=False) as job,
         ):
             view = job.view.limited(3000)
             done = view.measure([Request(pairs=700)] * 6)

@@ -44,8 +44,8 @@ def test_a_fault_is_named_within_the_limits_and_spoils_nothing(unknown, extremes
     with photonet.open_bench(path, seed=1) as bench:
         with pytest.raises(InstrumentError) as raised:
             photonet.calibrate(bench, record=False)
-        assert not bench._devices.truth.milliwatts.any()
-        assert "nominal" in bench._devices.notes[0]
+        assert not bench._apparatus.devices.truth.milliwatts.any()
+        assert "nominal" in bench._apparatus.notes[0]
     (said,) = str(raised.value).split("\n\n")[0].splitlines()[1:]
     assert message in said
     saved = photonet.calibration_history(path).current or {}

@@ -28,14 +28,14 @@ def measure(path, seed, **options):
 
 def notes(path, **options):
     with photonet.open_bench(path, **options) as bench:
-        return " ".join(bench._devices.notes)
+        return " ".join(bench._apparatus.notes)
 
 
 def test_format_1_is_read_and_applied(lab):
     with photonet.open_bench(lab, dry_run=True, seed=1) as bench:
         bench.mesh.set({"alice1": {"theta": 0.0}})
         (done,) = bench.measure([photonet.Request(basis="YY", seconds=5)])
-        assert bench._devices.snapshot["calibration"]["revision"] == 1
+        assert bench._apparatus.snapshot()["calibration"]["revision"] == 1
     counts = done.coincidences("bob1.0")
     assert counts @ [1, -1, -1, 1] / counts.sum() == pytest.approx(-0.8, abs=0.03)
 
@@ -90,7 +90,7 @@ def test_without_saving_even_the_open_bench_is_unchanged(unknown):
     with photonet.open_bench(unknown(), seed=1) as bench:
         result = measure(bench, None, save=False)
         assert result.calibration["efficiencies"]
-        assert (result.file, bench._devices.efficiencies) == (None, {})
+        assert (result.file, bench._apparatus.rig.efficiencies) == (None, {})
     assert [path.name for path in Path().iterdir()] == ["bench.toml"]
 
 

@@ -13,7 +13,9 @@ def amplitude_fidelity(bench, targets):
     fidelities = []
     for target in targets:
         photonet.program_unitary(bench, target)
-        nodes = dict(zip(bench.network.nodes, bench._devices.truth.node_matrices(), strict=True))
+        nodes = dict(
+            zip(bench.network.nodes, bench._apparatus.devices.truth.node_matrices(), strict=True)
+        )
         true = np.eye(len(target), dtype=complex)
         for index, (mode, _) in enumerate(layout(len(target))):
             true[mode : mode + 2] = nodes[f"mzi{index}"] @ true[mode : mode + 2]

@@ -54,7 +54,7 @@ def test_the_unknown_lab_is_calibrated_and_optimized_through_its_drivers(cli):
 def test_values_lie_within_their_errors_of_the_truth(unknown):
     network = photonet.mesh_layout(4) + "[simulation]\ndark_counts = 300\n"
     with photonet.open_bench(unknown(TIMING, network=network), seed=1) as bench:
-        found, table = calibrate(bench), bench._devices.truth
+        found, table = calibrate(bench), bench._apparatus.devices.truth
     truth, names = table.specimen, heater_names(bench.network)
 
     def pulls(pairs):
@@ -99,7 +99,7 @@ def test_calibrated_analyzers_measure_phi_plus_and_apply_corrections(unknown, se
     with photonet.open_bench(unknown(seed=seed), seed=1) as bench:
         calibrate(bench)
         bench.mesh.set({node: {"theta": 0.0} for node in bench.network.nodes})
-        truth, measured = bench._devices.truth, []
+        truth, measured = bench._apparatus.devices.truth, []
         (state,) = truth.optics().states_of(truth.node_matrices())
         for correction in PAULI_CORRECTIONS:
             measured.append(fidelity(bench, "bob1.0", correction))
@@ -147,14 +147,14 @@ def test_a_failed_delay_scan_leaves_the_counter_as_it_was(unknown):
     with photonet.open_bench(unknown("delay_spread_ns = 3000"), seed=1) as bench:
         with pytest.raises(InstrumentError, match="raise max_delay_ns"):
             calibrate(bench)
-        table = bench._devices.truth
+        table = bench._apparatus.devices.truth
         assert (table.window, table._delays.any()) == (2e-9, False)
 
 
 def test_a_failed_delay_scan_is_undone_through_the_drivers(write_bench):
     path = write_bench("lab-two-ports", chip={"delay_spread_ns": 3000})
     with photonet.open_bench(path, dry_run=True, seed=1) as bench:
-        table = bench._devices.truth
+        table = bench._apparatus.devices.truth
         bench.counter.count(0.1)
         window = table.window
         with pytest.raises(InstrumentError, match="raise max_delay_ns"):

@@ -25,7 +25,7 @@ class Logged(Rotator):
 def test_plates_with_known_errors_measure_what_is_asked(chip_bench, seed):
     spread = "random_waveplate_zeros = true\nretardance_spread = 0.02"
     bench = chip_bench(f"[simulation.chip]\nseed = {seed}\n{spread}")
-    table, analyzer = bench._devices.truth, bench.analyzers["bob1.0"]
+    table, analyzer = bench._apparatus.devices.truth, bench.analyzers["bob1.0"]
     for index, name in enumerate(table.analyzers):
         specimen = table.specimen
         bench.analyzers[name].plates = Plates(*specimen.zeros[index], *specimen.retardances[index])

@@ -84,10 +84,10 @@ def test_the_safe_state_goes_past_a_failing_channel_and_names_it():
 def test_an_error_in_a_script_leaves_the_chip_cold(chip_bench):
     bench = chip_bench()
     bench.mesh.set({"bob1": {"theta": 1.0, "phi": 1.0}})
-    assert bench._devices.truth.milliwatts.sum() > 10
+    assert bench._apparatus.devices.truth.milliwatts.sum() > 10
     with pytest.raises(ZeroDivisionError), bench:
         raise ZeroDivisionError
-    assert not bench._devices.truth.milliwatts.any()
+    assert not bench._apparatus.devices.truth.milliwatts.any()
 
 
 def test_the_stated_voltage_holds_for_a_warm_heater_at_the_top_of_its_tolerance():

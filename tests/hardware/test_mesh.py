@@ -17,14 +17,14 @@ coupler_spread = 0.02
 
 
 def state_error(bench, angles):
-    truth = bench._devices.truth
+    truth = bench._apparatus.devices.truth
     bench.mesh.set(bench.network.to_settings(angles))
     optics = truth.optics()
     return np.abs(optics.states(angles) - optics.states_of(truth.node_matrices())).max()
 
 
 def true_calibration(bench):
-    specimen, names = bench._devices.truth.specimen, heater_names(bench.network)
+    specimen, names = bench._apparatus.devices.truth.specimen, heater_names(bench.network)
     driven, kilohms = driven_heaters(bench.network), specimen.ohms / 1e3
     shares = specimen.crosstalk.toarray()
     return {
@@ -74,7 +74,7 @@ def test_a_full_turn_of_theta_inside_an_interferometer_flips_its_fringe(chip_ben
 def test_each_part_of_a_calibration_corrects_its_error(chip_bench, left_out):
     bench = chip_bench(UNKNOWN, "twelve-stage-rough")
     parts = {key: part for key, part in true_calibration(bench).items() if key != left_out}
-    bench._devices.controls.use(Calibration(mode="simulated", **parts), bench._devices)
+    bench._apparatus.rig.use(Calibration(mode="simulated", **parts))
     generator, shape = np.random.default_rng(1), (2, len(bench.network.nodes))
     # Away from bar and cross, which unequal couplers cannot reach.
     tries = [generator.uniform(0.3, 2.8, shape) + np.pi * turns for turns in range(-2, 3)]

@@ -26,7 +26,7 @@ def three(write_bench):
 
 def test_phases_are_undone_exactly(write_bench):
     with photonet.open_bench(write_bench("twelve-stage-rough")) as bench:
-        network, optics = bench.network, bench._devices.truth.optics()
+        network, optics = bench.network, bench._apparatus.devices.truth.optics()
     random = np.random.default_rng(0)
     angles, shifts = random.uniform(0, 6, (2, 15)), random.uniform(0, 6, 23)
     undone = optics.with_phases(shifts).states(compensate(network, angles, shifts))
@@ -102,7 +102,7 @@ def test_start_takes_over_an_interrupted_hold(three, cli, monkeypatch):
         assert cli("hold", three(), "--seconds", 60, "--seed", 2, "--out", "cut").status == 130
     assert "--start cut" in cli("resume", "cut").err
     result = photonet.hold(three(), seconds=np.int64(5), start="cut", seed=1)
-    assert Run.open(result.run).header["options"]["pairs"] == 1e5
+    assert Run.open(result.run).header.options["pairs"] == 1e5
     assert result.truth["ratio"] > 0.98 * IDEAL
 
 
@@ -110,7 +110,7 @@ def test_a_hold_serves_as_a_start_and_says_when_it_was_too_short(three):
     first = hold(three(), 1)
     assert "the fidelity is not determined" in str(first)
     second = photonet.hold(three(), seconds=7, start=first, seed=2)
-    assert Run.open(second.run).header["options"]["pairs"] == 1e5
+    assert Run.open(second.run).header.options["pairs"] == 1e5
     assert not second.notes
 
 

@@ -31,7 +31,7 @@ BENCHES = {
 def bench(request, bench_file):
     example, changes, more = BENCHES[request.param]
     with open_bench(bench_file(example, *changes, more=more), dry_run=True, seed=1) as opened:
-        opened.table = opened._devices.truth
+        opened.table = opened._apparatus.devices.truth
         yield opened
 
 
@@ -83,7 +83,7 @@ def test_a_gate_waits_for_an_analyzer_that_is_still_turning(bench):
 
 def test_simulated_sources_and_rotators(bench_file):
     with open_bench(bench_file("three-paths", more="[chip]")) as bench:
-        table = bench._devices.truth
+        table = bench._apparatus.devices.truth
     source = TableSource(table, "alice1.theta")
     contracts.check_current_source(source, 0.01)
     contracts.check_rotator(TableRotator(table, "alice.qwp"), lambda: table._angles[0, 0])

@@ -65,7 +65,7 @@ def test_a_dry_run_repeats_uses_only_loopback_and_leaves_nothing(bench_file, mon
 def test_a_normal_end_keeps_the_optimum_and_says_so(bench_file):
     with photonet.open_bench(bench_file(), dry_run=True) as bench:
         result = photonet.optimize(bench, record=False, **SMALL)
-        table = bench._devices.truth
+        table = bench._apparatus.devices.truth
         held = table.milliwatts.copy()
     assert held.any() and (table.milliwatts == held).all()
     assert "left at these settings" in str(result)
@@ -84,13 +84,13 @@ def test_limits_are_checked_before_anything_is_sent(bench_file, controls, limit)
         began = bench.clock.now()
         with pytest.raises(InstrumentError, match=f"{limit}.* Nothing was sent"):
             bench.measure([Request(basis=None, controls=controls, seconds=0.1)])
-        assert bench.clock.now() == began and not bench._devices.truth.milliwatts.any()
+        assert bench.clock.now() == began and not bench._apparatus.devices.truth.milliwatts.any()
 
 
 @pytest.mark.parametrize("example", ["lab", "lab-two-ports"])
 def test_ctrl_c_zeroes_the_heaters_and_the_bench_can_be_used_again(bench_file, example):
     with photonet.open_bench(bench_file(example), dry_run=True) as bench:
-        table, hot = bench._devices.truth, []
+        table, hot = bench._apparatus.devices.truth, []
 
         def press():
             hot.append(table.milliwatts.any())

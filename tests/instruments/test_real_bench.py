@@ -43,7 +43,7 @@ def lab(bench_file, monkeypatch):
 
 def test_a_current_sent_to_one_instrument_changes_the_counts_of_another(lab):
     with photonet.open_bench(lab.write()) as bench:
-        assert bench.mode == "real" and bench._devices.truth is None
+        assert bench.mode == "real" and bench._apparatus.devices.truth is None
         rates = []
         for theta in (0.0, 3.14159):
             bench.mesh.set({"bob1": {"theta": theta, "phi": 0.0}})

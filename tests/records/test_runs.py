@@ -32,8 +32,8 @@ def test_the_demo_finds_an_advantage_and_leaves_a_whole_run(cli):
     assert (listed["status"], listed["advantage"]) == ("finished", True)
     run = Run.open(listed["run"])
     assert run.bench_file().text == photonet.example("three-paths")
-    assert {"photonet", "numpy", "python"} <= run.header["versions"].keys()
-    assert run.header["options"]["pairs"] == 100_000
+    assert {"photonet", "numpy", "python"} <= run.header.versions.keys()
+    assert run.header.options["pairs"] == 100_000
     journaled = sum(one.counts.pairs for one in run.acquisitions())
     assert journaled == sum(run.result()["pairs"].values())
 
@@ -155,13 +155,17 @@ def test_wrong_options(cli, write_bench, arguments, message):
 )
 def test_a_mistake_opens_no_bench(cli, write_bench, monkeypatch, command, mistake):
     """Opening one would take its heaters to zero, and so lose the working point."""
-    monkeypatch.setattr("photonet.bench.bench.load_plugin", lambda *_: pytest.fail("it was opened"))
+    monkeypatch.setattr(
+        "photonet.bench.apparatus.load_plugin", lambda *_: pytest.fail("it was opened")
+    )
     shutil.copytree(SAMPLES / "study-1", "study")
     assert cli(*command, write_bench("lab"), "--dry-run", *mistake).status == 2
 
 
 def test_exact_is_refused_before_real_instruments_are_opened(cli, write_bench, monkeypatch):
-    monkeypatch.setattr("photonet.bench.bench.load_plugin", lambda *_: pytest.fail("it was opened"))
+    monkeypatch.setattr(
+        "photonet.bench.apparatus.load_plugin", lambda *_: pytest.fail("it was opened")
+    )
     assert "Add --dry-run" in cli("optimize", write_bench("lab"), "--exact").err
 
 
@@ -214,7 +218,9 @@ def test_examples_are_listed_and_printed(cli):
 
 
 def test_a_folder_for_an_unrecorded_run_is_refused_before_the_bench_opens(write_bench, monkeypatch):
-    monkeypatch.setattr(photonet.Bench, "__init__", lambda *_, **__: pytest.fail("it opened"))
+    monkeypatch.setattr(
+        "photonet.bench.apparatus.Apparatus.__init__", lambda *_, **__: pytest.fail("it opened")
+    )
     for job in (photonet.optimize, photonet.calibrate):
         with pytest.raises(photonet.InputError, match="record is false"):
             job(write_bench(), out="run", record=False)

@@ -10,6 +10,7 @@ from photonet.files.toml import to_toml
 from photonet.network import families
 from photonet.network.benchfile import parse_bench_file
 from photonet.records.run import Run
+from photonet.records.schema import Header
 
 QUICK = {"pairs": 60_000, "check_pairs": 40_000, "seed": 1}
 
@@ -92,7 +93,9 @@ def drawn_run(result, tmp_path):
 
     def make(content):
         file = parse_bench_file(to_toml(content), "large.toml")
-        run = Run.create(tmp_path / "large", "optimize", file, {"mode": "simulated", "seed": 1})
+        run = Run.create(
+            tmp_path / "large", file, Header(kind="optimize", mode="simulated", seed=1)
+        )
         generator = np.random.default_rng(1)
         links = {
             name: {"light": light, "error": {"value": error, "low": 0, "high": 2 * error}}
@@ -102,7 +105,7 @@ def drawn_run(result, tmp_path):
         settings = file.network.to_settings(generator.uniform(0, 6, (2, len(file.network.nodes))))
         ports = list(file.network.ports[:1])
         changes = {"links": links, "settings": settings, "ports": ports}
-        run.save("result.json", result.to_dict() | changes)
+        run.finish(result.to_dict() | changes)
         for name in ("journal.jsonl", "events.jsonl"):
             shutil.copy(result.run / name, run.folder)
         return run.folder

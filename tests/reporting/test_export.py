@@ -55,7 +55,7 @@ def test_qcodes_loads_a_dry_run_with_units_and_its_station(tmp_path):
     with loaded(photonet.export(result.run, format="qcodes")) as dataset:
         frame = dataset.to_pandas_dataframe()
         assert dataset.completed
-        assert dataset.snapshot["station"] == run.header["devices"]["station"]
+        assert dataset.snapshot["station"] == run.header.devices["station"]
         assert "heaters" in dataset.snapshot["station"]["instruments"]
         assert dataset.exp_name == "photonet dry-run"
         assert json.loads(dataset.metadata["photonet_result"]) == result.to_dict()

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet.reporting.charts.figures import figure
+from photonet.jobs.kinds import display_of
 from photonet.reporting.contents import Contents
-from photonet.reporting.headline import headline
+from photonet.reporting.figures import figure
 from photonet.reporting.totals import MOST_LOCKS, EventTotals
 
 
@@ -20,7 +20,7 @@ def test_a_hold_shows_when_lock_was_lost(held):
     assert contents.missing == []
     assert contents.events.spans_lost == [(lost["start"], lost["end"])]
     assert contents.events.seconds_lost == pytest.approx(held.seconds["lost"])
-    sentence = headline(contents).sentence
+    sentence = display_of(contents).headline().sentence
     assert sentence.startswith("Lock was lost once, for ")
     assert sentence.endswith("s of 120 s. It was regained.")
     assert sentence in held._repr_html_()
@@ -40,9 +40,9 @@ def test_while_lock_is_lost_the_page_says_so(held, tmp_path):
     (run / "events.jsonl").write_text("".join(lines[: last + 1]))
     contents = Contents(run)
     contents.refresh(running=True)
-    assert headline(contents).sentence.startswith("Lock is lost now.")
+    assert display_of(contents).headline().sentence.startswith("Lock is lost now.")
     contents.refresh(running=False)
-    assert headline(contents).sentence.startswith("Interrupted. Lock was lost once")
+    assert display_of(contents).headline().sentence.startswith("Interrupted. Lock was lost once")
 
 
 def test_countless_losses_of_lock_take_bounded_memory_and_none_is_hidden():
@@ -59,7 +59,10 @@ def test_countless_losses_of_lock_take_bounded_memory_and_none_is_hidden():
 def test_a_calibration_shows_its_steps(calibrated):
     contents = Contents.read(calibrated.run)
     assert contents.missing == []
-    assert headline(contents).sentence == "The step passed, and the calibration was saved."
+    assert (
+        display_of(contents).headline().sentence
+        == "The step passed, and the calibration was saved."
+    )
     assert "Dry run against emulators" in calibrated._repr_html_()
     assert calibrated.plot().axes[0].get_title("left") == "efficiencies: alice"
 
@@ -83,5 +86,5 @@ def test_a_programmed_mesh_is_not_called_damaged(tmp_path):
     done = photonet.program_unitary("mesh.toml", np.eye(2)[::-1], check_pairs=1000, seed=1)
     contents = Contents.read(done.run)
     assert contents.missing == []
-    assert headline(contents).tiles[0].value == f"{done.amplitude_fidelity:.5f}"
-    assert figure(contents, "overview").axes
+    assert display_of(contents).headline().tiles[0].value == f"{done.amplitude_fidelity:.5f}"
+    assert figure(display_of(contents), "overview").axes

@@ -9,10 +9,11 @@ from threading import Thread
 import pytest
 
 import photonet
+from photonet.jobs.kinds import display_of
+from photonet.jobs.watching import watching
 from photonet.records.run import Run
 from photonet.reporting.contents import Contents
 from photonet.reporting.live import server as live
-from photonet.reporting.live.watching import watching
 
 
 @pytest.fixture
@@ -26,7 +27,7 @@ def servers(monkeypatch):
             started.append(self)
 
     monkeypatch.setattr(subprocess, "Popen", Noted)
-    monkeypatch.setattr("photonet.reporting.live.watching._START_SECONDS", 60)
+    monkeypatch.setattr("photonet.jobs.watching._START_SECONDS", 60)
     yield started
     for server in started:
         server.kill()
@@ -44,7 +45,7 @@ def unfinished(run):
     def finish():
         with (run / "journal.jsonl").open("ab") as journal:
             journal.write(whole["journal.jsonl"][half:])
-        Run.open(run).save("result.json", json.loads(whole["result.json"]))
+        Run.open(run).finish(json.loads(whole["result.json"]))
 
     return run, finish
 
@@ -93,7 +94,7 @@ def test_the_page_says_when_it_has_lost_contact(browser, unfinished, servers, ca
 def test_the_server_shows_one_page_to_this_machine_and_writes_nothing(unfinished):
     run, _ = unfinished
     before = {path: path.stat().st_mtime_ns for path in [run, *run.iterdir()]}
-    with live.LivePage(run) as server:
+    with live.LivePage(run, display_of) as server:
         Thread(target=server.serve_forever, args=[0.01]).start()
         try:
             port = server.port

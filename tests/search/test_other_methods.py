@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import photonet
+from photonet.jobs.running import recording
 from photonet.network.families import lattice, parallel
-from photonet.records.recording import recording
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.model_free.trials import Sampler
 from photonet.search.objective import Objective
 from photonet.search.route_scan import scan_routes
 from photonet.search.twin.refine import refine
-from photonet.search.verdict.final_check import check
+from photonet.search.verdict.final_check import final_check
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def metered():
     def use(path, seed, function):
         with (
             photonet.open_bench(path, seed=seed) as bench,
-            recording(bench, "test", {}, seed=None, out=None, record=False) as job,
+            recording(bench._apparatus, "test", {}, seed=None, out=None, record=False) as job,
         ):
             return function(job.view)
 
@@ -106,7 +106,7 @@ def test_the_baseline_is_not_the_luckiest_of_equal_routes(write_bench, metered):
         network = view.network
         choice = Choice(np.zeros((2, len(network.nodes))), {"bob1.0": (0.0, 0.0, 0.0)})
         hints = RouteHints(np.zeros(len(network.links) + len(network.ports)))
-        return check(view.limited(20_000), choice, hints, {})
+        return final_check(view.limited(20_000), choice, hints, {})
 
     baselines = [metered(path, seed, checked).baseline for seed in range(12)]
     assert np.mean([one.value for one in baselines]) == pytest.approx(0.9, abs=0.005)

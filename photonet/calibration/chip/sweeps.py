@@ -9,6 +9,7 @@ import numpy as np
 
 from photonet.calibration.bench import CalibrationBench, panel, series
 from photonet.fringe import Fringe, FringeError, fit_cosine
+from photonet.fringe.search import best_on_a_slope, candidates
 from photonet.hardware.chip import Curve
 from photonet.support.arrays import Floats
 
@@ -64,7 +65,7 @@ class HeaterSweep:
         """The heater's phase over its nominal one. Without a fringe this is a rough guess."""
         if self.fringe and self.turns:
             return math.tau / self.fringe.period
-        cycles = _best_cycles(self.signal, trend=False)[0] if self.responds else 0.0
+        cycles = candidates(*_even(self.signal))[0].cycles if self.responds else 0.0
         return math.tau * cycles / self.nominal.phase(self.amperes[-1])
 
     def panel(self) -> dict[str, Any]:
@@ -137,9 +138,8 @@ def _sweep(
     ramp = np.linspace(-1, 1, points)
     weights = np.linalg.svd(scaled - np.outer(ramp, ramp @ scaled / (ramp @ ramp)))[2][0]
     signal = scaled @ weights * np.sign(weights[np.argmax(np.abs(weights))])
-    cycles, slope = _best_cycles(signal, trend=True)
-    if cycles > 1.2:
-        signal = signal - slope * ramp
+    if (sloping := best_on_a_slope(*_even(signal))).cycles > 1.2:
+        signal = signal - sloping.parts[-1] * ramp / 2
     try:
         fringe = fit_cosine([curve.phase(value) for value in amperes], signal)
     except FringeError:
@@ -147,12 +147,6 @@ def _sweep(
     return HeaterSweep(name, curve, amperes, signal, fringe), light.sum(axis=1)
 
 
-def _best_cycles(signal: Floats, *, trend: bool) -> tuple[float, float]:
-    """The cosine that fits even steps best: its periods, and the slope of a line added to it."""
-    ramp = np.linspace(-1, 1, len(signal))
-    cycles = np.arange(0.1, len(signal) / 2.5, 0.02)
-    angles = np.pi * np.outer(cycles, ramp)
-    columns = np.stack(np.broadcast_arrays(ramp * trend, 1.0, np.cos(angles), np.sin(angles)), -1)
-    parts = np.linalg.pinv(columns) @ signal
-    best = np.argmin((((columns @ parts[..., None])[..., 0] - signal) ** 2).sum(axis=1))
-    return float(cycles[best]), float(parts[best, 0])
+def _even(signal: Floats) -> tuple[Floats, Floats, float]:
+    """The positions of even steps, their signal, and the most cycles that they can show."""
+    return np.linspace(-0.5, 0.5, len(signal)), signal, len(signal) / 2.5

@@ -45,12 +45,11 @@ def merging(series: Series) -> str:
     return f" Each point is the mean of {series.merged}, and the band spans all their intervals."
 
 
-def fidelity_chart(contents: Contents) -> Chart | None:
+def fidelity_chart(contents: Contents, *, first_search: bool = False) -> Chart | None:
     """The search's steps, then the final check and the baseline."""
     model, counted = contents.events.steps["model"], contents.events.steps["counts"]
     result = contents.result
-    holding = contents.kind == "hold"
-    final = None if holding else result.fidelity
+    final = None if first_search else result.fidelity
     if not (model or counted or final):
         return None
     word = "exact" if contents.exact else "final check, counted"
@@ -92,7 +91,7 @@ def fidelity_chart(contents: Contents) -> Chart | None:
     if counted:
         caption += " The best of the settings tried is biased upward."
     caption += merging(counted) or merging(model)
-    title = "The first search" if holding else "Fidelity against pairs spent"
+    title = "The first search" if first_search else "Fidelity against pairs spent"
     return Chart("fidelity", title, caption.strip(), (HALF, 3.2), draw)
 
 
@@ -116,7 +115,7 @@ def counts_chart(contents: Contents) -> Chart | None:
         panels = figure.subplots(1, 3, sharey=True)
         for axes, basis in zip(panels, PAULI_BASES, strict=True):
             # Φ+ is anticorrelated in Y, so equal outcomes there are the errors.
-            wanted = [(result[0] == result[1]) != (basis == "YY") for result in _OUTCOMES]
+            wanted = [(outcome[0] == outcome[1]) != (basis == "YY") for outcome in _OUTCOMES]
             colours = [BLUE if right else VERMILION for right in wanted]
             bars = axes.bar(_OUTCOMES, counts[basis], color=colours, width=0.75)
             axes.bar_label(bars, list(map(_short, counts[basis])), size=7.5, padding=2)

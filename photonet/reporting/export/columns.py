@@ -5,9 +5,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from photonet.files.lines import DAMAGE
-from photonet.records.journal import read_lines
-from photonet.reporting.totals import Line
+from photonet.files.lines import DAMAGE, read_lines
+from photonet.records.schema import JournalLine
 
 
 class Column(NamedTuple):
@@ -57,7 +56,7 @@ class JournalTable:
         mesh: Row = {}
         for content in read_lines(self._journal):
             try:
-                line = Line.model_validate(content)
+                line = JournalLine.model_validate(content)
                 row, angles = _measured(line), line.angles
             except DAMAGE:
                 mesh = {}
@@ -72,7 +71,7 @@ class JournalTable:
             yield row | mesh
 
 
-def _measured(line: Line) -> Row:
+def _measured(line: JournalLine) -> Row:
     request, counts = line.request, line.counts
     row: Row = {TIME: line.time, PURPOSE: request.label, BASIS: request.basis or ""}
     row |= {GATE: counts.seconds, PAIRS: line.pairs}

@@ -27,6 +27,8 @@ MOST_COLUMNS = 900
 
 _MARK = "photonet_export"
 _SIGNS = str.maketrans("+-", "pm")
+_NOT_IN_MARK = {"format", "bench_path", "bench_from_run", "bench_seed"}
+"""So that a run which release 1 put into a database is still found there."""
 
 
 def dataset_columns(table: JournalTable) -> list[Column]:
@@ -46,7 +48,7 @@ def write_dataset(path: Path, table: JournalTable, contents: Contents) -> tuple[
     """Add the run to a database, unless it is there already. Return its run id and GUID."""
     columns = dataset_columns(table)
     whole = [
-        contents.header.model_dump(),
+        contents.header.model_dump(exclude=_NOT_IN_MARK),
         contents.raw_result,
         table.length,
         contents.journal.pairs,
@@ -83,7 +85,9 @@ def _fill(connection: Any, columns: list[Column], table: JournalTable, contents:
         f"photonet {mode}", header.bench or "unknown bench", connection, load_last_duplicate=True
     )
     specs = _specs(columns)
-    dataset = new_data_set(f"photonet {contents.kind}", experiment.exp_id, conn=connection)
+    dataset = new_data_set(
+        f"photonet {contents.header.kind or 'run'}", experiment.exp_id, conn=connection
+    )
     devices = dict(header.devices)
     station = devices.pop("station", None) or {
         "instruments": {},

@@ -8,10 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from photonet.errors import InputError
-from photonet.files.lines import DAMAGE
-from photonet.records.journal import read_lines
+from photonet.files.lines import DAMAGE, read_lines
 from photonet.records.run import EVENTS
-from photonet.records.schema import Bounded, Service, Step
+from photonet.records.schema import Bounded, ServiceEvent, StepEvent
 from photonet.reporting.contents import Contents
 from photonet.reporting.export.columns import JournalTable
 
@@ -111,10 +110,14 @@ def _events(contents: Contents, kind: str) -> Iterator[Cells]:
         if event is None or event.get("event") != kind:
             continue
         try:
-            one = Step.model_validate(event) if kind == "step" else Service.model_validate(event)
+            one = (
+                StepEvent.model_validate(event)
+                if kind == "step"
+                else ServiceEvent.model_validate(event)
+            )
         except DAMAGE:
             continue
-        if isinstance(one, Step):
+        if isinstance(one, StepEvent):
             yield [one.time, one.pairs, *_ends(one.fidelity), one.source]
         else:
             yield [

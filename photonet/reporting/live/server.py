@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -16,6 +17,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from photonet.reporting.contents import Contents
+    from photonet.reporting.display import Display
+
+DisplayOf = Callable[["Contents"], "Display"]
 
 MOST_BYTES = 8_000_000
 """Of each growing file, in one refresh."""
@@ -29,13 +33,13 @@ class LivePage(ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, folder: Path):
+    def __init__(self, folder: Path, display_of: DisplayOf):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.port = self.server_address[1]
         self.running = True
         self.last_asked = -math.inf
         self.end_shown = Event()
-        self._folder, self._lock = folder, Lock()
+        self._folder, self._display_of, self._lock = folder, display_of, Lock()
         self._contents: Contents | None = None
         self._page, self._final = b"", False
         self._drawn_at = self._rest_until = -math.inf
@@ -55,7 +59,8 @@ class LivePage(ThreadingTCPServer):
                 contents.refresh(running=self.running, most_bytes=MOST_BYTES)
                 final = contents.caught_up and not contents.running
                 script = files(__package__).joinpath("live.js").read_text("utf-8")
-                self._page, self._final = page(contents, "" if final else script), final
+                self._page = page(self._display_of(contents), "" if final else script)
+                self._final = final
                 now = time.monotonic()
                 self._drawn_at, self._rest_until = start, now + (now - start) * contents.running
             return self._page, self._final
@@ -88,11 +93,11 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
-def main(folder: Path) -> None:
+def serve(folder: Path, display_of: DisplayOf) -> None:
     """Print the address, and serve until a browser that was watching has seen the end."""
     # Ctrl-C is for the run. The page stays to say that it was interrupted.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    with LivePage(folder) as server:
+    with LivePage(folder, display_of) as server:
         print(f"http://127.0.0.1:{server.port}/", flush=True)
         if sys.platform != "win32":
             with suppress(OSError):
@@ -106,7 +111,3 @@ def main(folder: Path) -> None:
         while time.monotonic() < server.last_asked + _PATIENCE_SECONDS:
             if server.end_shown.wait(1):
                 break
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

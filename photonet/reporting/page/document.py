@@ -6,9 +6,8 @@ from hashlib import sha256
 from importlib.resources import files
 
 from photonet.reporting.charts.chart import HALF, Chart
-from photonet.reporting.charts.figures import charts
-from photonet.reporting.contents import ORIGINS, Contents
-from photonet.reporting.headline import headline
+from photonet.reporting.contents import ORIGINS
+from photonet.reporting.display import Display
 from photonet.reporting.page import tables
 from photonet.reporting.page.markup import Html, join, tag
 from photonet.support.plotstyle import render
@@ -16,7 +15,7 @@ from photonet.support.plotstyle import render
 _PIXELS_AN_INCH = 96
 
 
-def page(contents: Contents, script: str = "") -> bytes:
+def page(display: Display, script: str = "") -> bytes:
     """The whole document. The browser is told to load nothing, and to run only `script`."""
     policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
     if script:
@@ -29,16 +28,16 @@ def page(contents: Contents, script: str = "") -> bytes:
             f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
             '<link rel="icon" href="data:,">'
         ),
-        tag("title", f"photonet {contents.kind}: {contents.header.bench or 'report'}"),
+        tag("title", f"photonet {display.kind}: {display.contents.header.bench or 'report'}"),
         tag("style", Html(files(__package__).joinpath("page.css").read_text("utf-8"))),
     )
-    body = tag("body", _main(contents), tag("script", Html(script)) if script else None)
+    body = tag("body", _main(display), tag("script", Html(script)) if script else None)
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n".encode(errors="replace")
 
 
-def _main(contents: Contents) -> Html:
-    header, top = contents.header, headline(contents)
-    facts = [f"photonet {contents.kind}", header.bench, (header.created or "").replace("T", " ")]
+def _main(display: Display) -> Html:
+    contents, header, top = display.contents, display.contents.header, display.headline()
+    facts = [f"photonet {display.kind}", header.bench, (header.created or "").replace("T", " ")]
     about = tag(
         "div",
         tag("span", ORIGINS[contents.mode], class_=f"origin {contents.mode}"),
@@ -56,14 +55,10 @@ def _main(contents: Contents) -> Html:
         )
         for tile in top.tiles
     ]
-    notes = [*(fault for step in contents.steps for fault in step.faults), *contents.result.notes]
-    if contents.result.counts:
-        notes.insert(0, "Intervals are 95%, from fresh counts taken after the choice was made.")
-    if contents.status == "interrupted" and contents.kind == "optimize":
-        notes.append("The command photonet resume carries on from the last acquisition.")
+    notes = display.notes()
     if not contents.caught_up:
         notes.append("This page is still reading the journal, and is behind the run.")
-    missing = contents.missing
+    missing = display.missing()
     return tag(
         "main",
         about,
@@ -73,7 +68,7 @@ def _main(contents: Contents) -> Html:
         if missing
         else "",
         _list(notes, class_="notes") if notes else None,
-        tag("div", *_sections(contents), class_="sections"),
+        tag("div", *_sections(display), class_="sections"),
     )
 
 
@@ -81,19 +76,19 @@ def _list(sentences: list[str], **attributes: str) -> Html:
     return tag("ul", *(tag("li", sentence) for sentence in sentences), **attributes)
 
 
-def _sections(contents: Contents) -> list[Html]:
-    found = charts(contents)
+def _sections(display: Display) -> list[Html]:
+    contents, found, of_network = display.contents, display.charts(), display.of_network
     sections = [
         _section(chart.name, chart.title, _drawing(chart), wide=chart.size[0] > HALF)
         for chart in found.values()
     ]
-    if contents.network and "network" not in found and contents.kind != "calibrate":
+    if contents.network and "network" not in found and of_network:
         size = f"With {len(contents.network.nodes):,} nodes it is too large to draw."
         sections.insert(0, _section("network", "The network", tag("p", size), wide=True))
     for name, title, content, wide in [
-        ("settings", "Settings", tables.settings_table(contents), False),
+        ("settings", "Settings", tables.settings_table(contents) if of_network else None, False),
         ("locks", "Changes of lock", tables.locks_table(contents), True),
-        ("links", "Links", tables.links_table(contents), True),
+        ("links", "Links", tables.links_table(contents) if of_network else None, True),
         ("run", "About this run", tables.facts_table(contents), True),
     ]:
         if content:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from photonet.records.schema import Link
+from photonet.records.schema import StoredLink
 from photonet.reporting.contents import Contents
 from photonet.reporting.links import link_views, shown_angles
 from photonet.reporting.page.markup import Html, join, table, tag
@@ -32,7 +32,7 @@ def folded(
 def links_table(contents: Contents) -> Html | None:
     """Dead links first, and then the worst."""
     network = contents.network
-    if network is None or not network.links or contents.kind == "calibrate":
+    if network is None or not network.links:
         return None
     views, source = link_views(contents, network)
     learned = contents.result.links or {}
@@ -64,7 +64,7 @@ def links_table(contents: Contents) -> Html | None:
 def settings_table(contents: Contents) -> Html | None:
     """θ and φ of each node, and the correction at each kept port."""
     rows = [(n, f"{t:.4f}", f"{p:.4f}") for n, (t, p) in shown_angles(contents).items()]
-    if not rows or contents.kind == "calibrate":
+    if not rows:
         return None
     result = contents.result
     parts = [folded("nodes", ["Node", "θ, rad", "φ, rad"], rows, "the run's files")]
@@ -118,7 +118,7 @@ def _words(fact: Any) -> str:
     return f"{fact:g}" if isinstance(fact, float) else str(fact)
 
 
-def _learned(link: Link, key: str) -> str:
+def _learned(link: StoredLink, key: str) -> str:
     stored = getattr(link, key)
     return "" if stored is None else f"{stored.estimate}{' ?' * (key in link.undetermined)}"
 

@@ -12,7 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
+from photonet.jobs.kinds import display_of
 from photonet.records.run import near
+from photonet.reporting.live.server import serve
 
 _log = logging.getLogger("photonet")
 
@@ -44,7 +46,7 @@ def _start(folder: Path | None) -> subprocess.Popen[bytes] | None:
     try:
         # With -P, no script in the working folder can stand in for a module.
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "photonet.reporting.live.server", str(folder)],
+            [sys.executable, "-P", "-m", "photonet.jobs.watching", str(folder)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -70,3 +72,7 @@ def _attend(server: subprocess.Popen[bytes], announced: Event) -> None:
 def _say(line: str) -> None:
     with suppress(OSError, ValueError):
         print(line, file=sys.stderr, flush=True)
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]), display_of)

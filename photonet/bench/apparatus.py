@@ -1,0 +1,163 @@
+"""An open bench as jobs work with it. Users get a `Bench`, which wraps this."""
+
+import math
+import secrets
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Any, Literal
+
+from photonet.bench.backends import Backend, Devices, load_plugin
+from photonet.bench.gating import PairRate
+from photonet.bench.safety import Guard
+from photonet.devices.acquisition import Acquisition, Request, valid_request
+from photonet.devices.interfaces import ALICE, NO_CORRECTION, Counts
+from photonet.errors import InputError
+from photonet.network.benchfile import BenchFile
+
+Mode = Literal["simulated", "dry-run", "real"]
+
+
+class Apparatus:
+    """Making one connects to the instruments and moves nothing. `start` zeroes and homes them.
+
+    Whatever is refused between the two leaves a running chip as it was.
+    """
+
+    def __init__(self, file: BenchFile, *, dry_run: bool = False, seed: int | None = None):
+        self.file, self.network = file, file.network
+        self.mode: Mode = "simulated"
+        if "instruments" in file.sections:
+            self.mode = "dry-run" if dry_run else "real"
+        self.seed, self._seed_was_given = valid_seed(seed), seed is not None
+        self.guard = Guard(self.close)
+        self._started: Mapping[str, Any] | None = None
+        self._closed = False
+        self.forget()
+        backend: Backend = load_plugin(
+            "photonet.backends", "instruments" if self.mode == "real" else self.mode
+        )
+        connection = backend(file, self.seed)
+        with ExitStack() as stack:
+            if self.mode != "simulated":
+                stack.enter_context(self.guard.in_charge((file.path or file.name, self.mode)))
+            self.devices: Devices = stack.enter_context(connection)
+            self._stack = stack.pop_all()
+        self.rig = self.devices.rig
+
+    def start(self) -> None:
+        """Take every output to rest and home the mounts, unless that has been done."""
+        self._require_open()
+        if self._started is None:
+            self.guard.make_safe = self.devices.make_safe
+            with self.guard.safely():
+                self._started = self.devices.start()
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know before trusting a result, such as a missing calibration."""
+        return list(self.rig.notes()) if self.rig else []
+
+    def snapshot(self) -> dict[str, Any]:
+        """JSON that a run records: ``instruments``, ``calibration``, ``station`` and so on."""
+        return {**(self.rig.snapshot() if self.rig else {}), **(self._started or {})}
+
+    def seed_for_job(self, seed: int | None) -> int:
+        """A job's seed. It also becomes a simulated table's, unless that was given its own."""
+        if seed is None:
+            return self.seed
+        if not self._seed_was_given and self.devices.truth:
+            self.seed = valid_seed(seed)
+            self.devices.truth.reseed(self.seed)
+        return valid_seed(seed)
+
+    def forget(self) -> None:
+        """Drop what earlier measurements showed."""
+        self._rate = PairRate()
+        self._pointing: object = None
+
+    def acquire(
+        self,
+        requests: Sequence[Request],
+        limit: float = math.inf,
+        recall: Callable[[Request], Acquisition | None] | None = None,
+    ) -> Iterator[tuple[int, Acquisition]]:
+        """Yield each request's index and acquisition, skipping those that `limit` cannot pay.
+
+        A batch with one request that is refused moves nothing.
+        """
+        self._require_open()
+        checked = [valid_request(request, self.network) for request in requests]
+        order, rig = self._slow_parts_last(checked), self.rig
+        if rig:
+            rig.require_possible([checked[index] for index in order])
+        elif any(request.controls for request in checked):
+            raise InputError(f"{self.file.name}: this bench has no heaters or waveplates to drive.")
+        pointed = None
+        for index in order:
+            request = checked[index]
+            if request.pairs and not self._rate.affords(self.devices.counter, limit):
+                continue
+            acquisition = recall(request) if recall else None
+            if acquisition is None:
+                self._move(request, turn=_pointing(request) != pointed)
+                pointed = None if request.controls else _pointing(request)
+                counts = self._count(request, limit)
+                efficiencies = rig.efficiencies if rig else {}
+                acquisition = Acquisition(request, counts, self.devices.clock.now(), efficiencies)
+            self._pointing = _pointing(request)
+            self._rate.learn(acquisition.counts)
+            limit -= acquisition.counts.pairs
+            yield index, acquisition
+
+    def _slow_parts_last(self, requests: Sequence[Request]) -> list[int]:
+        whole = len(self.network.nodes)
+        if any(r.controls or not r.basis or len(r.settings or ()) < whole for r in requests):
+            return list(range(len(requests)))
+        groups: dict[object, list[int]] = {self._pointing: []}
+        for index, request in enumerate(requests):
+            groups.setdefault(_pointing(request), []).append(index)
+        return [index for group in groups.values() for index in group]
+
+    def _move(self, request: Request, *, turn: bool) -> None:
+        turning = self.devices.analyzers if turn and request.basis else {}
+        for name, analyzer in turning.items():
+            basis = str(request.basis)[name != ALICE]
+            analyzer.start(basis, request.corrections.get(name, NO_CORRECTION))
+        # The heaters settle while the waveplates turn.
+        if request.settings is not None:
+            self.devices.mesh.set(request.settings)
+        for analyzer in turning.values():
+            analyzer.wait()
+        if request.controls and self.rig:
+            self.rig.set(request.controls)
+
+    def _count(self, request: Request, limit: float) -> Counts:
+        if request.pairs is not None:
+            return self._rate.count(self.devices.counter, request.pairs, limit)
+        return self.devices.counter.count(request.seconds or 0.0)
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise InputError(f"{self.file.name}: the bench is closed. Open it again.")
+
+    def close(self, error: BaseException | None = None) -> None:
+        """Release the instruments: after an error in the safe state, and otherwise as they are."""
+        try:
+            if error is not None:
+                self.guard.secure(error)
+        finally:
+            self._closed, self.guard.make_safe = True, None
+            self._stack.close()
+
+
+def valid_seed(seed: int | None) -> int:
+    """The seed, or a fresh one for None."""
+    if seed is None:
+        return secrets.randbelow(2**32)
+    if isinstance(seed, bool) or not hasattr(seed, "__index__") or not 0 <= seed < 2**64:
+        raise InputError(f"the seed is {seed!r:.40}. Give a whole number from 0 to 2^64 - 1.")
+    return int(seed)
+
+
+def _pointing(request: Request) -> object:
+    return request.basis, tuple(sorted(request.corrections.items()))

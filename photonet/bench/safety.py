@@ -1,0 +1,72 @@
+"""Taking a bench to its safe state, however its program ends."""
+
+import atexit
+import sys
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+
+from photonet.support.signals import interrupt_on_signals, uninterrupted
+
+_in_charge: dict[Hashable, "Guard"] = {}
+
+
+class Guard:
+    """Goes to the safe state once for each error, and notes on the error what it reached."""
+
+    def __init__(self, close: Callable[[BaseException | None], None]):
+        self._close = close
+        self.make_safe: Callable[[], str] | None = None
+        """None while the outputs are not this bench's to change."""
+        self._secured: BaseException | None = None
+
+    @contextmanager
+    def in_charge(self, instruments: Hashable) -> Iterator[None]:
+        """Watch the program's end. A bench that a re-run notebook cell left open gives way."""
+        earlier = _in_charge.get(instruments)
+        if earlier:
+            earlier._close(None)
+        _in_charge[instruments] = self
+        atexit.register(self._at_exit)
+        interrupt_on_signals()
+        try:
+            yield
+        except BaseException as error:
+            if earlier:
+                error.add_note(
+                    "The bench that was open on this file has been closed. Its outputs are still "
+                    "as it left them, and Ctrl-C no longer switches them off."
+                )
+            raise
+        finally:
+            atexit.unregister(self._at_exit)
+            del _in_charge[instruments]
+
+    def _at_exit(self) -> None:
+        error = getattr(sys, "last_value", None)
+        known = len(getattr(error, "__notes__", ()))
+        self._close(error)
+        # The traceback has been printed by now, without these.
+        for note in getattr(error, "__notes__", ())[known:]:
+            print(note, file=sys.stderr)
+
+    @contextmanager
+    def safely(self) -> Iterator[None]:
+        """Go to the safe state if the block fails or is interrupted."""
+        try:
+            yield
+        except BaseException as error:
+            self.secure(error)
+            raise
+
+    def secure(self, error: BaseException) -> None:
+        """Go to the safe state because of an error."""
+        if self.make_safe is None or error is self._secured:
+            return
+        if isinstance(error, SystemExit) and not error.code:
+            return
+        with uninterrupted():
+            self._secured = error
+            try:
+                error.add_note(self.make_safe())
+            except Exception as second:
+                error.add_note(f"The safe state was NOT reached: {second}")
