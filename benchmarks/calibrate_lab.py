@@ -1,6 +1,6 @@
-"""The `lab` bench with an unknown chip: calibrate, then optimize, through the real drivers.
+"""A bench with an unknown chip: calibrate, then optimize, through the real drivers.
 
-python benchmarks/calibrate_lab.py [CHIPS]
+python benchmarks/calibrate_lab.py [CHIPS] [EXAMPLE]
 """
 
 import sys
@@ -25,9 +25,9 @@ def reported_fidelity(bench, result):
     return (1 + (counts @ [1, -1, -1, 1] / counts.sum(axis=1)) @ list(SIGNS.values())) / 4
 
 
-def one_chip(seed, folder):
+def one_chip(seed, folder, example):
     path = folder / f"chip{seed}.toml"
-    text = photonet.example("lab-uncalibrated")
+    text = photonet.example(example)
     path.write_text(text.replace("seed = 1", f"seed = {seed}"), encoding="utf-8")
     with photonet.open_bench(path, dry_run=True, seed=seed) as bench:
         calibration = photonet.calibrate(bench, record=False)
@@ -39,11 +39,11 @@ def one_chip(seed, folder):
     return calibration.seconds["bench"] / 60, calibration.pairs / 1e6, share, bias
 
 
-def main(chips=20):
+def main(chips=20, example="lab-uncalibrated"):
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(101, 101 + chips):
-            rows.append(one_chip(seed, Path(folder)))
+        for seed in range(101, 101 + int(chips)):
+            rows.append(one_chip(seed, Path(folder), example))
             print(f"chip {seed}:", " ".join(f"{figure:9.4f}" for figure in rows[-1]), flush=True)
     names = ("bench minutes", "million pairs", "share", "bias of F")
     for name, column in zip(names, np.transpose(rows), strict=True):
@@ -51,4 +51,4 @@ def main(chips=20):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

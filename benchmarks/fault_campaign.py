@@ -20,10 +20,11 @@ from collections import Counter
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib.resources import files
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 from photonet.cli.app import run
-from photonet_drivers import counter, rack
+from photonet_drivers import counter, roles
 from photonet_simulators import dry_run
 from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.emulator import WIRE_FAULTS, OpenGate
@@ -85,16 +86,15 @@ class Audit:
             self.history.setdefault(part, []).append((table.clock.now(), value))
 
         def commands_of(method):
-            def before(_rack, part):
+            def before(role):
                 def after(device):
-                    original = getattr(device, method)
-
                     def command(value):
-                        self.commanded[part] = value
-                        original(value)
+                        self.commanded[role.part] = value
+                        getattr(device, method)(value)
 
-                    setattr(device, method, command)
-                    return device
+                    return SimpleNamespace(
+                        **{"wait": getattr(device, "wait", None), method: command}
+                    )
 
                 return after
 
@@ -104,8 +104,8 @@ class Audit:
         spy(ChipTable, "set_current", changed)
         spy(ChipTable, "set_angle", changed)
         spy(OpenGate, "__init__", lambda gate, *_: self.gates.append(gate))
-        spy(rack.Rack, "source", commands_of("set_current"))
-        spy(rack.Rack, "rotator", commands_of("start"))
+        spy(roles.CurrentRole, "open", commands_of("set_current"))
+        spy(roles.RotatorRole, "open", commands_of("start"))
         spy(counter.WiredCounter, "_count_once", self._before_count)
 
     def _before_count(self, *_):
@@ -141,7 +141,7 @@ class Audit:
             history = [(-math.inf, 0.0), *self.history.get(part, [])]
             values = [value for at, value in history if at <= gate.start][-1:]
             values += [value for at, value in history if gate.start < at < gate.end]
-            if part in self.bench.wiring.heaters:
+            if part in self.bench.wiring.outputs:
                 fits = all(abs(value - wanted) < 6e-6 for value in values)
             else:
                 fits = all(abs(math.remainder(v - wanted, math.pi)) < 0.003 for v in values)
@@ -151,7 +151,7 @@ class Audit:
 
     def hot(self):
         """The instruments whose heaters still carry current."""
-        heaters = self.bench.wiring.heaters
+        heaters = self.bench.wiring.outputs
         return {
             at.instrument for part, at in heaters.items() if self.history.get(part, [(0, 0)])[-1][1]
         }
@@ -194,7 +194,7 @@ def judge(fault, status, message, audit):
     if status != 3 or not re.search(rf"^{name} \(", message, re.MULTILINE):
         return f"FAILED: status {status}: {message}"
     if "NOT reached" in message:
-        heats = any(at.instrument == name for at in audit.bench.wiring.heaters.values())
+        heats = any(at.instrument == name for at in audit.bench.wiring.outputs.values())
         if heats and audit.hot() <= {name}:
             return (
                 "stopped; heaters cut off, and said so"

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from photonet.devices.interfaces import PolarizationAnalyzer as PolarizationAnalyzer
     from photonet.devices.roles import CurrentSource as CurrentSource
     from photonet.devices.roles import Rotator as Rotator
+    from photonet.devices.roles import VoltageSource as VoltageSource
     from photonet.errors import InputError as InputError
     from photonet.errors import InstrumentError as InstrumentError
     from photonet.errors import PhotonetError as PhotonetError
@@ -63,6 +64,7 @@ _HOMES = {
     "CoincidenceCounter": "devices.interfaces",
     "CurrentSource": "devices.roles",
     "Rotator": "devices.roles",
+    "VoltageSource": "devices.roles",
     "Clock": "devices.clock",
     "Result": "jobs.result",
     "Optimizer": "search.model_free.optimizers",

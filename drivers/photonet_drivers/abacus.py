@@ -11,7 +11,8 @@ from qcodes.validators import Numbers
 
 from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
-from photonet_drivers.roles import CounterDriver, Gate, Pair, Timing
+from photonet_drivers.roles import CounterDriver, Gate, Timing
+from photonet_drivers.roles.counting import Pair
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
 
 _INPUTS = "ABCD"

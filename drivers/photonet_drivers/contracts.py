@@ -21,14 +21,14 @@ from photonet.devices.interfaces import (
     PhaseShifter,
     PolarizationAnalyzer,
 )
-from photonet.devices.roles import CurrentSource, Rotator
+from photonet.devices.roles import CurrentSource, Rotator, VoltageSource
 from photonet.errors import InputError, PhotonetError
 from photonet.network.graph import Setting
 from photonet.optics.polarization import analyzer_bras
 from photonet.support.arrays import Complexes
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
-from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver
+from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver, VoltageDriver
 
 __all__ = [
     "ContractError",
@@ -39,6 +39,7 @@ __all__ = [
     "check_mesh",
     "check_phase_shifter",
     "check_rotator",
+    "check_voltage_source",
 ]
 
 # Radians, and shares of the light. Mounts are specified to 0.4°.
@@ -179,6 +180,19 @@ def check_current_source(
         _require(abs(none) < 0.2 * low and 3 * low < high < 8 * low, "volts must follow amperes")
 
 
+def check_voltage_source(
+    source: VoltageSource, max_volts: float, holding: Callable[[], float] | None = None
+) -> None:
+    """It sends up to ``max_volts`` and ends at zero. ``holding`` gives the true volts."""
+    try:
+        for share in (0.25, 1.0, 0.0):
+            source.set_voltage(share * max_volts)
+            if holding:
+                _require(abs(holding() / max_volts - share) < 1e-3, "the voltage must be there")
+    finally:
+        source.set_voltage(0.0)
+
+
 def check_rotator(rotator: Rotator, standing: Callable[[], float] | None = None) -> None:
     """``standing`` gives the true angle from home, in radians."""
     rotator.wait()
@@ -198,13 +212,15 @@ def check_driver(
     channels: Sequence[str],
     *,
     max_amperes: float | None = None,
+    max_volts: float | None = None,
     observe: Callable[[str], float] | None = None,
     darken: Callable[[], object] | None = None,
 ) -> None:
     """All that a bench asks of an open driver, which is closed at the end.
 
-    A heater driver needs ``max_amperes``, and a counter four channels: Alice's two and a port's.
-    ``observe`` gives a channel's true amperes or radians.
+    A heater driver needs ``max_amperes``, a voltage source ``max_volts``, and a counter four
+    channels: Alice's two and a port's. ``observe`` gives a channel's true amperes, volts or
+    radians.
     """
     try:
         _require(driver.get_idn().get("model"), "connect() must return at least a model")
@@ -213,7 +229,9 @@ def check_driver(
             driver.inspect(channel)
         with _refused("a channel with a command in it"):
             driver.channel("1;*RST\n")
-        if isinstance(driver, HeaterDriver):
+        if isinstance(driver, VoltageDriver) and max_volts is not None:
+            _check_voltages(driver, channels, max_volts, observe)
+        elif isinstance(driver, HeaterDriver):
             if max_amperes is None:
                 raise InputError("give max_amperes: what the load on these channels can take.")
             _check_heaters(driver, channels, max_amperes, observe)
@@ -225,8 +243,10 @@ def check_driver(
             one, two, three, four = channels
             counter = WiredCounter(driver, {ALICE: (one, two), "port.0": (three, four)})
             check_counter(counter, driver.clock, darken)
+        elif isinstance(driver, VoltageDriver):
+            raise InputError("give max_volts: what the load on these channels can take.")
         else:
-            raise ContractError("it must be a HeaterDriver, a MountDriver or a CounterDriver")
+            raise ContractError("it must subclass the driver of a role, such as HeaterDriver")
         driver.verify()
         driver.snapshot(update=True)
         driver.make_safe()
@@ -258,3 +278,23 @@ def _check_heaters(
     finally:
         driver.make_safe()
     _require(not observe or not any(map(observe, channels)), "make_safe() must zero every channel")
+
+
+def _check_voltages(
+    driver: VoltageDriver,
+    channels: Sequence[str],
+    max_volts: float,
+    observe: Callable[[str], float] | None,
+) -> None:
+    try:
+        for channel in channels:
+            source = driver.voltage_source(channel, max_volts=max_volts, max_amperes=None)
+            _require(not observe or observe(channel) == 0, "a channel must start at rest")
+            check_voltage_source(source, max_volts, _at(observe, channel))
+            with _refused("a voltage above the limit", PhotonetError):
+                source.set_voltage(1.01 * max_volts)
+            source.set_voltage(0.25 * max_volts)
+        driver.verify()
+    finally:
+        driver.make_safe()
+    _require(not observe or not any(map(observe, channels)), "make_safe() must rest every channel")

@@ -3,14 +3,20 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
+from typing import Any
 
 from photonet.bench.gating import add_counts
-from photonet.devices.interfaces import ALICE, CoincidenceCounter, Counts, PolarizationAnalyzer
+from photonet.devices.interfaces import ALICE, Counts, PolarizationAnalyzer
 from photonet.errors import InputError
-from photonet_drivers.roles import CounterDriver, Pair
+from photonet.hardware.detectors import DELAY, WINDOW, TimedCounter
+from photonet.hardware.parts import SIDES
+from photonet_drivers.adapted_counter import AdaptedCounter
+from photonet_drivers.adapter import Adapter
+from photonet_drivers.driver import Driver
+from photonet_drivers.roles.counting import CounterDriver, Pair
 
 
-class WiredCounter(CoincidenceCounter):
+class WiredCounter(TimedCounter):
     """``inputs`` holds the + and - inputs of each analyzer.
 
     A gate opens only when the ``analyzers`` are at rest. Its counts are returned only if ``verify``
@@ -19,18 +25,48 @@ class WiredCounter(CoincidenceCounter):
 
     def __init__(
         self,
-        driver: CounterDriver,
+        driver: Driver,
         inputs: Mapping[str, Pair],
         verify: Callable[[], None] = lambda: None,
     ) -> None:
-        self._driver, self._inputs, self._verify = driver, inputs, verify
+        self._driver: Any = (
+            AdaptedCounter(driver, inputs) if isinstance(driver, Adapter) else driver
+        )
+        self._inputs, self.verify = inputs, verify
+        self._channels = {
+            f"{name}.{side}": channel
+            for name, channels in inputs.items()
+            for side, channel in zip(SIDES, channels, strict=True)
+        }
         self._pairs = {
             port: [(alice, bob) for alice in inputs[ALICE] for bob in inputs[port]]
             for port in inputs
             if port != ALICE
         }
-        self.shortest_gate = driver.shortest_gate
+        self.shortest_gate, self.timing = self._driver.shortest_gate, self._driver.timing
         self.analyzers: Collection[PolarizationAnalyzer] = ()
+        # A lab's own driver need not have these options.
+        options, first = driver.options, dict[str, float]()
+        if hasattr(options, "delays_ns") and isinstance(driver, CounterDriver):
+            delays = driver.delays_from_options()
+            first = {name + DELAY: delays.get(at, 0.0) for name, at in self._channels.items()}
+        if getattr(options, "window_ns", None):
+            first[WINDOW] = options.window_ns / 1e9
+        self.opened_with, self._window = first, first.get(WINDOW)
+
+    @property
+    def window(self) -> float | None:
+        return self._window
+
+    def prepare(self) -> None:
+        """Set up the inputs."""
+        self._driver.prepare(list(self._channels.values()))
+
+    def set_delay(self, detector: str, seconds: float) -> None:
+        self._driver.set_delay(self._channels[detector], seconds)
+
+    def set_window(self, seconds: float) -> None:
+        self._window = self._driver.set_window(seconds)
 
     def count(self, seconds: float) -> Counts:
         if not (math.isfinite(seconds) and seconds > 0):
@@ -45,7 +81,7 @@ class WiredCounter(CoincidenceCounter):
 
     def _count_once(self, seconds: float, pairs: Sequence[Pair]) -> Counts:
         gate = self._driver.count(seconds, pairs)
-        self._verify()
+        self.verify()
         singles, both = gate.singles, gate.coincidences
         return Counts(
             gate.seconds,

@@ -1,4 +1,4 @@
-"""A Keithley 2400 as the current source of one heater.
+"""A Keithley 2400 as the source of a current or a voltage.
 
 QCoDeS has a driver for this model, but it checks no range, never reads the error queue, and takes
 a late reply for the next answer.
@@ -12,7 +12,7 @@ from typing import Literal
 from qcodes.validators import Bool, Numbers
 
 from photonet_drivers.driver import Baud, Timeout, Wired, WireOptions
-from photonet_drivers.roles import HeaterDriver
+from photonet_drivers.roles import HeaterDriver, VoltageDriver
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
 
 _MARKERS = (
@@ -22,6 +22,12 @@ _MARKERS = (
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d+)?"
 # Above this range the instrument allows less current, and no heater needs it.
 _MAX_VOLTS = 21.0
+_LINEAR_AMPERES = 0.01
+"""The compliance for a load that should draw none, such as a piezo."""
+_IN_COMPLIANCE = {
+    "VOLT": ("voltage", "less current flows", "an open heater"),
+    "CURR": ("current", "it holds less voltage", "a short"),
+}
 _NOT_A_READING = 9.9e37
 # "Query interrupted" and "query unterminated": what a repeated query leaves behind on GPIB.
 _HARMLESS = (-410, -420)
@@ -34,14 +40,16 @@ class _Options(WireOptions):
     terminals: Literal["front", "rear"] = "front"
 
 
-class Keithley2400(Wired, HeaterDriver):
-    """Call ``source`` first: it resets the instrument, sets its limits and turns the output on."""
+class Keithley2400(Wired, HeaterDriver, VoltageDriver):
+    """Call ``source`` or ``voltage_source`` first: each resets it, sets limits and switches on."""
 
     option_table = _Options
     full_scale_amperes = 1.05
+    voltage_range = (-210.0, 210.0)
 
     def connect(self) -> Mapping[str, str | None]:
         self._prepared = False
+        self._sourced, self._sensed, self._rest = "CURR", "VOLT", 0.0
         self.dialogue = Dialogue(
             self.open_link(), _MARKERS, timeout=self.options.timeout_seconds, ending="\r\n"
         )
@@ -107,35 +115,59 @@ class Keithley2400(Wired, HeaterDriver):
             raise self.fault(f"it reported {'; '.join(errors)}. See its manual's list of errors.")
 
     def prepare(self, channel: str, max_amperes: float, max_volts: float | None) -> None:
+        self._sourced, self._sensed, self._rest = "CURR", "VOLT", 0.0
+        self._switch_on(max_amperes, min(max_volts or _MAX_VOLTS, _MAX_VOLTS))
+
+    def prepare_voltage(
+        self, channel: str, rest_volts: float, most_volts: float, max_amperes: float | None
+    ) -> None:
+        self._sourced, self._sensed, self._rest = "VOLT", "CURR", rest_volts
+        self._switch_on(most_volts, min(max_amperes or _LINEAR_AMPERES, self.full_scale_amperes))
+
+    def _switch_on(self, most: float, compliance: float) -> None:
+        sourced, sensed = self._sourced, self._sensed
         # The reset turns the output off, and drops a fixed range or a sweep that was left behind.
-        for command in ("*RST", "*CLS", ":SOUR:FUNC CURR", ':SENS:FUNC "VOLT"'):
+        for command in ("*RST", "*CLS", f":SOUR:FUNC {sourced}", f':SENS:FUNC "{sensed}"'):
             self.dialogue.tell(command)
         self._prepared = True
         if self.options.terminals == "rear":
             self.dialogue.tell(":ROUT:TERM REAR")
-        # A fixed range spares the heater the glitch of each change of range.
-        self.dialogue.tell(f":SOUR:CURR:RANG {max_amperes:.7g}")
-        self.dialogue.ask(":SOUR:FUNC?", "CURR")
-        self._set(":SOUR:CURR", 0.0)
-        self._set(":SENS:VOLT:PROT", min(max_volts or _MAX_VOLTS, _MAX_VOLTS))
+        # A fixed range spares the load the glitch of each change of range.
+        self.dialogue.tell(f":SOUR:{sourced}:RANG {most:.7g}")
+        self.dialogue.ask(":SOUR:FUNC?", sourced)
+        self._set(f":SOUR:{sourced}", self._rest)
+        self._set(f":SENS:{sensed}:PROT", compliance)
         self._raise_errors()
         self._set(":OUTP:STAT", 1)
 
     def set_current(self, channel: str, amperes: float) -> None:
         if not 0 <= amperes <= self.full_scale_amperes:
             raise self.fault(f"{amperes * 1e3:g} mA is out of range. Nothing was sent.")
-        if amperes and not self._prepared:
+        if amperes and not (self._prepared and self._sourced == "CURR"):
             raise self.fault('it has no limits yet. Call source("", max_amperes=...) first.')
         self._set(":SOUR:CURR", amperes)
 
+    def set_voltage(self, channel: str, volts: float) -> None:
+        if not (self._prepared and self._sourced == "VOLT"):
+            raise self.fault('it has no limits yet. Call voltage_source("", max_volts=...) first.')
+        if not abs(volts) <= self.voltage_range[1]:
+            raise self.fault(f"{volts:g} V is out of range. Nothing was sent.")
+        self._set(":SOUR:VOLT", volts)
+
     def read_voltage(self, channel: str) -> float:
+        return self._measure(1, "voltage")
+
+    def read_current(self, channel: str) -> float:
+        return self._measure(2, "current")
+
+    def _measure(self, field: int, noun: str) -> float:
         # A reading with the output off is an error, and `:MEAS?` would turn the output on.
         self._require_output()
         request = ":FORM:ELEM VOLT,CURR;:READ?"
-        volts = float(self.dialogue.ask(request, f"({_NUMBER}), *{_NUMBER}")[1])
-        if abs(volts) >= _NOT_A_READING:
-            raise self.fault("the voltage is out of range or was not measured.")
-        return volts
+        value = float(self.dialogue.ask(request, f"({_NUMBER}), *({_NUMBER})")[field])
+        if abs(value) >= _NOT_A_READING:
+            raise self.fault(f"the {noun} is out of range or was not measured.")
+        return value
 
     def _require_output(self) -> None:
         if not self._is_on():
@@ -144,10 +176,11 @@ class Keithley2400(Wired, HeaterDriver):
     def verify(self) -> None:
         if self._prepared:
             self._require_output()
-            if self.dialogue.ask(":SENS:VOLT:PROT:TRIP?", "[01]")[0] == "1":
+            if self.dialogue.ask(f":SENS:{self._sensed}:PROT:TRIP?", "[01]")[0] == "1":
+                limit, result, cause = _IN_COMPLIANCE[self._sensed]
                 raise self.fault(
-                    "it has reached its voltage limit, so less current flows than was set. "
-                    "Look for an open heater, and check the limit and the terminals."
+                    f"it has reached its {limit} limit, so {result} than was set. "
+                    f"Look for {cause}, and check the limit and the terminals."
                 )
 
     def make_safe(self) -> None:
@@ -155,6 +188,10 @@ class Keithley2400(Wired, HeaterDriver):
         self.even_if_replugged(self._switch_off, self._idn)
 
     def _switch_off(self) -> None:
-        self.dialogue.blurt(":OUTP:STAT 0")
-        self._set(":OUTP:STAT", 0)
-        self._set(":SOUR:CURR", 0.0)
+        if self._rest:
+            # Switched off, it would hold 0 V, which is outside the load's range.
+            self.dialogue.blurt(f":SOUR:VOLT {self._rest:.7g}")
+        else:
+            self.dialogue.blurt(":OUTP:STAT 0")
+            self._set(":OUTP:STAT", 0)
+        self._set(f":SOUR:{self._sourced}", self._rest)

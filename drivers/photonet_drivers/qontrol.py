@@ -9,7 +9,7 @@ from qcodes.instrument import ChannelTuple, InstrumentChannel
 from qcodes.validators import Numbers
 
 from photonet_drivers.driver import Wired
-from photonet_drivers.roles import HeaterDriver
+from photonet_drivers.roles import HeaterDriver, VoltageDriver
 from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
 
 _PER_MODULE = 8
@@ -39,7 +39,9 @@ _FAULTS = {
 }
 # An idle channel reads up to 0.011 mA, so a limit set exactly at the setpoint could trip.
 _NOISE_MA = 0.05
+_NOISE_VOLTS = 0.05
 _READING_ERROR = 0.05
+_UNITS = {"I": ("mA", _NOISE_MA), "V": ("V", _NOISE_VOLTS)}
 # In recordings a fault came up to two commands after its cause.
 _FAULT_SECONDS = 0.05
 
@@ -66,7 +68,7 @@ class QontrolChannel(InstrumentChannel):
         )
 
 
-class Qontrol(Wired, HeaterDriver):
+class Qontrol(Wired, HeaterDriver, VoltageDriver):
     """Q8iv modules on one port. Channels count from 0 along the chain: ``ch0``, ``ch1``, ...
 
     After the chain reports a fault, only zero can be set until ``make_safe`` is called.
@@ -77,7 +79,9 @@ class Qontrol(Wired, HeaterDriver):
     def connect(self) -> Mapping[str, str | None]:
         self._faults: dict[str, None] = {}
         self._used: dict[str, float | None] = {}
-        """The milliamperes that each channel in use has accepted. None while that is in doubt."""
+        """The mA or V that each channel in use has accepted. None while that is in doubt."""
+        self._rests: dict[str, float] = {}
+        """The volts at rest of each channel that is set by its voltage."""
         self._modules: list[str] = []
         self._last_set = -math.inf
         self.dialogue = Dialogue(
@@ -96,7 +100,7 @@ class Qontrol(Wired, HeaterDriver):
                 f"the chain has a {others[0]}. Only the Q8iv is known to take a current setpoint."
             )
         self.full_scale_amperes = self._read("ifull?", "mA") / 1e3
-        self._full_scale_volts = self._read("vfull?", "V")
+        self.voltage_range = (0.0, self._read("vfull?", "V"))
         # What the chain reported until now is about an earlier program.
         self._faults.clear()
 
@@ -149,8 +153,18 @@ class Qontrol(Wired, HeaterDriver):
 
     def prepare(self, channel: str, max_amperes: float, max_volts: float | None) -> None:
         self.set_current(channel, 0.0)
+        self._limit(channel, max_amperes, max_volts or math.inf)
+
+    def prepare_voltage(
+        self, channel: str, rest_volts: float, most_volts: float, max_amperes: float | None
+    ) -> None:
+        self._rests[channel] = rest_volts
+        self.set_voltage(channel, rest_volts)
+        self._limit(channel, max_amperes or math.inf, most_volts + _NOISE_VOLTS)
+
+    def _limit(self, channel: str, max_amperes: float, max_volts: float) -> None:
         milliamperes = min(max_amperes * 1e3 + _NOISE_MA, self.full_scale_amperes * 1e3)
-        volts = min(max_volts or math.inf, self._full_scale_volts)
+        volts = min(max_volts, self.voltage_range[1])
         for name, limit, unit in (("IMAX", milliamperes, "mA"), ("VMAX", volts, "V")):
             self.dialogue.ask(f"{name}{channel}={limit:.4f}", _OK)
             if abs((held := self._read(f"{name}{channel}?", unit)) - limit) > 0.01:
@@ -160,16 +174,30 @@ class Qontrol(Wired, HeaterDriver):
         channel = self.channel(channel)
         if not 0 <= amperes <= self.full_scale_amperes:
             raise self.fault(f"{amperes * 1e3:g} mA is out of range. Nothing was sent.", channel)
-        if amperes:
+        self._rests.pop(channel, None)
+        self._set("I", channel, amperes * 1e3, at_rest=not amperes)
+
+    def set_voltage(self, channel: str, volts: float) -> None:
+        channel = self.channel(channel)
+        if not 0 <= volts <= self.voltage_range[1]:
+            raise self.fault(f"{volts:g} V is out of range. Nothing was sent.", channel)
+        self._set("V", channel, volts, at_rest=volts == self._rests.setdefault(channel, 0.0))
+
+    def _set(self, name: str, channel: str, value: float, *, at_rest: bool) -> None:
+        if not at_rest:
             self.dialogue.listen()
             self._raise_faults()
-        # Four decimals are finer than the DAC. Rounding down cannot pass a limit.
-        milliamperes = math.floor(amperes * 1e7 + 1e-6) / 1e4
+        # Four decimals are finer than the DAC. Rounding down cannot pass an upper limit.
+        value = math.floor(value * 1e4 + 1e-6) / 1e4
         self._used[channel] = None
-        self.dialogue.ask(f"I{channel}={milliamperes:.4f}", _OK)
-        self._used[channel], self._last_set = milliamperes, self.clock.now()
-        if amperes:
+        self.dialogue.ask(f"{name}{channel}={value:.4f}", _OK)
+        self._used[channel], self._last_set = value, self.clock.now()
+        if not at_rest:
             self._raise_faults()
+
+    def _name(self, channel: str) -> str:
+        """What a channel is set by."""
+        return "V" if channel in self._rests else "I"
 
     def read_current(self, channel: str) -> float:
         """Measured amperes."""
@@ -187,40 +215,46 @@ class Qontrol(Wired, HeaterDriver):
         # An "OK" does not vouch for the output: faults come later. One that struck at the end of
         # a gate may not have been reported yet, but it shows in the currents.
         self.clock.sleep(max(self._last_set + _FAULT_SECONDS - self.clock.now(), 0.0))
-        flowing = insist(self.where, self._read_all)
-        astray = [
-            (channel, wanted)
-            for channel, wanted in self._used.items()
-            if wanted is not None
-            and abs(flowing[int(channel)] - wanted) > 2 * _NOISE_MA + _READING_ERROR * wanted
-        ]
+        names = sorted(set(map(self._name, self._used))) or ["I"]
+        seen = {name: insist(self.where, partial(self._read_all, name)) for name in names}
+        astray = []
+        for channel, wanted in self._used.items():
+            held, (unit, noise) = (
+                seen[self._name(channel)][int(channel)],
+                _UNITS[self._name(channel)],
+            )
+            if wanted is not None and abs(held - wanted) > 2 * noise + _READING_ERROR * wanted:
+                found = f"{held:g} mA flows" if unit == "mA" else f"it holds {held:g} V"
+                astray.append((channel, f"{found} instead of {wanted:g} {unit}"))
         if astray:
             # The chain's own account is the better one.
             self.clock.sleep(_FAULT_SECONDS)
             self.dialogue.listen()
         self._raise_faults()
-        for channel, wanted in astray:
-            raise self.fault(
-                f"{flowing[int(channel)]:g} mA flows instead of {wanted:g} mA. "
-                "Look for an open heater, and check the supply.",
-                channel,
-            )
+        for channel, words in astray:
+            raise self.fault(f"{words}. Look for an open heater, and check the supply.", channel)
 
-    def _read_all(self) -> list[float]:
+    def _read_all(self, name: str) -> list[float]:
         count, quiet = _PER_MODULE * len(self._modules), self.options.timeout_seconds
-        lines = self.dialogue.ask_lines("IALL?", f"{_READING} mA", quiet=quiet, count=count)
+        pattern = f"{_READING} {_UNITS[name][0]}"
+        lines = self.dialogue.ask_lines(f"{name}ALL?", pattern, quiet=quiet, count=count)
         return [float(line[1]) for line in lines]
 
     def make_safe(self) -> None:
         self.even_if_replugged(self._zero_all, self._first)
 
     def _zero_all(self) -> None:
-        for channel in self._used:
-            self.dialogue.blurt(f"I{channel}=0")
+        rests = {
+            channel: (self._name(channel), self._rests.get(channel, 0)) for channel in self._used
+        }
+        for channel, (name, rest) in rests.items():
+            self.dialogue.blurt(f"{name}{channel}={round(rest, 4):g}")
             # The longest that a set has been seen to take. The input buffer is small.
             self.clock.sleep(0.02)
-        for channel in list(self._used):
-            self.set_current(channel, 0.0)
-            if abs(flowing := self._read(f"I{channel}?", "mA")) > 2 * _NOISE_MA:
-                raise self.fault(f"{flowing:g} mA still flows after setting zero.", channel)
+        for channel, (name, rest) in rests.items():
+            self._set(name, channel, rest, at_rest=True)
+            unit, noise = _UNITS[name]
+            held = self._read(f"{name}{channel}?", unit)
+            if abs(held - rest) > 2 * noise + _READING_ERROR * rest:
+                raise self.fault(f"it still reads {held:g} {unit} after setting {rest:g}.", channel)
         self._faults.clear()

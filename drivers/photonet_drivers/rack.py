@@ -2,18 +2,22 @@
 
 import itertools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 from qcodes.instrument import Instrument
 from qcodes.utils import NumpyJSONEncoder
 
-from photonet.devices.roles import CurrentSource, Rotator
 from photonet.errors import InstrumentError, PhotonetError
 from photonet.hardware.chip import Chip
+from photonet.hardware.shifter_kinds import safe_state_words
+from photonet.support.signals import uninterrupted
+from photonet_drivers.adapter import Adapter
+from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
-from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver
+from photonet_drivers.roles import ROLES
+from photonet_drivers.roles.role import Role
 from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.link import PortLost
 from photonet_drivers.wiring import Wiring
@@ -22,19 +26,46 @@ Hosts = Callable[[str], Host]
 """The computer that each named instrument is reached from."""
 
 
-class Rack:
-    """The drivers of a bench file, by the names that it gives them."""
+class SafeState(NamedTuple):
+    """What to tell the user, and the outputs that may still be on."""
+
+    said: str
+    in_doubt: Collection[str] = ()
+
+
+class Rack(Mapping[str, Any]):
+    """The drivers of a bench file. Looking a part up gives its device, ready for use.
+
+    After the safe state an output stays off until it is next looked up. Its limits are then
+    programmed again, since the instrument may have restarted.
+    """
 
     def __init__(self, wiring: Wiring, chip: Chip, hosts: Hosts) -> None:
         self.wiring, self.chip = wiring, chip
         self.drivers: dict[str, Driver] = {}
         """The instruments that answered, and are the right ones."""
-        self.present: dict[str, str] = {}
-        """The parts whose channels are there, with what the instrument says of each."""
+        self.roles: dict[str, Role] = {}
+        """The parts whose channels are there."""
+        self.counter: WiredCounter | None = None
         self._hosts = hosts
         self._open = ExitStack()
-        self._armed: dict[str, CurrentSource] = {}
+        self._devices: dict[str, Any] = {}
+        self._ever_opened: set[str] = set()
         self._unsafe: dict[str, str] = {}
+
+    def __getitem__(self, part: str) -> Any:
+        if (name := self.wiring.outlets[part].instrument) in self._unsafe:
+            raise InstrumentError(self._unsafe[name])
+        if part not in self._devices:
+            self._devices[part] = self.roles[part].open()
+            self._ever_opened.add(part)
+        return self._devices[part]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.roles)
+
+    def __len__(self) -> int:
+        return len(self.roles)
 
     def connect(self) -> Iterator[tuple[str, PhotonetError]]:
         """Identify every instrument and find every wired channel, and yield each fault.
@@ -49,18 +80,16 @@ class Rack:
 
     def _connect(self, name: str) -> Iterator[InstrumentError]:
         entry = self.wiring.instruments[name]
-        options = entry.options.model_dump(exclude_unset=True)
-        driver = entry.model(
-            _free_name(name), entry.address, host=self._hosts(name), label=name, **options
-        )
+        driver = entry.open(_free_name(name), self._hosts(name), name)
         self._open.callback(driver.close)
-        present = {}
-        for channel, part in self.wiring.parts_of(name).items():
+        roles, parts = {}, self.wiring.parts_of(name)
+        for channel, part in parts.items():
             try:
-                description = driver.inspect(channel)
-                if isinstance(driver, HeaterDriver):
-                    driver.check_range(channel, self.chip.heater(part).max_amperes)
-                present[part] = description
+                role = self.wiring.role(part)(driver, channel, self.wiring.needs[part])
+                if not role.adapter:
+                    driver.inspect(channel)
+                role.inspect()
+                self.chip, roles[part] = role.narrowed(self.chip), role
             except PortLost:
                 raise
             except InstrumentError as fault:
@@ -70,41 +99,19 @@ class Rack:
             raise driver.fault(
                 f"its serial number is {found}, not {entry.serial}. Have two cables been swapped?"
             )
+        if name == self.wiring.counter and len(roles) == len(parts):
+            analyzers = dict.fromkeys(self.wiring.needs[p].owner for p in self.wiring.detectors)
+            inputs = {analyzer: self.wiring.inputs(analyzer) for analyzer in analyzers}
+            self.counter = WiredCounter(driver, inputs, self.verify)
         self.drivers[name] = driver
-        self.present.update(present)
+        self.roles.update(roles)
 
-    def source(self, heater: str) -> CurrentSource:
-        """A heater's channel, at zero and with its limits."""
-        self._arm(heater)
-        return _Heater(self, heater)
-
-    def _arm(self, heater: str) -> CurrentSource:
-        name, channel = self.wiring.heaters[heater]
-        if name in self._unsafe:
-            raise InstrumentError(self._unsafe[name])
-        if heater not in self._armed:
-            limits = self.chip.heater(heater)
-            self._armed[heater] = cast(HeaterDriver, self.drivers[name]).source(
-                channel, max_amperes=limits.max_amperes, max_volts=limits.max_volts
-            )
-        return self._armed[heater]
-
-    def _set_current(self, heater: str, amperes: float) -> None:
-        # After the safe state an output stays off until it is needed. Its limits are then
-        # programmed again, since the instrument may have restarted.
-        if amperes or heater in self._armed or self.wiring.heaters[heater][0] in self._unsafe:
-            self._arm(heater).set_current(amperes)
-
-    def rotator(self, mount: str) -> Rotator:
-        """A waveplate's mount, homed."""
-        name, channel = self.wiring.mounts[mount]
-        return cast(MountDriver, self.drivers[name]).rotator(channel)
-
-    def counter(self) -> CounterDriver:
-        """The counter, with its inputs set up."""
-        driver = cast(CounterDriver, self.drivers[self.wiring.counter])
-        driver.prepare(list(self.wiring.parts_of(self.wiring.counter)))
-        return driver
+    def start(self) -> None:
+        """Set up the counter, take every output to rest, and home the mounts."""
+        if self.counter:
+            self.counter.prepare()
+        for part in sorted(self.wiring.outlets, key=lambda p: ROLES.index(self.wiring.role(p))):
+            self[part]
 
     def verify(self) -> None:
         """Raise ``InstrumentError`` if any instrument has had a fault."""
@@ -113,26 +120,53 @@ class Rack:
                 raise InstrumentError(self._unsafe[name])
             driver.verify()
 
-    def make_safe(self) -> str:
-        """Zero every heater and stop every mount. One failure does not hold up the others."""
-        heaters = {name for name, _ in self.wiring.heaters.values()}
-        others = []
+    def make_safe(self) -> SafeState:
+        """Rest every output and stop every mount. One failure does not hold up the others."""
+        outputs = {part: at for part, at in self.wiring.outputs.items() if part in self.roles}
+        sources, others = {at.instrument for at in outputs.values()}, []
         self._unsafe.clear()
-        self._armed.clear()
-        for name in sorted(self.drivers, key=lambda name: name not in heaters):
+        with uninterrupted():
+            for name in sorted(self.drivers, key=lambda name: name not in sources):
+                try:
+                    self._rest(name, [p for p, at in outputs.items() if at.instrument == name])
+                except Exception as error:
+                    text = str(error) if isinstance(error, PhotonetError) else f"{name}: {error!r}"
+                    if name in sources:
+                        self._unsafe[name] = text
+                    else:
+                        others.append(text)
+        self._devices = {part: one for part, one in self._devices.items() if part not in outputs}
+        in_doubt = [part for part, at in outputs.items() if at.instrument in self._unsafe]
+        if in_doubt:
+            alarm = "heaters may STILL BE ON. Switch their supply off by hand."
+            lines = [f"The safe state was NOT reached: {alarm}", *self._unsafe.values()]
+            return SafeState("\n".join(lines), in_doubt)
+        unread = [
+            part
+            for part, at in outputs.items()
+            if at.channel in getattr(self.drivers[at.instrument], "unconfirmed", ())
+        ]
+        said = safe_state_words([self.chip.heaters[p] for p in outputs if p in self.chip.heaters])
+        if unread:
+            said = (
+                f"The safe state was sent, but is NOT confirmed: {', '.join(unread)} cannot be "
+                "read back. Check at the supply that nothing is on."
+            )
+        return SafeState(
+            "\n".join([f"{said} A mount may still turn:", *others]) if others else said
+        )
+
+    def _rest(self, name: str, outputs: list[str]) -> None:
+        driver = self.drivers[name]
+        driver.make_safe()
+        # A driver only knows the channels that have been opened. An earlier program may have left
+        # the others on.
+        if not isinstance(driver, Adapter) and not self._ever_opened.issuperset(outputs):
             try:
-                self.drivers[name].make_safe()
-            except Exception as error:
-                text = str(error) if isinstance(error, PhotonetError) else f"{name}: {error!r}"
-                if name in heaters:
-                    self._unsafe[name] = text
-                else:
-                    others.append(text)
-        if self._unsafe:
-            lines = ["heaters may STILL BE ON. Switch their supply off by hand."]
-            raise InstrumentError("\n".join([*lines, *self._unsafe.values()]))
-        said = "Safe state: every heater is at 0 mA"
-        return "\n".join([f"{said}. A mount may still turn:", *others]) if others else f"{said}."
+                for part in (part for part in outputs if part not in self._ever_opened):
+                    self[part]
+            finally:
+                driver.make_safe()
 
     def identity(self, name: str) -> str:
         """Vendor, model and serial number. A calibration outlasts new firmware."""
@@ -148,20 +182,10 @@ class Rack:
         """Let go of every instrument. Outputs stay as they are."""
         self._open.close()
         self.drivers.clear()
+        self._devices.clear()
         self._unsafe = {
             name: f"{name}: the bench is closed. Open it again." for name in self.wiring.instruments
         }
-
-
-class _Heater(CurrentSource):
-    def __init__(self, rack: Rack, name: str) -> None:
-        self._rack, self._name = rack, name
-
-    def set_current(self, amperes: float) -> None:
-        self._rack._set_current(self._name, amperes)
-
-    def read_voltage(self) -> float | None:
-        return self._rack._arm(self._name).read_voltage()
 
 
 def _free_name(name: str) -> str:

@@ -15,7 +15,8 @@ from qcodes.validators import Numbers
 from photonet.errors import PhotonetError
 from photonet.files.toml import Number
 from photonet_drivers.driver import Options, Timeout
-from photonet_drivers.roles import CounterDriver, Gate, Pair, Timing
+from photonet_drivers.roles import CounterDriver, Gate, Timing
+from photonet_drivers.roles.counting import Pair
 from photonet_drivers.transport.dialogue import BadReply, insist
 
 _PS = 1e12

@@ -10,7 +10,8 @@ from qcodes.validators import Numbers
 from photonet.errors import InputError
 from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
-from photonet_drivers.roles import CounterDriver, Gate, Pair
+from photonet_drivers.roles import CounterDriver, Gate
+from photonet_drivers.roles.counting import Pair
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
 
 _PAIRS = (("1", "3"), ("1", "4"), ("2", "3"), ("2", "4"))
@@ -24,6 +25,8 @@ _MARKERS = (Marker("*IDN?", "TDC1"), Marker(f"time 31416{_AND}time?", r"^\s*3141
 class _Options(WireOptions):
     level: Literal["TTL", "NIM"] = "TTL"
     trigger_volts: Annotated[Number, Field(ge=-3.3, le=3.3)] | None = None
+    window_ns: Annotated[Number, Field(gt=0, le=10_000)] | None = None
+    """It cannot be set or read. This states it, where the lab knows it."""
 
 
 class Tdc1(Wired, CounterDriver):

@@ -1,5 +1,6 @@
 """An open bench as jobs work with it. Users get a `Bench`, which wraps this."""
 
+import logging
 import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -48,6 +49,8 @@ class Apparatus:
         """Take every output to rest and home the mounts, unless that has been done."""
         self._require_open()
         if self._started is None:
+            for note in self.devices.notes:
+                logging.getLogger("photonet").warning("%s", note)
             self.guard.make_safe = self.devices.make_safe
             with self.guard.safely():
                 self._started = self.devices.start()
@@ -55,7 +58,7 @@ class Apparatus:
     @property
     def notes(self) -> list[str]:
         """What the user should know before trusting a result, such as a missing calibration."""
-        return list(self.rig.notes()) if self.rig else []
+        return [*self.devices.notes, *(self.rig.notes() if self.rig else ())]
 
     def snapshot(self) -> dict[str, Any]:
         """JSON that a run records: ``instruments``, ``calibration``, ``station`` and so on."""

@@ -1,50 +1,48 @@
-"""From named current sources and rotators to the devices of a bench."""
+"""From a back end's channels to the devices of a bench."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 from photonet.bench.backends import Devices
-from photonet.devices.clock import Clock
-from photonet.devices.interfaces import CoincidenceCounter
-from photonet.devices.roles import CurrentSource, Rotator
-from photonet.errors import InputError
+from photonet.hardware.analyzer import AnalyzerGroup
 from photonet.hardware.calibration_file import Mode
-from photonet.hardware.chip import read_chip
-from photonet.hardware.controls import CounterTiming
-from photonet.hardware.heaters import Heaters
-from photonet.hardware.parts import mount_names
-from photonet.hardware.rig import Rig, require_heaters
-from photonet.network.benchfile import BenchFile
+from photonet.hardware.group import Connections
+from photonet.hardware.mesh import MeshGroup
+from photonet.hardware.rig import Rig
 
 
 def assemble(
-    file: BenchFile,
+    connections: Connections,
     *,
     mode: Mode,
-    clock: Clock,
-    sources: Mapping[str, CurrentSource],
-    rotators: Mapping[str, Rotator],
-    counter: CoincidenceCounter,
     instruments: Mapping[str, str],
-    timing: CounterTiming | None = None,
+    make_safe: Callable[[], tuple[str, Collection[str]]],
+    start: Callable[[], object] = lambda: None,
+    snapshot: Callable[[], Mapping[str, Any]] = dict,
 ) -> Devices:
-    """The devices of a bench, with its calibration applied. No heater or mount moves.
+    """The devices of a bench, with its calibration applied. Nothing moves until they are started.
 
-    ``sources`` are named ``NODE.theta`` and ``NODE.phi``, and are at zero. ``rotators`` are named
-    ``alice.qwp``, ``PORT.hwp`` and so on. ``instruments`` gives the identity of each instrument.
+    `make_safe` says what it reached, and names the outputs that may not be at rest.
     """
-    require_heaters(file, sources)
-    if missing := [name for name in mount_names(file.network) if name not in rotators]:
-        raise InputError(f"{file.name}: no mount is wired to {', '.join(missing)}. Add them.")
-    rig = Rig(file, mode, Heaters(read_chip(file), sources, clock), rotators, instruments, timing)
-    devices = Devices(
-        clock=clock,
-        mesh=rig.mesh,
-        analyzers=rig.analyzers,
-        counter=counter,
+    rig = Rig(connections, mode, instruments)
+
+    def start_all() -> Mapping[str, Any]:
+        start()
+        if rig.calibration.delays_ns:
+            rig.restore_timing()
+        return snapshot()
+
+    def make_all_safe() -> str:
+        said, in_doubt = make_safe()
+        rig.after_safe_state(in_doubt)
+        return said
+
+    return Devices(
+        clock=connections.clock,
+        mesh=rig.group(MeshGroup).mesh,
+        analyzers=rig.group(AnalyzerGroup).analyzers,
+        counter=connections.counter,
         rig=rig,
-        make_safe=rig.make_safe,
+        start=start_all,
+        make_safe=make_all_safe,
     )
-    if rig.calibration.delays_ns:
-        rig.restore_timing()
-    rig.use(rig.calibration)
-    return devices

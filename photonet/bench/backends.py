@@ -48,6 +48,8 @@ class Devices:
     """Takes the outputs to rest and homes the mounts. Returns JSON for a run to record."""
     make_safe: Callable[[], str] | None = None
     """Goes to the safe state after an error or an interrupt, and says what it reached."""
+    notes: tuple[str, ...] = ()
+    """What the user should know of the back end itself."""
     truth: Truth | None = None
 
 

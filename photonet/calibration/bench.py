@@ -3,27 +3,21 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from photonet.devices.acquisition import Request
 from photonet.devices.interfaces import ALICE
+from photonet.devices.roles import Timing
 from photonet.devices.view import BenchView
 from photonet.hardware.calibration_file import Calibration
-from photonet.hardware.chip import Chip, Curve
+from photonet.hardware.chip import Chip
+from photonet.hardware.curves import Curve
 from photonet.support.arrays import Floats
 
 _SHORTEST_GATE, _USUAL_GATE, _LONGEST_GATE = 0.01, 0.25, 10.0
-
-
-class Ranges(NamedTuple):
-    """The delays and windows that a counter offers, in seconds."""
-
-    delays: tuple[float, float]
-    windows: tuple[float, float]
-    step: float
 
 
 @dataclass(frozen=True)
@@ -78,8 +72,8 @@ class CalibrationBench:
     view: BenchView
     chip: Chip
     wired: tuple[str, ...]
-    """The heaters that have a current source."""
-    timing: Ranges | None
+    """The shifters that have a source."""
+    timing: Timing | None
     calibration: Calibration
     """With the changes of the steps so far."""
     generator: np.random.Generator
@@ -87,9 +81,9 @@ class CalibrationBench:
     """Multiplies every counting time."""
     label: str = ""
     bright: Mapping[str, float] = field(default_factory=dict)
-    """Currents that send some light to every port, once ``light`` has found them."""
+    """Values that send some light to every port, once ``light`` has found them."""
     rates: Floats = field(default_factory=lambda: np.empty(0))
-    """Coincidences a second at each port, at those currents."""
+    """Coincidences a second at each port, at those values."""
 
     def __post_init__(self) -> None:
         self.network = self.view.network
@@ -139,31 +133,40 @@ class CalibrationBench:
         weights = (corrected**2 / raw).sum(axis=(1, 2)) / corrected.sum(axis=(1, 2))
         return np.tile(weights, (len(readings.time), 1))
 
-    def highest(self, heater: str) -> float:
-        """The most current that a heater may ever get, less a margin for rounding."""
-        return self.chip.heater(heater).highest_amperes(self.chip.max_total_mw) - 2e-7
+    def curve(self, heater: str) -> Curve:
+        """A shifter's curve, as far as it is known."""
+        return self.calibration.curve(heater, self.chip.heater(heater))
 
-    def currents(self, curves: Mapping[str, Curve], phases: Iterable[float]) -> dict[str, float]:
-        """The currents for these heaters' own phases, cut back to the chip's limits."""
+    def far_end(self, heater: str) -> float:
+        """The value within a shifter's limits that gives it the most phase."""
+        return self.allowed(heater, self.chip.heater(heater).far_end(self.chip.max_total_mw))
+
+    def allowed(self, heater: str, value: float) -> float:
+        """The nearest short number within a shifter's limits."""
+        low, high = self.chip.heater(heater).span(self.chip.max_total_mw)
+        return max(round(min(value, high - 2e-7), 7), low)
+
+    def values(self, curves: Mapping[str, Curve], phases: Iterable[float]) -> dict[str, float]:
+        """What to send for these shifters' own phases, cut back to the chip's limits."""
         return self.affordable(
             {
-                name: round(min(curve.amperes(phase), self.highest(name)), 7)
+                name: self.allowed(name, curve.sent_for(phase))
                 for (name, curve), phase in zip(curves.items(), phases, strict=True)
             }
         )
 
-    def affordable(self, currents: Mapping[str, float], spare_mw: float = 0.0) -> dict[str, float]:
+    def affordable(self, values: Mapping[str, float], spare_mw: float = 0.0) -> dict[str, float]:
         """Switch off heaters at random until the total power leaves `spare_mw` to its limit."""
-        kept = dict(currents)
+        kept = dict(values)
         if self.chip.max_total_mw == math.inf:
             return kept
         powers = {name: self.chip.heater(name).most_mw(kept[name]) for name in kept}
         excess = sum(powers.values()) + spare_mw - self.chip.max_total_mw * (1 - 1e-9)
         for name in self.generator.permutation(list(kept)).tolist():
-            if excess > 0:
+            if excess > 0 and powers[name]:
                 kept[name], excess = 0.0, excess - powers[name]
         return kept
 
     def cold(self) -> dict[str, float]:
-        """Zero for every heater."""
-        return dict.fromkeys(self.wired, 0.0)
+        """Every shifter at rest."""
+        return {name: self.chip.heater(name).rest for name in self.wired}

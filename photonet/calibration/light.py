@@ -3,7 +3,7 @@
 import numpy as np
 
 from photonet.calibration.bench import CalibrationBench, Readings
-from photonet.hardware.parts import driven_heaters, heater_names
+from photonet.hardware.parts import driven_names
 from photonet.support.arrays import Floats
 
 _TRIES = 24
@@ -14,15 +14,11 @@ _ENOUGH = 50
 def try_random_drives(
     bench: CalibrationBench, clicks: float = 500
 ) -> tuple[list[dict[str, float]], Readings]:
-    """Random currents, and what each gave. The best by singles becomes ``bench.bright``."""
-    names = heater_names(bench.network)
-    curves = {
-        names[index]: bench.calibration.curve(names[index], bench.chip)
-        for index in driven_heaters(bench.network)
-    }
+    """Random phases, and what each gave. The best by singles becomes ``bench.bright``."""
+    curves = {name: bench.curve(name) for name in driven_names(bench.network)}
     first = bench.count([bench.cold()], 0.2)
     phases = bench.generator.uniform(0, 2 * np.pi, (_TRIES, len(curves)))
-    tried = [bench.cold() | bench.currents(curves, row) for row in phases]
+    tried = [bench.cold() | bench.values(curves, row) for row in phases]
     seconds = min(bench.gate(clicks, first.pairs[0] / first.seconds[0]), clicks / 500)
     readings = bench.count(tried, seconds)
     singles = readings.singles[:, 1:].sum(axis=2)

@@ -1,6 +1,34 @@
 """The roles: what one channel of an instrument does. Interfaces are built on them."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+CURRENT_SOURCE, VOLTAGE_SOURCE = "current source", "voltage source"
+ROTATOR, COUNTER_INPUT = "rotator", "counter input"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """What the load on a source can take. None is no limit."""
+
+    max_amperes: float | None = None
+    max_volts: float | None = None
+    min_volts: float = 0.0
+    lowest_ohms: float | None = None
+
+    @property
+    def rest_volts(self) -> float:
+        """The allowed voltage that is nearest to 0."""
+        return min(max(self.min_volts, 0.0), self.max_volts or 0.0)
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The delays and coincidence windows (full widths) that a counter offers, in seconds."""
+
+    delays: tuple[float, float]
+    windows: tuple[float, float]
+    step: float
 
 
 class CurrentSource(ABC):
@@ -12,6 +40,18 @@ class CurrentSource(ABC):
 
     def read_voltage(self) -> float | None:
         """Volts across the heater, or None where the instrument cannot tell."""
+        return None
+
+
+class VoltageSource(ABC):
+    """One channel that holds a voltage on a heater, a piezo or a modulator."""
+
+    @abstractmethod
+    def set_voltage(self, volts: float) -> None:
+        """Return when the instrument has accepted the voltage. The load may still be settling."""
+
+    def read_current(self) -> float | None:
+        """Amperes through the load, or None where the instrument cannot tell."""
         return None
 
 

@@ -1,12 +1,19 @@
 """A polarization analyzer made of two waveplates in motorized mounts."""
 
 import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
-from photonet.devices.interfaces import NO_CORRECTION, Correction, PolarizationAnalyzer
-from photonet.devices.roles import Rotator
+from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, PolarizationAnalyzer
+from photonet.devices.roles import ROTATOR, Rotator
+from photonet.hardware.calibration_file import Calibration
+from photonet.hardware.chip import Chip
+from photonet.hardware.group import Connections, Group, Need
+from photonet.hardware.parts import PLATES, mount_names
 from photonet.hardware.waveplates import Plates, mount_angles
+from photonet.network.benchfile import BenchFile
 
 _SAME_ANGLE = 1e-6
 
@@ -14,7 +21,7 @@ _SAME_ANGLE = 1e-6
 class Mount(Rotator):
     """A rotator that knows where it is, and stays put when it is already there."""
 
-    def __init__(self, rotator: Rotator):
+    def __init__(self, rotator: Callable[[], Rotator]):
         self._rotator = rotator
         self._angle: float | None = None
         self._target: float | None = None
@@ -35,13 +42,13 @@ class Mount(Rotator):
         if self._angle is None or abs(angle - self._angle) >= _SAME_ANGLE:
             # Until it has arrived, the mount may be anywhere.
             self._angle = None
-            self._rotator.start(angle)
+            self._rotator().start(angle)
             self._target = angle
 
     def wait(self) -> None:
         target, self._target = self._target, None
         if target is not None:
-            self._rotator.wait()
+            self._rotator().wait()
             self._angle = target
 
     def forget(self) -> None:
@@ -73,3 +80,41 @@ class WaveplateAnalyzer(PolarizationAnalyzer):
     def wait(self) -> None:
         for mount in self._mounts:
             mount.wait()
+
+
+class AnalyzerGroup(Group):
+    """Alice's analyzer and each port's. The raw controls, such as ``alice.qwp``, are radians."""
+
+    def __init__(self, connections: Connections):
+        super().__init__(connections)
+        self._mounts = {
+            name: Mount(partial(connections.channels.__getitem__, name))
+            for name in mount_names(self.network)
+        }
+        self.analyzers = {
+            name: WaveplateAnalyzer(self._mounts[f"{name}.qwp"], self._mounts[f"{name}.hwp"])
+            for name in (ALICE, *self.network.ports)
+        }
+        self.units = dict.fromkeys(self._mounts, "rad")
+
+    @staticmethod
+    def needs(file: BenchFile, chip: Chip) -> Iterator[Need]:
+        for analyzer in (ALICE, *file.network.ports):
+            yield from (Need("analyzers", analyzer, plate, ROTATOR) for plate in PLATES)
+
+    def use(self, calibration: Calibration) -> None:
+        for name, analyzer in self.analyzers.items():
+            analyzer.plates = calibration.plates(name)
+
+    def start(self, controls: Mapping[str, float]) -> None:
+        for name, mount in self._mounts.items():
+            if name in controls:
+                mount.start(controls[name] % math.tau)
+
+    def wait(self) -> None:
+        for mount in self._mounts.values():
+            mount.wait()
+
+    def after_safe_state(self, in_doubt: Collection[str]) -> None:
+        for mount in self._mounts.values():
+            mount.forget()

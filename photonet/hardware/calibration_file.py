@@ -1,15 +1,18 @@
 """What a calibration holds. Whatever it lacks is taken as nominal."""
 
 import math
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from photonet.files.toml import Number, Table
-from photonet.hardware.chip import Chip, Curve
+from photonet.hardware.curves import Curve, Per
+from photonet.hardware.shifter_kinds import ShifterData
 from photonet.hardware.waveplates import Plates
 
-FORMAT = 1
+FORMATS = (1, 2)
+"""Format 2 adds `bench`, and curves for shifters that are driven by a voltage."""
 
 Mode = Literal["simulated", "dry-run", "real"]
 
@@ -39,11 +42,52 @@ Splitting = Annotated[Measured, _between(0.2, 0.8)]
 Efficiency = Annotated[Measured, _between(0, 2)]
 
 
-class HeaterCalibration(Table):
-    """A heater's ``Curve``."""
+Slope = Annotated[Measured, _between(0, math.inf)]
 
-    rad_per_ma2: Annotated[Measured, _between(0, math.inf)]
-    rise_per_ma2: Measured
+
+class HeaterCalibration(Table):
+    """A shifter's ``Curve``: one pair of keys, in the unit of its effort."""
+
+    rad_per_ma2: Slope | None = None
+    rise_per_ma2: Measured | None = None
+    rad_per_v2: Slope | None = None
+    rise_per_v2: Measured | None = None
+    rad_per_v: Slope | None = None
+    rise_per_v: Measured | None = None
+
+    @classmethod
+    def of(cls, per: Per, slope: Measured, rise: Measured) -> Self:
+        """With the keys of that unit."""
+        return cls(**{f"rad_per_{per}": slope, f"rise_per_{per}": rise})
+
+    @property
+    def per(self) -> Per:
+        """The unit."""
+        return "ma2" if self.rad_per_ma2 else "v2" if self.rad_per_v2 else "v"
+
+    @property
+    def slope(self) -> Measured:
+        """Radians for each unit of effort."""
+        return cast(Measured, getattr(self, f"rad_per_{self.per}"))
+
+    @property
+    def rise(self) -> Measured:
+        """How the curve bends."""
+        return cast(Measured, getattr(self, f"rise_per_{self.per}"))
+
+    @model_validator(mode="after")
+    def _is_one_pair(self) -> Self:
+        if {key for key, value in self if value} != {f"rad_per_{self.per}", f"rise_per_{self.per}"}:
+            raise ValueError("a curve needs rad_per_ma2 and rise_per_ma2, or the same for v2 or v.")
+        return self
+
+
+class BenchRecord(Table):
+    """The network and the nominal data that a calibration was measured with."""
+
+    source: str
+    links: dict[str, tuple[str, str]]
+    heaters: dict[str, dict[str, str | float]]
 
 
 class PlatesCalibration(Table):
@@ -69,10 +113,11 @@ class StepRecord(Table):
 class Calibration(Table):
     """The content of a calibration file. ``docs/calibration.md`` describes each key."""
 
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     mode: Mode
     revision: Annotated[int, Field(ge=0)] = 0
     date: str = ""
+    bench: BenchRecord | None = None
     steps: dict[str, StepRecord] = {}  # noqa: RUF012
     heaters: dict[str, HeaterCalibration] = {}  # noqa: RUF012
     offsets: dict[str, Measured] = {}  # noqa: RUF012
@@ -91,16 +136,16 @@ class Calibration(Table):
     delays_ns: dict[str, Measured] = {}  # noqa: RUF012
     window_ns: Annotated[Number, Field(gt=0)] | None = None
 
-    def curve(self, heater: str, chip: Chip) -> Curve:
-        """A heater's curve."""
+    def curve(self, heater: str, data: ShifterData) -> Curve:
+        """A shifter's curve."""
         if heater not in self.heaters:
-            return chip.heater(heater).curve
+            return data.curve
         found = self.heaters[heater]
-        return Curve(found.rad_per_ma2.value, found.rise_per_ma2.value)
+        return replace(data.curve, slope=found.slope.value, rise=found.rise.value)
 
-    def offset(self, heater: str) -> float:
-        """A heater's phase on the cold chip."""
-        return self.offsets[heater].value if heater in self.offsets else 0.0
+    def offset(self, heater: str, data: ShifterData) -> float:
+        """A shifter's phase where its curve begins, with the rest of the chip cold."""
+        return self.offsets[heater].value if heater in self.offsets else data.offset
 
     def plates(self, analyzer: str) -> Plates:
         """An analyzer's waveplates."""
@@ -118,4 +163,6 @@ class Calibration(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """The file's content."""
-        return self.model_dump(mode="json")
+        content = self.model_dump(mode="json", exclude=None if self.bench else {"bench"})
+        curves = {name: h.model_dump(exclude_none=True) for name, h in self.heaters.items()}
+        return content | {"heaters": curves}

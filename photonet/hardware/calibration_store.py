@@ -6,7 +6,7 @@ from pathlib import Path
 from photonet.errors import InputError
 from photonet.files.text import read_json, to_json, write_text
 from photonet.files.toml import validate
-from photonet.hardware.calibration_file import FORMAT, Calibration, Mode
+from photonet.hardware.calibration_file import FORMATS, Calibration, Mode
 from photonet.hardware.chip import Chip
 from photonet.network.benchfile import BenchFile
 
@@ -119,10 +119,10 @@ class Store:
 
     def _read(self, path: Path) -> Calibration:
         content = read_json(path, max_bytes=MAX_BYTES)
-        if content.get("format") != FORMAT:
+        if content.get("format") not in FORMATS:
             raise InputError(
                 f"{path}: format {content.get('format')!r:.40} is unknown. This photonet reads "
-                f"format {FORMAT}; a calibration from a later release needs that release."
+                f"formats 1 to {FORMATS[-1]}; one from a later release needs that release."
             )
         calibration = validate(Calibration, content, str(path))
         if calibration.mode != self.mode:

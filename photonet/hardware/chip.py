@@ -1,20 +1,35 @@
-"""The `[chip]` section of a bench file: the data sheet and the limits of the heaters."""
+"""The `[chip]` section of a bench file: the data sheet and the limits of the phase shifters."""
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
 from photonet.errors import InputError, suggest
 from photonet.files.toml import Number, Table, validate
-from photonet.hardware.parts import heater_names
+from photonet.hardware.parts import driven_heaters, heater_names
+from photonet.hardware.shifter_kinds import CurrentHeater, LinearShifter, ShifterData, VoltageHeater
 from photonet.network.benchfile import BenchFile
 
 Positive = Annotated[Number, Field(ge=1e-6, le=1e9)]
+Volts = Annotated[Number, Field(ge=-1e9, le=1e9)]
 
-_SIMULATED = {"resistance_ohms": 400.0, "two_pi_mw": 30.0, "max_ma": 12.0}
+_HEATER = [("resistance_ohms",), ("two_pi_mw",)]
+_KINDS: dict[str, tuple[type[CurrentHeater | VoltageHeater | LinearShifter], list[Any]]] = {
+    "current": (CurrentHeater, [*_HEATER, ("max_ma",)]),
+    "voltage": (VoltageHeater, [*_HEATER, ("max_volts", "max_ma")]),
+    "linear": (LinearShifter, [("two_pi_volts",), ("max_volts",)]),
+}
+"""For each drive: its class, and the keys of which it needs one each."""
+
+_SIMULATED = {
+    "current": {"resistance_ohms": 400.0, "two_pi_mw": 30.0, "max_ma": 12.0},
+    "voltage": {"resistance_ohms": 400.0, "two_pi_mw": 30.0, "max_volts": 5.0},
+}
 """Stand-ins for a chip that cannot burn. A bench with instruments must give its own."""
 
 
@@ -40,10 +55,13 @@ def by_heater(given: Any) -> Any:
 
 
 class _HeaterTable(Table):
+    drive: Literal["current", "voltage", "linear"] | None = None
     resistance_ohms: Positive | None = None
     two_pi_mw: Positive | None = None
+    two_pi_volts: Volts | None = None
     max_ma: Positive | None = None
-    max_volts: Positive | None = None
+    min_volts: Volts | None = None
+    max_volts: Volts | None = None
     resistance_rise_per_mw: Annotated[Number, Field(ge=0, le=1)] | None = None
     resistance_tolerance: Annotated[Number, Field(ge=0, le=1)] | None = None
 
@@ -56,85 +74,20 @@ class _ChipTable(_HeaterTable):
     heaters: Annotated[dict[str, _HeaterTable], BeforeValidator(by_heater)] = {}  # noqa: RUF012
 
 
-@dataclass(frozen=True)
-class Curve:
-    """A heater's own phase: rad_per_ma2 · I² / (1 - rise_per_ma2 · I²), with I in mA.
-
-    This is exact for a phase that goes with the power, in a resistance that rises with it.
-    """
-
-    rad_per_ma2: float
-    rise_per_ma2: float
-
-    def phase(self, amperes: float) -> float:
-        """Radians at a current."""
-        square = (amperes * 1e3) ** 2
-        return self.rad_per_ma2 * square / max(1 - self.rise_per_ma2 * square, 1e-9)
-
-    def amperes(self, phase: float) -> float:
-        """The current for a phase of 0 or more."""
-        return math.sqrt(phase / max(self.rad_per_ma2 + self.rise_per_ma2 * phase, 1e-30)) / 1e3
-
-
-@dataclass(frozen=True, kw_only=True)
-class HeaterData:
-    """One heater, as the data sheet has it."""
-
-    resistance_ohms: float
-    two_pi_mw: float
-    max_ma: float
-    max_volts: float | None = None
-    resistance_rise_per_mw: float = 0.001
-    resistance_tolerance: float = 0.1
-
-    @property
-    def max_amperes(self) -> float:
-        """The limit that the file gives."""
-        return self.max_ma / 1e3
-
-    @property
-    def curve(self) -> Curve:
-        """Its nominal curve."""
-        mw_per_ma2 = self.resistance_ohms / 1e3
-        return Curve(
-            math.tau * mw_per_ma2 / self.two_pi_mw, self.resistance_rise_per_mw * mw_per_ma2
-        )
-
-    @property
-    def _highest_ohms(self) -> float:
-        return self.resistance_ohms * (1 + self.resistance_tolerance)
-
-    def most_mw(self, amperes: float) -> float:
-        """The power at a current, if the resistance is at the top of its tolerance."""
-        cold = amperes**2 * self._highest_ohms * 1e3
-        return cold / max(1 - self.resistance_rise_per_mw * cold, 1e-9)
-
-    def highest_amperes(self, max_mw: float = math.inf) -> float:
-        """The most that stays within the limits on current and voltage, and within a power."""
-        ohms, rise = self._highest_ohms, self.resistance_rise_per_mw * 1e3
-        limits = [self.max_amperes]
-        if self.max_volts is not None:
-            root = math.sqrt(1 + 4 * rise * self.max_volts**2 / ohms)
-            limits.append(2 * self.max_volts / (ohms * (1 + root)))
-        if max_mw < math.inf:
-            limits.append(math.sqrt(max_mw / (1e3 + rise * max_mw) / ohms))
-        return min(limits)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Chip:
     """Nominal data. It is all that a calibration knows beforehand."""
 
-    heaters: Mapping[str, HeaterData]
+    heaters: Mapping[str, ShifterData]
     max_total_mw: float
     settle_seconds: float
     max_delay_ns: float
     calibration: str | None
 
-    def heater(self, name: str) -> HeaterData:
+    def heater(self, name: str) -> ShifterData:
         """The data of ``NODE.theta`` or ``NODE.phi``."""
         if name not in self.heaters:
-            raise InputError(f'there is no heater "{name}". {suggest(name, self.heaters)}')
+            raise InputError(f'[chip] has no data for "{name}". {suggest(name, self.heaters)}')
         return self.heaters[name]
 
 
@@ -148,18 +101,26 @@ def read_chip(file: BenchFile) -> Chip:
             f"{suggest(name, names)}"
         )
     shared = table.model_dump(include=set(_HeaterTable.model_fields), exclude_none=True)
-    if "instruments" not in file.sections:
-        shared = _SIMULATED | shared
-    missing = [key for key in _SIMULATED if key not in shared]
-    if missing:
-        raise InputError(
-            f"{file.name}: [chip] lacks {' and '.join(missing)}. No current is sent to a chip "
-            "without them: copy them from its data sheet."
-        )
-    heaters = dict.fromkeys(names, _checked(shared, f"{file.name}: chip"))
-    for name, own in table.heaters.items():
-        given = shared | own.model_dump(exclude_none=True)
-        heaters[name] = _checked(given, f"{file.name}: chip.heaters.{name}")
+    simulated = "instruments" not in file.sections
+
+    @cache
+    def read(name: str | None) -> ShifterData:
+        own = table.heaters[name].model_dump(exclude_none=True) if name else {}
+        drive = own.get("drive", shared.get("drive", "current"))
+        given: dict[str, Any] = dict(_SIMULATED.get(drive, {})) if simulated else {}
+        # A piezo's 150 V must never become a heater's limit, nor the other way round.
+        if (drive == "linear") == (shared.get("drive") == "linear"):
+            given |= shared
+        where = f'[chip.heaters] "{name}"' if name else "[chip]"
+        return _shifter(drive, given | own, f"{file.name}: {where}")
+
+    # A place that needs no shifter and has no entry may go without data.
+    needed = {names[index] for index in driven_heaters(file.network)}
+    heaters = {}
+    for name in names:
+        optional = name not in needed and name not in table.heaters
+        with suppress(InputError) if optional else nullcontext():
+            heaters[name] = read(name if name in table.heaters else None)
     return Chip(
         heaters=heaters,
         max_total_mw=table.max_total_mw or math.inf,
@@ -169,12 +130,26 @@ def read_chip(file: BenchFile) -> Chip:
     )
 
 
-def _checked(given: Mapping[str, float], where: str) -> HeaterData:
-    heater = HeaterData(**given)
-    most = heater.highest_amperes()
-    if heater.most_mw(most) * heater.resistance_rise_per_mw > 3:
+def _shifter(drive: str, given: Mapping[str, Any], where: str) -> ShifterData:
+    kind, needs = _KINDS[drive]
+    keys = {field.name for field in fields(kind)}
+    for key in sorted(given.keys() - keys - {"drive"}):
+        other = "a heater" if drive == "linear" else 'a shifter with drive = "linear"'
+        raise InputError(f'{where}: {key} belongs to {other}, but the drive is "{drive}".')
+    if missing := [" or ".join(any_of) for any_of in needs if not given.keys() & any_of]:
         raise InputError(
-            f"{where}: at {most * 1e3:.3g} mA the resistance would more than quadruple, and the "
+            f"{where} lacks {' and '.join(missing)}. Nothing is sent to a {kind.noun} without "
+            "them: copy them from its data sheet."
+        )
+    data = kind(**{key: value for key, value in given.items() if key in keys})
+    if not (low := given.get("min_volts", 0)) < given.get("max_volts", math.inf):
+        raise InputError(f"{where}: max_volts is {given['max_volts']:g}. Make it above {low:g}.")
+    if abs(given.get("two_pi_volts", 1)) < 1e-6:
+        raise InputError(f"{where}: two_pi_volts is 0. Give the volts that shift the phase by 2π.")
+    most = data.far_end()
+    if isinstance(data, CurrentHeater) and data.most_mw(most) * data.resistance_rise_per_mw > 3:
+        raise InputError(
+            f"{where}: at {data.shown(most)} the resistance would more than quadruple, and the "
             "heater run away. Lower max_ma, or check resistance_ohms and resistance_rise_per_mw."
         )
-    return heater
+    return data

@@ -1,137 +1,134 @@
-"""A mesh of thermo-optic Mach-Zehnders that acts like the ideal nodes of a bench file.
-
-A physical node is C(ε₂) · diag(exp(ia), 1) · C(ε₁) · diag(exp(ib), 1), with couplers
-C(ε) = exp(i(π/4 + ε)X) and heater phases a and b. It equals an ideal node but for a phase on each
-output, which depends on θ. That excess travels down the links, and each later φ heater takes out
-the difference between its two inputs. What is left at the ports, no detector sees.
-"""
+"""A mesh built on phase shifters of any kinds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from photonet.devices.acquisition import Request
 from photonet.devices.interfaces import Mesh, PhaseShifter
-from photonet.errors import InputError, InstrumentError, suggest
+from photonet.errors import InputError, suggest
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.chip import Chip
-from photonet.hardware.heaters import Heaters, ThermoOpticShifter
-from photonet.hardware.parts import driven_heaters, heater_names, lit_inputs
+from photonet.hardware.group import Connections, Group, Need
+from photonet.hardware.node_phases import NodePhases
+from photonet.hardware.outputs import Outputs
+from photonet.hardware.parts import driven_names
+from photonet.hardware.shifters import Shifter
+from photonet.network.benchfile import BenchFile
 from photonet.network.graph import Network, Setting, Settings
-from photonet.support.arrays import Floats
-
-_ROUNDING = 1e-9
 
 
-class Drive:
-    """From the settings of all nodes to the currents of all heaters. It moves nothing."""
+class _Move(NamedTuple):
+    """Settings for every node, and the values of every output that give them."""
 
-    def __init__(self, network: Network, chip: Chip, calibration: Calibration):
-        self._network, self._inputs = network, lit_inputs(network)
-        places, self._driven = heater_names(network), driven_heaters(network)
-        self.names = [places[index] for index in self._driven]
-        self.curves = [calibration.curve(name, chip) for name in self.names]
-        self.offsets = np.array([calibration.offset(name) for name in self.names])
-        self._errors = np.zeros((len(network.nodes), 2))
-        for node, name in enumerate(network.nodes):
-            for side, share in enumerate(calibration.couplers.get(name, ())):
-                self._errors[node, side] = math.asin(math.sqrt(share.value)) - math.pi / 4
-        self._unmix = self._invert_crosstalk(places, calibration)
-
-    def currents(self, angles: Floats) -> dict[str, float]:
-        """Amperes for θ in row 0 and φ in row 1."""
-        wanted = self._phases(angles, np.zeros(len(self._inputs))) - self.offsets
-        heat = self._own_phases((wanted + _ROUNDING) % math.tau - _ROUNDING)
-        return {
-            name: curve.amperes(max(phase, 0.0))
-            for name, curve, phase in zip(self.names, self.curves, heat.tolist(), strict=True)
-        }
-
-    def _own_phases(self, wanted: Floats) -> Floats:
-        """A heater cannot cool: where its neighbours bring too much, it goes one turn further."""
-        if self._unmix is None:
-            return wanted
-        for _ in range(len(wanted) + 10):
-            heat = self._unmix @ wanted
-            if heat.min() >= -2 * _ROUNDING:
-                return heat
-            wanted = wanted + math.tau * (heat < -2 * _ROUNDING)
-        raise InstrumentError(
-            "the calibration's crosstalk is too strong to be corrected. Nothing was sent."
-        )
-
-    def _phases(self, angles: Floats, stray: Floats) -> Floats:
-        """The phase of each driven heater. `stray` is b at the nodes whose φ is not driven."""
-        network = self._network
-        cos, sin = np.cos(angles[0] / 2), np.sin(angles[0] / 2)
-        apart, together = self._errors[:, 0] - self._errors[:, 1], self._errors.sum(axis=1)
-        # Unequal couplers reach neither bar nor cross exactly. The nearest splitting is taken.
-        least, most = np.sin(apart) ** 2, np.cos(together) ** 2
-        crossing = np.clip((sin**2 - least) / (most - least), 0, 1)
-        c, s = np.sqrt(1 - crossing), np.sqrt(crossing)
-        half = np.arctan2(np.copysign(s, sin), np.copysign(c, cos))
-        sign = np.copysign(1, cos) * np.copysign(1, sin)
-        bar = np.arctan2(-sign * s * np.sin(together), c * np.cos(apart))
-        cross = np.arctan2(sign * c * np.sin(apart), s * np.cos(together))
-        after, before = ((bar - cross) / 2).tolist(), ((bar + cross) / 2).tolist()
-
-        phases = np.c_[np.pi + 2 * half, stray]
-        excess = [[0.0, 0.0] for _ in network.nodes]
-        for node, (upper, lower) in enumerate(excess):
-            upper += before[node] - angles[1, node]
-            lower -= before[node]
-            if len(self._inputs[node]) == 2:
-                phases[node, 1] = lower - upper
-            common = half[node] + (lower if 1 in self._inputs[node] else upper + stray[node])
-            leaving = (common + after[node] + math.pi, common - after[node])
-            for link in network.outgoing[node]:
-                head = network.heads[link]
-                excess[head.node][head.side] = leaving[network.tails[link].side]
-        return np.asarray(phases.ravel()[self._driven])
-
-    def _invert_crosstalk(self, places: Sequence[str], calibration: Calibration) -> Floats | None:
-        if not (calibration.crosstalk or calibration.distant_crosstalk):
-            return None
-        column = {name: index for index, name in enumerate(self.names)}
-        mix, nodes = np.eye(len(column)), len(self._inputs)
-        bars = np.zeros((2, nodes))
-        for place, name in enumerate(places):
-            distant = calibration.distant_crosstalk.get(name)
-            row = (np.array(self.names) != name) * (distant.value if distant else 0.0)
-            for source, share in calibration.crosstalk.get(name, {}).items():
-                row[column[source]] += share.value
-            if name in column:
-                mix[column[name]] += row
-            elif place % 2 and row.any():
-                # Heat on an input with no driven heater has to be taken out further down.
-                stray = np.eye(1, nodes, place // 2)[0]
-                mix -= np.outer(self._phases(bars, stray) - self._phases(bars, 0 * stray), row)
-        return np.asarray(np.linalg.pinv(mix), dtype=float)
+    settings: dict[str, Setting]
+    values: dict[str, float]
 
 
-class HeaterMesh(Mesh):
-    """The chip is cold until the first ``set``, which puts every node not named at bar."""
+class ShifterMesh(Mesh):
+    """Its ``settings`` follow the outputs, also where something else has moved those.
 
-    def __init__(self, network: Network, heaters: Heaters, drive: Drive):
-        self._network, self._heaters, self.drive = network, heaters, drive
-        self._settings = network.to_settings(np.zeros((2, len(network.nodes))))
+    With every output at rest, ``set`` puts the nodes that it does not name at bar.
+    """
+
+    def __init__(self, network: Network, outputs: Outputs):
+        self._network, self._outputs = network, outputs
+        self._shifters = {name: Shifter(outputs, name) for name in driven_names(network)}
+        self._use(Calibration(mode="simulated"))
+
+    def _use(self, calibration: Calibration) -> None:
+        for shifter in self._shifters.values():
+            shifter.use(calibration)
+        offsets = np.array([shifter.offset for shifter in self._shifters.values()])
+        self.drive = NodePhases(self._network, calibration, offsets)
+        self._last = _Move({}, {})
+
+    def _settings_at(self, values: Mapping[str, float], last: _Move) -> dict[str, Setting]:
+        if values == last.values:
+            return last.settings
+        own = [shifter.curve.phase(values[name]) for name, shifter in self._shifters.items()]
+        return self._network.to_settings(self.drive.angles(np.array(own)))
+
+    def _plan(self, settings: Settings, values: Mapping[str, float], last: _Move) -> _Move:
+        wanted = self._network.check_settings(settings)
+        if len(wanted) == len(self._network.nodes) or last.values != values == self._outputs.rest:
+            bar: Setting = {"theta": 0.0, "phi": 0.0}
+            wanted = dict.fromkeys(self._network.nodes, bar) | wanted
+        else:
+            wanted = self._settings_at(values, last) | wanted
+        angles = np.array([(node["theta"], node["phi"]) for node in wanted.values()]).T
+        shifts = zip(self._shifters.values(), self.drive.own_phases(angles).tolist(), strict=True)
+        return _Move(wanted, self._outputs.rest | {s.name: s.value_for(own) for s, own in shifts})
 
     def set(self, settings: Settings) -> None:
-        wanted = self._settings | self._network.check_settings(settings)
-        angles = np.array([(node["theta"], node["phi"]) for node in wanted.values()]).T
-        self._heaters.set(dict.fromkeys(self._heaters.names, 0.0) | self.drive.currents(angles))
-        self._settings = wanted
+        move = self._plan(settings, self._outputs.values, self._last)
+        self._outputs.set(move.values)
+        self._last = _Move(move.settings, dict(self._outputs.values))
 
     @property
     def settings(self) -> dict[str, Setting]:
-        return {node: setting.copy() for node, setting in self._settings.items()}
+        held = self._settings_at(self._outputs.values, self._last)
+        return {node: setting.copy() for node, setting in held.items()}
 
     def shifter(self, heater: str) -> PhaseShifter:
         """One physical phase, such as the arm of ``bob.theta``, where 0 is cross."""
-        drive = self.drive
-        if heater not in drive.names:
-            raise InputError(f'the mesh drives no "{heater}". {suggest(heater, drive.names)}')
-        index = drive.names.index(heater)
-        return ThermoOpticShifter(
-            self._heaters, heater, drive.curves[index], float(drive.offsets[index])
-        )
+        if heater not in self._shifters:
+            raise InputError(f'the mesh drives no "{heater}". {suggest(heater, self._shifters)}')
+        return self._shifters[heater]
+
+
+class MeshGroup(Group):
+    """The mesh. Its raw controls are ``NODE.theta`` and ``NODE.phi``, in amperes or volts."""
+
+    def __init__(self, connections: Connections):
+        super().__init__(connections)
+        require_full_turns(connections.file, connections.chip)
+        self.outputs = Outputs(connections.chip, connections.channels, connections.clock)
+        self.mesh = ShifterMesh(self.network, self.outputs)
+        self.units = {name: data.unit for name, data in self.outputs.data.items()}
+
+    @staticmethod
+    def needs(file: BenchFile, chip: Chip) -> Iterator[Need]:
+        require_full_turns(file, chip)
+        driven = set(driven_names(file.network))
+        for name, data in chip.heaters.items():
+            node, _, angle = name.rpartition(".")
+            yield Need("heaters", node, angle, data.role, name in driven, data.limits)
+
+    def use(self, calibration: Calibration) -> None:
+        self.mesh._use(calibration)
+
+    def require_possible(self, requests: Sequence[Request]) -> None:
+        values, last = self.outputs.values, self.mesh._last
+        for request in requests:
+            if request.settings is not None:
+                last = self.mesh._plan(request.settings, values, last)
+                self.outputs.require_within_limits(last.values, values)
+                values = last.values
+            if raw := {name: v for name, v in request.controls.items() if name in self.units}:
+                self.outputs.require_within_limits(raw, values)
+                values = values | raw
+
+    def start(self, controls: Mapping[str, float]) -> None:
+        self.outputs.set({name: controls[name] for name in self.units if name in controls})
+
+    def after_safe_state(self, in_doubt: Collection[str]) -> None:
+        self.outputs.after_safe_state(in_doubt)
+
+
+def require_full_turns(file: BenchFile, chip: Chip) -> None:
+    """Refuse limits within which a shifter that the mesh needs cannot reach 2π."""
+    for name in driven_names(file.network):
+        data = chip.heater(name)
+        most = data.far_end(chip.max_total_mw)
+        if (turns := data.curve.phase(most) / math.tau) < 1 - 1e-12:
+            keys = "max_ma, max_volts, max_total_mw and two_pi_mw"
+            if data.noun != "heater":
+                keys = "min_volts, max_volts and two_pi_volts"
+            raise InputError(
+                f"{file.name}: the limits in [chip] allow {data.noun} {name} {data.shown(most)}, "
+                f"which gives {turns:.2f} of the 2π that it needs. Check {keys} against the data "
+                "sheet."
+            )

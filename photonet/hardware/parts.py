@@ -53,6 +53,12 @@ def driven_heaters(network: Network) -> list[int]:
     ]
 
 
+def driven_names(network: Network) -> list[str]:
+    """The same by name."""
+    names = heater_names(network)
+    return [names[index] for index in driven_heaters(network)]
+
+
 def neighbours(network: Network) -> list[tuple[int, int]]:
     """Pairs of heaters that lie next to each other when the network is laid out on a chip.
 

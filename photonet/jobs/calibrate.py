@@ -12,11 +12,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from photonet.bench.apparatus import Apparatus
-from photonet.calibration.bench import CalibrationBench, Ranges, StepFindings
+from photonet.calibration.bench import CalibrationBench, StepFindings
 from photonet.calibration.steps import Steps, parse_steps, plan
 from photonet.errors import InputError, InstrumentError
 from photonet.files.text import write_bytes
-from photonet.hardware.calibration_file import Calibration, StepRecord
+from photonet.hardware.calibration_file import FORMATS, Calibration, StepRecord
+from photonet.hardware.detectors import DetectorGroup
+from photonet.hardware.mesh import MeshGroup
+from photonet.hardware.parts import driven_names
 from photonet.hardware.rig import Rig
 from photonet.jobs.notebook import Shown
 from photonet.jobs.running import BenchLike, opened, recording
@@ -113,7 +116,8 @@ def calibrate(
     with opened(bench, dry_run=dry_run, seed=seed, out=out, record=record) as ready:
         rig = rig_of(ready)
         wanted = ["dark"] if source_blocked else chosen
-        planned = plan(wanted, rig.calibration, len(rig.mesh.drive.names), timing=bool(rig.timing))
+        timing = bool(rig.group(DetectorGroup).timing)
+        planned = plan(wanted, rig.calibration, len(driven_names(ready.network)), timing=timing)
         options = {
             "steps": planned,
             "exposure": exposure,
@@ -176,9 +180,9 @@ def _run(
     source_blocked: bool,
 ) -> CalibrationResult:
     rig, generator = in_use.rig, np.random.default_rng([job.seed, 5])
-    timing = Ranges(rig.timing.delays, rig.timing.windows, rig.timing.step) if rig.timing else None
+    timing, outputs = rig.group(DetectorGroup).timing, rig.group(MeshGroup).outputs
     calibrating = CalibrationBench(
-        job.view, rig.chip, rig.heaters.names, timing, in_use.kept, generator, exposure
+        job.view, rig.chip, tuple(outputs.data), timing, in_use.kept, generator, exposure
     )
     steps, results = Steps(calibrating, source_blocked=source_blocked), []
     for number, step in enumerate(planned, 1):
@@ -195,7 +199,7 @@ def _run(
         if step != "heaters" or "mesh" not in planned:
             calibrating.calibration = in_use.keep(calibrating.calibration)
         in_use.use(calibrating.calibration)
-    rig.heaters.set(calibrating.cold())
+    outputs.set(calibrating.cold())
     failed = not results[-1].ok
     result = CalibrationResult(
         run=job.run.folder if job.run else None,
@@ -245,4 +249,12 @@ def _signed(
     )
     # The mesh step measures every heater's curve again.
     records = dict.fromkeys(["heaters", "mesh"] if step == "mesh" else [step], record)
-    return calibration.model_copy(update={"date": date, "steps": calibration.steps | records})
+    update: dict[str, Any] = {
+        "format": FORMATS[-1],
+        "date": date,
+        "steps": calibration.steps | records,
+    }
+    # Curves from a file that did not name its bench vouch for this one only once they are new.
+    if step == "mesh" or not calibration.offsets:
+        update["bench"] = rig.bench
+    return calibration.model_copy(update=update)

@@ -1,5 +1,6 @@
 """`photonet check`: connect, identify and test everything, and list all faults at once."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
 from typing import Any
@@ -29,7 +30,7 @@ class CheckResult:
         return {"mode": self.mode, "ok": self.ok, "findings": [asdict(f) for f in self.findings]}
 
     def __str__(self) -> str:
-        places = [f"  {f.part}" if f.part else f.instrument for f in self.findings]
+        places = [f"  {f.part}" if f.part else f.instrument or "outputs" for f in self.findings]
         width = max(map(len, places), default=0)
         lines = [
             f"{'ok' if finding.ok else 'FAULT':5} {place:{width}}  {finding.message}"
@@ -45,13 +46,18 @@ class CheckResult:
         return "\n".join([*lines, f"{verdict}{where[self.mode]}."])
 
 
-def check(bench: str | PathLike[str], *, dry_run: bool = False) -> CheckResult:
+def check(
+    bench: str | PathLike[str],
+    *,
+    dry_run: bool = False,
+    instruments: Mapping[str, object] | None = None,
+) -> CheckResult:
     """Test the instruments of a bench file.
 
-    Each heater gets a fifth of its highest current and is then left at zero. Each mount is homed
-    and turned, and the counter counts once.
+    Each heater gets a fifth of its highest current or voltage and is then left at zero. Each mount
+    is homed and turned, and the counter counts once. ``instruments`` are as in ``open_bench``.
     """
-    file = read_bench_file(bench)
+    file = read_bench_file(bench).with_objects(instruments)
     if "instruments" not in file.sections:
         Bench(file, seed=0).close()
         return CheckResult("simulated", ())

@@ -64,7 +64,10 @@ def export(
     files = {suffix: path / f"acquisitions{suffix}" for suffix in wanted}
     if not path.is_dir():
         files = {path.suffix.lower(): path}
-    table, missing = JournalTable(contents.folder / JOURNAL), display_of(contents).missing()
+    table, missing = (
+        JournalTable(contents.folder / JOURNAL, contents.header.devices.get("controls")),
+        display_of(contents).missing(),
+    )
     if contents.running:
         missing.append("The run is still going. This is what it has measured so far.")
 

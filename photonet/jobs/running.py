@@ -94,7 +94,7 @@ def recording(
             devices=bench.snapshot(),
         )
         run = Run.create(out, bench.file, header, files)
-    for note in bench.notes if kind_of(kind).uses_calibration else ():
+    for note in bench.rig.notes() if bench.rig and kind_of(kind).uses_calibration else ():
         logging.getLogger("photonet").warning("%s", note)
     # A resumed run starts on a freshly opened bench, so the first one must act as if it did too.
     bench.forget()

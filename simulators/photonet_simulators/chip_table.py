@@ -1,4 +1,4 @@
-"""The simulated table as instruments meet it: currents, mount angles and delays go in."""
+"""The simulated table as instruments meet it: currents, voltages, angles and delays go in."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -54,6 +54,8 @@ class ChipTable(OpticalTable):
         )
         self.milliwatts = np.zeros(len(self._heaters))
         """The electrical power in each heater."""
+        self.volts = np.zeros(len(self._heaters))
+        """Across each shifter that is held at a voltage."""
         self._lag, self._changed = np.zeros((2, len(self._heaters)))
         """How far each heater's heat was from its power when that last changed, and when."""
         self._steady = False
@@ -65,7 +67,8 @@ class ChipTable(OpticalTable):
     def resistance(self, heater: str, amperes: float) -> float:
         """Ohms, once the heater has settled at a current."""
         index = self._heaters[heater]
-        ohms = float(self.specimen.ohms[index])
+        if (ohms := float(self.specimen.ohms[index])) == np.inf:
+            return ohms
         return ohms / max(
             1 - float(self.specimen.rise_per_mw[index]) * amperes**2 * ohms * 1e3, 0.1
         )
@@ -73,10 +76,22 @@ class ChipTable(OpticalTable):
     def set_current(self, heater: str, amperes: float) -> None:
         """The heat follows the power with one time constant."""
         index, now = self._heaters[heater], self.clock.now()
-        power = amperes**2 * self.resistance(heater, amperes) * 1e3
+        ohms = self.resistance(heater, amperes)
+        power = amperes**2 * ohms * 1e3 if ohms < np.inf else 0.0
         left = self._lag[index] * np.exp((self._changed[index] - now) / self._time_constant)
         self._lag[index] = self.milliwatts[index] + left - power
         self.milliwatts[index], self._changed[index], self._steady = power, now, False
+
+    def amperes_at(self, heater: str, volts: float) -> float:
+        """The current that a voltage drives, once the heater has settled."""
+        index = self._heaters[heater]
+        cold_mw = 1e3 * volts**2 / float(self.specimen.ohms[index])
+        warming = (1 + np.sqrt(1 + 4 * self.specimen.rise_per_mw[index] * cold_mw)) / 2
+        return float(abs(volts) / self.specimen.ohms[index] / warming)
+
+    def set_voltage(self, shifter: str, volts: float) -> None:
+        """A linear shifter follows at once. A heater follows `set_current`."""
+        self.volts[self._heaters[shifter]], self._steady = volts, False
 
     def set_angle(self, mount: str, angle: float) -> None:
         """Put a mount at an angle from its home."""
@@ -129,6 +144,7 @@ class ChipTable(OpticalTable):
         own = specimen.rad_per_mw * (self.milliwatts + self._lag * np.exp(-ages))
         distant = self.imperfections.distant_crosstalk * (own.sum() - own)
         phases = specimen.offsets + own + specimen.crosstalk @ own + distant
+        phases += specimen.rad_per_volt * self.volts * (1 + specimen.bend_per_volt * self.volts)
         arm, entry = np.exp(1j * phases).reshape(-1, 2).T
         through, across = np.sqrt(1 - specimen.splitting), 1j * np.sqrt(specimen.splitting)
         first, second = np.array([[through, across], [across, through]]).transpose(3, 2, 0, 1)

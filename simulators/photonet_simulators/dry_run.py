@@ -12,13 +12,14 @@ from photonet.files.toml import validate
 from photonet.network.benchfile import BenchFile
 from photonet_drivers.backend import open_rack
 from photonet_drivers.checking import check_rack
-from photonet_drivers.wiring import read_wiring
+from photonet_drivers.wiring_file import read_wiring
 from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.cabling import TableCables
 from photonet_simulators.emulators.emulator import Emulator, Fault, Setup, WireEmulator
 from photonet_simulators.emulators.events import EventClock
 from photonet_simulators.emulators.lockstep import EmulatedHost
 from photonet_simulators.emulators.server import serve
+from photonet_simulators.emulators.stand_in import StandIn
 
 
 class EmulatedBench:
@@ -32,13 +33,16 @@ class EmulatedBench:
         watchers: list[Callable[[], object]] = []
         for number, (name, entry) in enumerate(self.wiring.instruments.items(), 1):
             try:
-                model = load_plugin("photonet.emulators", entry.driver)
+                model = (
+                    StandIn if entry.is_adapted else load_plugin("photonet.emulators", entry.driver)
+                )
             except InputError:
                 raise InputError(
                     f'{file.name}: instruments.{name}: "{entry.driver}" has no emulator. '
                     "Register one under that name in the entry-point group photonet.emulators."
                 ) from None
-            cables = TableCables(self.table, self.wiring.parts_of(name), watchers)
+            needs = {at: self.wiring.needs[part] for at, part in self.wiring.parts_of(name).items()}
+            cables = TableCables(self.table, needs, watchers)
             # An instrument's quirks belong to the bench, like the chip's, and not to one run.
             quirks = self.table.imperfections.seed
             options = entry.options.model_dump()
@@ -85,7 +89,9 @@ def open_dry_run(file: BenchFile, seed: int) -> Iterator[Devices]:
         closing(EmulatedBench(file, seed)) as bench,
         open_rack(file, bench.wiring, "dry-run", bench.clock, bench.host) as devices,
     ):
-        yield bench.table.watch(devices)
+        names = [name for name, entry in bench.wiring.instruments.items() if entry.is_adapted]
+        note = f"Your own code was not tested: stand-ins took the place of {', '.join(names)}."
+        yield replace(bench.table.watch(devices), notes=(note,) * bool(names))
 
 
 def check_dry_run(file: BenchFile) -> list[Finding]:

@@ -33,6 +33,7 @@ class Imperfections(Table):
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     random_offsets: Flag = False
     heater_spread: Spread = 0.0
+    bend: Annotated[Number, Field(ge=-0.4, le=0.4)] = 0.0
     crosstalk: Annotated[Number, Field(ge=0, le=0.2)] = 0.0
     distant_crosstalk: Annotated[Number, Field(ge=0, le=0.05)] = 0.0
     coupler_spread: Annotated[Number, Field(ge=0, le=0.1)] = 0.0
@@ -75,6 +76,9 @@ class Specimen:
     ohms: Floats
     rise_per_mw: Floats
     rad_per_mw: Floats
+    rad_per_volt: Floats
+    """Of a linear shifter, which draws no current and gives no heat."""
+    bend_per_volt: Floats
     offsets: Floats
     crosstalk: csr_array
     splitting: Floats
@@ -96,7 +100,11 @@ def draw(network: Network, chip: Chip, given: Imperfections) -> Specimen:
     def angles(wanted: bool, *shape: int) -> Floats:
         return wanted * next(streams).uniform(0, 2 * np.pi, shape)
 
-    data = [chip.heater(name) for name in names]
+    data = [chip.heaters.get(name) for name in names]
+
+    def nominal(key: str, otherwise: float) -> Floats:
+        return np.array([getattr(one, key, otherwise) for one in data], dtype=float)
+
     ohms = 1 + normal(given.heater_spread / 3, len(names))
     strength = (1 + normal(given.heater_spread, len(names))) / ohms
     strength *= [given.weak.get(name, 1.0) * (name not in given.dead) for name in names]
@@ -104,10 +112,12 @@ def draw(network: Network, chip: Chip, given: Imperfections) -> Specimen:
     shares = given.crosstalk * (1 + normal(0.2, 2 * len(one)))
     efficiencies = 1 + normal(given.efficiency_spread, *analyzers)
     return Specimen(
-        ohms=ohms * [heater.resistance_ohms for heater in data],
+        ohms=ohms * nominal("resistance_ohms", np.inf),
         rise_per_mw=(1 + normal(given.heater_spread, len(names)))
-        * [heater.resistance_rise_per_mw for heater in data],
-        rad_per_mw=strength * [2 * np.pi / heater.two_pi_mw for heater in data],
+        * nominal("resistance_rise_per_mw", 0.0),
+        rad_per_mw=strength * (2 * np.pi / nominal("two_pi_mw", np.inf)),
+        rad_per_volt=strength * (2 * np.pi / nominal("two_pi_volts", np.inf)),
+        bend_per_volt=given.bend / np.fmax(nominal("max_volts", 1), -nominal("min_volts", 0)),
         offsets=angles(given.random_offsets, len(names)),
         crosstalk=csr_array((shares, (np.r_[one, other], np.r_[other, one])), (len(names),) * 2),
         splitting=0.5 + normal(given.coupler_spread, len(network.nodes), 2),

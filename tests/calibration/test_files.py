@@ -110,7 +110,7 @@ def test_a_crash_while_writing_keeps_the_old_file(unknown, monkeypatch):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format": 1', '"format": 2', "format 2 is unknown"),
+        ('"format": 2', '"format": 3', "format 3 is unknown"),
         ('"efficiencies": {\n', '"efficiencies": {{\n', "not valid JSON"),
         ('[{"value": ', '[{"value": -', "impossible"),
     ],
@@ -131,3 +131,39 @@ def test_bench_files_can_share_a_calibration(unknown):
     path = unknown(network=unknown.lab + '[chip]\ncalibration = "chips/seven"\n')
     assert measure(path, 1).file == Path("chips/seven.calibration.simulated.json").resolve()
     assert "incomplete" in notes(path.rename("other.toml"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({'"bob2.0"]': '"bob2.X"]', '"bob2.1"]': '"bob2.0"]', ".X": ".1"}, 'had link "path2"'),
+        ({"path2 = [": "x = [", "path3 = [": "path2 = [", "x = [": "path3 = ["}, "another network"),
+        ({"two_pi_mw = 30": "two_pi_mw = 24"}, "two_pi_mw of alice1.theta was 30.0, and is 24.0"),
+        ({"[chip]": '[chip]\ndrive = "voltage"'}, "drive of alice1.theta was current"),
+        ({"a1 = [": "between = [", "max_ma = 13": "max_ma = 12"}, None),
+    ],
+)
+def test_a_calibration_of_other_links_or_another_chip_is_not_used(unknown, changes, words):
+    path = unknown("[chip]\ntwo_pi_mw = 30\nmax_ma = 13")
+    measure(path, 1)
+    text = path.read_text("utf-8")
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(text, "utf-8")
+    assert (words in notes(path)) if words else ("incomplete" in notes(path))
+    assert ("NOT used" in notes(path)) == bool(words)
+
+
+def test_format_1_says_that_it_cannot_vouch_for_its_bench(lab):
+    measure(lab, 1, dry_run=True)
+    assert "does not say which links and [chip]" in notes(lab, dry_run=True)
+
+
+def test_format_2_is_read_and_applied():
+    Path("lab.toml").write_text(photonet.example("lab-mixed"), "utf-8")
+    shutil.copy(SAMPLE.with_name("calibration-2.json"), DRY)
+    history = photonet.calibration_history("lab.toml", dry_run=True)
+    assert history.current == json.loads(DRY.read_text("utf-8"))
+    assert notes("lab.toml", dry_run=True) == ""
+    assert photonet.optimize("lab.toml", dry_run=True, pairs=1e5, seed=1).truth["ratio"] > 2.6

@@ -9,7 +9,7 @@ import photonet
 from photonet import InputError, InstrumentError, Request
 from photonet.calibration.chip.fitting import with_crosstalk
 from photonet.calibration.chip.model import Observations, blank_model
-from photonet.hardware.chip import Curve
+from photonet.hardware.curves import Curve
 from photonet.hardware.parts import driven_heaters, heater_names
 from photonet.optics.polarization import PAULI_CORRECTIONS, overlap
 from photonet.records.run import Run
@@ -190,8 +190,8 @@ def test_the_slopes_of_the_model_are_its_derivatives(unknown, polar):
     generator = np.random.default_rng(0)
     with photonet.open_bench(unknown(network=photonet.mesh_layout(3))) as bench:
         curves = dict.fromkeys(driven_heaters(bench.network), Curve(0.08, 4e-4))
-    amperes, ones = generator.uniform(0, 0.01, (4, len(curves))), np.ones((4, 3))
-    seen = Observations(amperes, ones, ones, np.ones(4), np.arange(4.0))
+    efforts, ones = generator.uniform(0, 10, (4, len(curves))) ** 2, np.ones((4, 3))
+    seen = Observations(efforts, ones, ones, np.ones(4), np.arange(4.0))
     model = blank_model(bench.network, curves, seen)
     model = with_crosstalk(model.polar() if polar else model)
     model = replace(model, knots=np.array([0, 1.5, 3])).having(drift=np.zeros((len(curves), 2)))

@@ -41,7 +41,7 @@ def test_plates_with_known_errors_measure_what_is_asked(chip_bench, seed):
 
 def test_no_plate_turns_further_than_it_must_or_when_nothing_changes():
     rotators = Logged(), Logged()
-    analyzer = WaveplateAnalyzer(*map(Mount, rotators))
+    analyzer = WaveplateAnalyzer(*(Mount(lambda one=one: one) for one in rotators))
     for basis in "ZXYZYXZ":
         analyzer.set(basis)
         moves = [len(rotator.angles) for rotator in rotators]
@@ -54,7 +54,7 @@ def test_no_plate_turns_further_than_it_must_or_when_nothing_changes():
 
 def test_a_mount_that_did_not_arrive_is_sent_again():
     rotator = Logged()
-    mount, rotator.stalls = Mount(rotator), True
+    mount, rotator.stalls = Mount(lambda: rotator), True
     mount.start(1.0)
     with pytest.raises(InstrumentError):
         mount.wait()

@@ -6,8 +6,8 @@ import photonet
 from photonet import CurrentSource, InputError, InstrumentError, Request
 from photonet.devices.clock import VirtualClock
 from photonet.hardware.chip import read_chip
-from photonet.hardware.heaters import Heaters
-from photonet.hardware.rig import require_heaters
+from photonet.hardware.outputs import Outputs
+from photonet.hardware.rig import needs_of
 from photonet.network.benchfile import parse_bench_file
 
 NAMES = ("alice1.theta", "alice2.theta", "bob1.theta")
@@ -30,7 +30,7 @@ class Supply(CurrentSource):
 def heaters(chip=""):
     log = []
     supplies = {name: Supply(name, log) for name in NAMES}
-    return Heaters(read_chip(bench_file(chip)), supplies, VirtualClock()), supplies, log
+    return Outputs(read_chip(bench_file(chip)), supplies, VirtualClock()), supplies, log
 
 
 @pytest.mark.parametrize(
@@ -71,16 +71,6 @@ def test_a_current_that_may_have_been_set_counts_and_is_sent_again():
     assert log == [("bob1.theta", 0.011)]
 
 
-def test_the_safe_state_goes_past_a_failing_channel_and_names_it():
-    bank, supplies, log = heaters()
-    assert bank.switch_off() == "Safe state: all 3 heaters are at 0 mA."
-    supplies["alice1.theta"].broken = True
-    said = bank.switch_off()
-    assert log[3:] == [("alice2.theta", 0.0), ("bob1.theta", 0.0)]
-    assert "NOT reached: alice1.theta may still carry current" in said
-    assert "COM4" in said
-
-
 def test_an_error_in_a_script_leaves_the_chip_cold(chip_bench):
     bench = chip_bench()
     bench.mesh.set({"bob1": {"theta": 1.0, "phi": 1.0}})
@@ -92,9 +82,9 @@ def test_an_error_in_a_script_leaves_the_chip_cold(chip_bench):
 
 def test_the_stated_voltage_holds_for_a_warm_heater_at_the_top_of_its_tolerance():
     heater = read_chip(bench_file("max_volts = 4")).heater("bob1.phi")
-    amperes = heater.highest_amperes()
+    amperes = heater.far_end()
     assert 440 * amperes * (1 + 0.001 * 4 * amperes * 1e3) == pytest.approx(4)
-    assert heater.most_mw(heater.highest_amperes(20)) == pytest.approx(20)
+    assert heater.most_mw(heater.far_end(20)) == pytest.approx(20)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +123,8 @@ def test_a_real_chip_has_no_default_limit():
 
 
 def test_phi_heaters_are_needed_only_where_beams_meet():
-    thetas = [f"{node}.theta" for node in ("alice1", "alice2", "bob1", "bob2")]
-    require_heaters(bench_file(""), [*thetas, "bob1.phi", "bob2.phi"])
-    with pytest.raises(InputError, match=r"no channel is wired to bob2\.phi"):
-        require_heaters(bench_file(""), [*thetas, "bob1.phi"])
+    needs = needs_of(bench_file("")).values()
+    assert {need.part for need in needs if need.key == "phi" and need.required} == {
+        "bob1.phi",
+        "bob2.phi",
+    }

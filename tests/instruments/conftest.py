@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import combinations
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from photonet.bench.backends import load_plugin
+from photonet.devices.clock import VirtualClock
+from photonet.network.benchfile import read_bench_file
+from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.emulator import Cables, Fault, Setup
 from photonet_simulators.emulators.events import EventClock
 from photonet_simulators.emulators.lockstep import EmulatedHost
@@ -32,6 +36,7 @@ class PlainTable(Cables):
         super().__init__(channels)
         self.amperes = dict.fromkeys(channels, 0.0)
         self.resistance = dict.fromkeys(channels, 500.0)
+        self.volts = dict.fromkeys(channels, 0.0)
         self.degrees = {}
         self.highest = 0.0
         self.timing = None
@@ -51,6 +56,12 @@ class PlainTable(Cables):
 
     def ohms(self, channel, amperes):
         return self.resistance.get(channel, math.inf)
+
+    def bias(self, channel, volts):
+        self.volts[channel] = volts
+
+    def device(self, channel):
+        return SimpleNamespace(set_current=lambda amperes: self.drive(channel, amperes))
 
     def turn(self, channel, degrees):
         self.degrees[channel] = degrees
@@ -144,3 +155,47 @@ def bench_file():
         return name
 
     return write
+
+
+class OwnLab:
+    """A lab's own functions, on a table of their own. The bench takes them for real."""
+
+    HEATERS = ("alice1.theta", "alice2.theta", "bob2.theta", "bob2.phi", "bob1.theta", "bob1.phi")
+    MOUNTS = ("alice.qwp", "alice.hwp", "bob1.0.qwp", "bob1.0.hwp")
+    TABLES = (("heaters", "qontrol", 4), ("mounts", "ell14", 5), ("counter", "tdc1", 6))
+
+    def __init__(self, bench_file):
+        self._bench_file = bench_file
+        self.table = ChipTable(read_bench_file(bench_file(name="table.toml")), VirtualClock(), 1)
+        self.objects = {"heaters": self.heat, "mounts": self.turn, "counter": self.count}
+
+    def write(self, *changes, name="bench.toml", **tables):
+        """The `lab` example, with these keys for each instrument."""
+        swaps = [('level = "TTL"', ""), ("settle_seconds = 0.01", "settle_seconds = 0")]
+        for instrument, driver, port in self.TABLES:
+            old = f'driver = "{driver}"\naddress = "COM{port}"'
+            swaps.append((old, tables.get(instrument, 'driver = "python"')))
+        return self._bench_file("lab", *swaps, *changes, name=name)
+
+    def heat(self, channel, amperes):
+        self.table.set_current(self.HEATERS[channel], amperes)
+
+    def turn(self, channel, degrees):
+        self.table.set_angle(self.MOUNTS[channel], math.radians(degrees))
+
+    def numbers(self, seconds):
+        """Singles of inputs 1 to 4, and then the pairs 1-3, 1-4, 2-3 and 2-4."""
+        clock = self.table.clock
+        clock.sleep(0.02)
+        counts = self.table.count(clock.now(), seconds)
+        clock.sleep(seconds)
+        return [*counts.singles["alice"], *counts.singles["bob1.0"], *counts.coincidences["bob1.0"]]
+
+    def count(self, seconds):
+        keys = [1, 2, 3, 4, (1, 3), (1, 4), (3, 2), (2, 4)]
+        return dict(zip(keys, self.numbers(seconds), strict=True))
+
+
+@pytest.fixture
+def own_bench(bench_file):
+    return OwnLab(bench_file)

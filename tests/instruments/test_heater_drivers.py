@@ -2,11 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from qcodes.instrument import Instrument
 from qcodes.station import Station
 
 from photonet import InstrumentError
-from photonet_drivers.parameter import ParameterSource
 
 
 @pytest.mark.parametrize("model", ["qontrol", "keithley2400", "qcodes"])
@@ -177,46 +175,6 @@ def test_keithley_reply_terminator_is_a_panel_setting(rig, ending):
     assert source.read_voltage() == pytest.approx(2.0)
 
 
-class Dac(Instrument):
-    def __init__(self, name, address="", *, unit="mA"):
-        super().__init__(name)
-        print("Connected")
-        self.add_parameter("out", unit=unit, set_cmd=None)
-        self.add_parameter("reading", get_cmd=lambda: 0)
-
-    def get_idn(self):
-        return {"model": "Dac"}
-
-
-@pytest.mark.parametrize(
-    ("unit", "options", "value"), [("mA", {}, 4.0), ("V", {"amperes_per_unit": 1 / 500}, 2.0)]
-)
-def test_a_parameter_of_an_open_instrument_drives_a_heater(rig, unit, options, value):
-    stack = rig("qontrol").stack
-    dac = Dac("dac", unit=unit)
-    stack.callback(dac.close)
-    adapter = ParameterSource("adapter", instrument="dac", **options)
-    stack.callback(adapter.close)
-    adapter.source("out", max_amperes=0.01).set_current(0.004)
-    assert dac.out() == pytest.approx(value)
-    with pytest.raises(InstrumentError, match="no settable parameter"):
-        adapter.inspect("reading")
-    adapter.make_safe()
-    adapter.close()
-    assert dac.out() == 0
-
-
-def test_a_class_is_opened_quietly_and_a_voltage_needs_a_scale(capsys, monkeypatch):
-    monkeypatch.setattr("json.Dac", Dac, raising=False)
-    adapter = ParameterSource("adapter", "here", instrument="json.Dac", arguments={"unit": "V"})
-    with pytest.raises(InstrumentError, match="amperes_per_unit"):
-        adapter.inspect("out")
-    adapter.close()
-    assert not capsys.readouterr().out and not Instrument.exist("adapter_inner")
-    with pytest.raises(InstrumentError, match="not a QCoDeS instrument class"):
-        ParameterSource("adapter", instrument="json.dumps")
-
-
 @pytest.mark.parametrize("model", ["qontrol", "keithley2400"])
 def test_heaters_are_zeroed_even_if_no_reply_gets_through(rig, model):
     made = rig(model)
@@ -239,17 +197,6 @@ def test_another_chain_on_a_replugged_port_is_left_alone(rig):
         with pytest.raises(InstrumentError, match="another unit"):
             driver.make_safe()
     assert chain.table.amperes["0"] > 0
-
-
-def test_settings_of_a_parameter_source_come_after_every_channel_is_zero(rig):
-    made = rig("qcodes", settings={"smua.mode": "current", "smua.output": True})
-    driver, order = made.open(), []
-    for channel in made.table.channels:
-        driver.inspect(channel)
-    made.table.drive = lambda channel, _: order.append((channel, driver._inner.smua.output()))
-    driver.source("level", max_amperes=0.01)
-    assert order == [("smua.curr", None), ("level", None), ("level", True)]
-    assert driver._inner.smua.mode() == "current"
 
 
 def test_qontrol_lines_stay_short_whatever_the_number(rig):

@@ -12,7 +12,9 @@ import photonet
 
 PAGE = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text(encoding="utf-8")
 ALONE, ACME, CONTRACT = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-PARAMETER, ENTRY_POINTS = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL))
+ENTRY_POINTS = tomllib.loads(re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)[0])
+OWN = (Path(__file__).parents[2] / "docs" / "own-hardware.md").read_text(encoding="utf-8")
+PARAMETER = tomllib.loads(re.findall(r"```toml\n(.*?)```", OWN, re.DOTALL)[-1])
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 
 from photonet.network.benchfile import read_bench_file
 from photonet_drivers.transport import ports
-from photonet_drivers.wiring import read_wiring
+from photonet_drivers.wiring_file import read_wiring
 
 FAULT = '[[simulation.faults]]\ninstrument = "{}"\nkind = "{}"'
 COUNTER_2 = '[instruments.more]\ndriver = "tdc1"\naddress = "COM7"\n[wiring.heaters]'

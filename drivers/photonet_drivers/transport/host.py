@@ -1,10 +1,9 @@
 """All that a driver takes from the computer. A dry run replaces this, and nothing else."""
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from importlib import import_module
 from typing import Any
-
-from qcodes.instrument import Instrument
 
 from photonet.devices.clock import Clock, WallClock
 from photonet_drivers.transport import lock, ports
@@ -12,6 +11,9 @@ from photonet_drivers.transport import lock, ports
 
 class Host:
     """The computer of a real bench."""
+
+    has_stand_ins = False
+    """Whether `lab_object` gives a stand-in, which has none of the real object's quirks."""
 
     def __init__(self, clock: Clock | None = None) -> None:
         self.clock = clock or WallClock()
@@ -28,6 +30,6 @@ class Host:
         """Import a vendor's library."""
         return import_module(module)
 
-    def find_instrument(self, name: str) -> Instrument:
-        """A QCoDeS instrument that this program has open."""
-        return Instrument.find_instrument(name)
+    def lab_object(self, opening: Callable[[], Any]) -> Any:
+        """A lab's own function, object or QCoDeS instrument."""
+        return opening()

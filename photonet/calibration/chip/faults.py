@@ -38,11 +38,11 @@ def faults_in_fit(bench: CalibrationBench, found: Fit, heaters: Sequence[str]) -
     for channel, name in enumerate(heaters):
         if driving[name] not in visible:
             continue
-        turns = model.curve(channel).phase(bench.highest(name)) / math.tau
+        turns = model.curve(channel).phase(bench.far_end(name)) / math.tau
         vague = found.errors["strength"][channel] > _VAGUE * max(strengths[channel], 1)
         place = model.places[channel]
         if vague or (place % 2 == 0 and abs(model.cold[place]) < _FAINT):
-            faults.append(_unseen(name))
+            faults.append(_unseen(bench, name))
         elif abs(turns) < _DEAD_TURNS:
             faults.append(_dead(bench, name))
         elif turns < NEEDED_TURNS:
@@ -65,7 +65,7 @@ def blocked_branch(network: Network, sweeps: Mapping[str, HeaterSweep]) -> list[
 def faults_in_sweeps(bench: CalibrationBench, sweeps: Mapping[str, HeaterSweep]) -> list[str]:
     """What the sweeps alone suggest, for when no model describes the counts."""
     return blocked_branch(bench.network, sweeps) or [
-        _weak(bench, name, sweep.turns) if sweep.clean else _unseen(name)
+        _weak(bench, name, sweep.turns) if sweep.clean else _unseen(bench, name)
         for name, sweep in sweeps.items()
         if sweep.turns < 1
     ]
@@ -84,23 +84,27 @@ def _misrouted(name: str, actual: str) -> str:
 
 
 def _dead(bench: CalibrationBench, name: str) -> str:
+    data = bench.chip.heater(name)
     return (
-        f"Heater {name} is dead: it shifts no phase up to {bench.highest(name) * 1e3:.3g} mA. "
+        f"{data.noun.capitalize()} {name} is dead: it shifts no phase up to "
+        f"{data.shown(bench.far_end(name))}. "
         "Check its cable, its bond wire and its channel."
     )
 
 
 def _weak(bench: CalibrationBench, name: str, turns: float) -> str:
+    data = bench.chip.heater(name)
     return (
-        f"Heater {name} is too weak: it reaches {turns:.2f} of 2π at its limit of "
-        f"{bench.highest(name) * 1e3:.3g} mA. Check its contacts. Raise the limit only if the "
+        f"{data.noun.capitalize()} {name} is too weak: it reaches {turns:.2f} of 2π at its limit "
+        f"of {data.shown(bench.far_end(name))}. Check its contacts. Raise the limit only if the "
         "data sheet allows it."
     )
 
 
-def _unseen(name: str) -> str:
+def _unseen(bench: CalibrationBench, name: str) -> str:
+    noun = bench.chip.heater(name).noun.capitalize()
     return (
-        f"Heater {name} gives no fringe that can be measured. It is dead or weak, a beam through "
+        f"{noun} {name} gives no fringe that can be measured. It is dead or weak, a beam through "
         "it is blocked, or the paths that meet there do not interfere."
     )
 

@@ -16,7 +16,6 @@ from photonet.calibration.chip.residuals import (
     likely_swaps,
     missing_crosstalk,
 )
-from photonet.hardware.chip import Curve
 from photonet.hardware.parts import heater_names, interchangeable_twins, twin_nodes
 from photonet.support.arrays import Floats
 
@@ -85,7 +84,8 @@ class Learner:
         network, known = best.model.network, self._bench.calibration
         for pair in interchangeable_twins(network):
             places, offsets = 2 * np.array(pair), best.model.values["offset"].copy()
-            before = [known.offset(f"{network.nodes[node]}.theta") for node in pair]
+            names = [f"{network.nodes[node]}.theta" for node in pair]
+            before = [known.offset(name, self._bench.chip.heater(name)) for name in names]
             if np.cos(offsets[places] - before).sum() < 0:
                 offsets[places] += np.pi
                 other = fit(best.model.having(offset=offsets), self.seen, 25)
@@ -114,17 +114,17 @@ class Learner:
     def _acquire(self, strengths: Floats, phases: Floats, counts: float) -> Observations:
         bench = self._bench
         curves = {
-            name: Curve(curve.rad_per_ma2 * max(strength, _FEEBLE), curve.rise_per_ma2)
+            name: replace(curve, slope=curve.slope * max(strength, _FEEBLE))
             for (name, curve), strength in zip(
                 self._nominal.items(), strengths.tolist(), strict=True
             )
         }
-        rows = [bench.currents(curves, row) for row in phases.tolist()]
+        rows = [bench.values(curves, row) for row in phases.tolist()]
         readings = bench.count(rows, bench.gate(counts * len(bench.rates) ** 0.5, self._rate))
         self._rate = float(readings.coincidences.sum() / readings.seconds.sum())
-        amperes = np.array([list(row.values()) for row in rows])
+        efforts = np.array([[curves[name].effort(row[name]) for name in curves] for row in rows])
         light, weights = bench.brightness(readings), bench.count_weights(readings)
-        return Observations(amperes, light, weights, readings.pairs, readings.time)
+        return Observations(efforts, light, weights, readings.pairs, readings.time)
 
     def _search(self, model: Model) -> Fit:
         """Rounds of measuring and fitting, for as long as they make more phases known."""

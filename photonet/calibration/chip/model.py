@@ -1,4 +1,4 @@
-"""A model of the whole chip: from all currents to the light at every port."""
+"""A model of the whole chip: from all that is sent to the light at every port."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,22 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from photonet.calibration.chip.circuit import Circuit
-from photonet.hardware.chip import Curve
+from photonet.hardware.curves import Curve
 from photonet.network.graph import Network
 from photonet.support.arrays import Complexes, Floats, Integers
 
 Values = Mapping[str, Floats]
 
-_SQUARE = 1e6
-"""From A² to mA²."""
-
 
 @dataclass(frozen=True)
 class Observations:
-    """Rows of currents, and what each gave."""
+    """Rows of settings of the shifters, and what each gave."""
 
-    amperes: Floats
-    """[row, channel]"""
+    efforts: Floats
+    """[row, channel]: mA², V² or V, as each ``Curve`` counts them."""
     light: Floats
     """[row, port]: coincidences for each photon at Alice."""
     weights: Floats
@@ -99,9 +96,10 @@ class Model:
     def curve(self, channel: int) -> Curve:
         """A channel's fitted curve."""
         start = self.curves[channel]
-        return Curve(
-            start.rad_per_ma2 * float(self.values["strength"][channel]),
-            start.rise_per_ma2 + start.rad_per_ma2 * float(self.values["rise"][channel]),
+        return replace(
+            start,
+            slope=start.slope * float(self.values["strength"][channel]),
+            rise=start.rise + start.slope * float(self.values["rise"][channel]),
         )
 
     @cached_property
@@ -118,9 +116,9 @@ class Model:
         mixing[self.places, np.arange(len(self.places))] = 1
         return mixing
 
-    def heat(self, amperes: Floats) -> Floats:
+    def heat(self, efforts: Floats) -> Floats:
         """[row, channel]: each channel's own phase."""
-        return np.asarray(self._unit_heat(amperes) * self.values["strength"])
+        return np.asarray(self._unit_heat(efforts) * self.values["strength"])
 
     def predict(self, seen: Observations) -> Floats:
         """[row, port]: the light."""
@@ -143,7 +141,7 @@ class Model:
         )
         by_cold = by_place * turned[:, None]
         by_phase = -(by_cold * self.cold).imag
-        unit, heat = self._unit_heat(seen.amperes), self.heat(seen.amperes)
+        unit, heat = self._unit_heat(seen.efforts), self.heat(seen.efforts)
 
         def by_amplitude() -> Floats:
             upper = by_arm[..., 0] * (turned * self.cold)[:, None, 1::2]
@@ -169,11 +167,10 @@ class Model:
         columns = [slopes[name]().reshape(rows, ports, -1)[..., at] for name, at in free.items()]
         return np.concatenate([np.empty((rows, ports, 0)), *columns], axis=2), by_place
 
-    def _unit_heat(self, amperes: Floats) -> Floats:
-        slope, rise = np.array([(c.rad_per_ma2, c.rise_per_ma2) for c in self.curves]).T
-        square = amperes**2 * _SQUARE
+    def _unit_heat(self, efforts: Floats) -> Floats:
+        slope, rise = np.array([(c.slope, c.rise) for c in self.curves]).T
         return np.asarray(
-            slope * square / np.maximum(1 - (rise + slope * self.values["rise"]) * square, 0.1)
+            slope * efforts / np.maximum(1 - (rise + slope * self.values["rise"]) * efforts, 0.1)
         )
 
     def _ramps(self, seen: Observations) -> Floats:
@@ -182,7 +179,7 @@ class Model:
 
     def _arms(self, seen: Observations) -> tuple[Complexes, Complexes]:
         """What the heaters add at each place, and the factors of all arms."""
-        phases = self.heat(seen.amperes) @ self.mixing.T
+        phases = self.heat(seen.efforts) @ self.mixing.T
         phases[:, self.places] += self._ramps(seen) @ self.values["drift"].T
         turned = np.exp(1j * phases)
         factors = np.empty((len(seen), len(self.network.nodes), 3), complex)

@@ -33,7 +33,7 @@ def likely_strengths(found: Fit, seen: Observations) -> Model | None:
     cold[model.places[unknown]] = 0
     without = model.with_cold(cold)
     pulls = _pulls(without, seen)[:, model.places]
-    unit = model.having(strength=np.ones_like(strengths)).heat(seen.amperes)
+    unit = model.having(strength=np.ones_like(strengths)).heat(seen.efforts)
     for channel in unknown:
         pull = pulls[:, channel]
         scores = np.abs(pull @ np.exp(1j * np.outer(unit[:, channel], _STRENGTHS))) ** 2
@@ -47,7 +47,7 @@ def likely_swaps(found: Fit, seen: Observations) -> list[tuple[int, int]]:
     """Channels whose phase the unexplained light follows, as if each drove the other's place."""
     model = found.model
     pulls = _pulls(model, seen)[:, model.places]
-    turned = np.exp(1j * model.heat(seen.amperes))
+    turned = np.exp(1j * model.heat(seen.efforts))
     turned -= turned.mean(axis=0)
     scores = np.abs(pulls.T @ turned) ** 2 / np.maximum(
         np.abs(pulls.T) ** 2 @ np.abs(turned) ** 2, 1e-30
@@ -60,7 +60,7 @@ def likely_swaps(found: Fit, seen: Observations) -> list[tuple[int, int]]:
 
 def missing_crosstalk(model: Model, seen: Observations) -> Integers:
     """[2, pair]: the places and channels outside the model whose crosstalk shows clearly."""
-    heat = model.heat(seen.amperes)
+    heat = model.heat(seen.efforts)
     pulls = (_pulls(model, seen) * model.cold * np.exp(1j * heat @ model.mixing.T)).imag
     heat = heat - heat.mean(axis=0)
     scores = (pulls.T @ heat) ** 2 / np.maximum(pulls.T**2 @ heat**2, 1e-30)

@@ -18,8 +18,9 @@ from photonet.calibration.chip.fitting import Fit, misfit_of, shot_variance, vis
 from photonet.calibration.chip.learning import ACCEPTED, Learner
 from photonet.calibration.chip.sweeps import HeaterSweep, sweep_heaters
 from photonet.calibration.light import find_light
-from photonet.hardware.calibration_file import HeaterCalibration, Measured, measured
-from photonet.hardware.parts import driven_heaters, heater_names, interchangeable_twins
+from photonet.hardware.calibration_file import Calibration, HeaterCalibration, Measured, measured
+from photonet.hardware.chip import Chip
+from photonet.hardware.parts import driven_names, heater_names, interchangeable_twins
 
 _SWEEP_ERROR = 0.05
 """Crosstalk bends a single heater's fringe by about this share of its period."""
@@ -32,8 +33,7 @@ class ChipSteps:
 
     def __init__(self, bench: CalibrationBench):
         self._bench = bench
-        names = heater_names(bench.network)
-        self._driven = [names[place] for place in driven_heaters(bench.network)]
+        self._driven = driven_names(bench.network)
         self._sweeps: dict[str, HeaterSweep] = {}
 
     def heaters(self) -> StepFindings:
@@ -53,12 +53,8 @@ class ChipSteps:
         # A curve from the mesh step is more exact than a sweep, and goes with its offset.
         old = bench.calibration
         kept = {n: h for n, h in old.heaters.items() if n in old.offsets and _agree(h, found[n])}
-        currents = [
-            old.model_copy(update={"heaters": found}).curve(n, bench.chip).amperes(math.tau) * 1e3
-            for n in found
-        ]
         return StepFindings(
-            f"{len(found)} heaters reach 2π at {min(currents):.1f} to {max(currents):.1f} mA",
+            _summary(bench.chip, old.model_copy(update={"heaters": found})),
             {"heaters": found | kept, "offsets": {name: old.offsets[name] for name in kept}},
             chi2,
             panels,
@@ -71,11 +67,9 @@ class ChipSteps:
 
     @cached_property
     def _mesh(self) -> StepFindings:
-        bench, known = self._bench, self._bench.calibration
+        bench = self._bench
         strengths = {
-            name: known.curve(name, bench.chip).rad_per_ma2
-            / bench.chip.heater(name).curve.rad_per_ma2
-            for name in self._driven
+            n: bench.curve(n).slope / bench.chip.heater(n).curve.slope for n in self._driven
         }
         # A sweep with no clean fringe more often met its node in the dark than a bad heater.
         if clean := {name: sweep.strength for name, sweep in self._sweeps.items() if sweep.clean}:
@@ -88,13 +82,13 @@ class ChipSteps:
         elif (faults or not good) and (found.model.places == learner.wiring).all():
             faults = self._stray_cable(found, strengths) or faults
         if not (good or faults):
-            faults = [*faults_in_sweeps(bench, self._sweeps), _unexplained(found.misfit)]
+            faults = [*faults_in_sweeps(bench, self._sweeps), _unexplained(bench, found.misfit)]
         seen = learner.seen[-_CHECK_ROWS:] if faults else learner.fresh(found.model, _CHECK_ROWS)
         light = found.model.predict(seen)
         misfit = misfit_of(seen, light)[0]
         # A few new settings, a little later, scatter more than the fit does.
         if not faults and misfit > 2 * ACCEPTED:
-            faults = [_unexplained(misfit)]
+            faults = [_unexplained(bench, misfit)]
         chi2 = float(np.mean((seen.light - light) ** 2 / shot_variance(seen, light)))
         ends = [0, light.max()]
         check = panel(
@@ -140,25 +134,45 @@ class ChipSteps:
         return faults_in_fit(bench, wider, [*strengths, *alive])
 
 
-def _unexplained(misfit: float) -> str:
+def _unexplained(bench: CalibrationBench, misfit: float) -> str:
+    linear = [name for name in bench.wired if bench.chip.heater(name).drive == "linear"]
+    sign = f" If the phase of {' or '.join(linear[:4])} falls as its voltage rises, make its "
     return (
         f"No model of this network explains the counts: the best is off by {misfit:.1%}, and "
         f"{ACCEPTED:.0%} is accepted. Check [network.links] against the table, and look for "
         "swapped cables, phases that drift fast, or a settle_seconds that is too short."
-    )
+    ) + f"{sign}two_pi_volts negative." * bool(linear)
 
 
 def _rough_curve(sweep: HeaterSweep) -> HeaterCalibration:
     assert sweep.fringe is not None
-    slope, rise = sweep.nominal.rad_per_ma2 * sweep.strength, sweep.nominal.rise_per_ma2
+    curve, slope = sweep.nominal, sweep.nominal.slope * sweep.strength
     share = math.hypot(sweep.fringe.errors["period"] / sweep.fringe.period, _SWEEP_ERROR)
-    return HeaterCalibration(
-        rad_per_ma2=measured(slope, slope * share), rise_per_ma2=measured(rise, rise)
+    # A sweep does not measure the bend. A linear shifter may have one all the same.
+    unsure = abs(curve.rise) or _SWEEP_ERROR * slope / math.tau
+    return HeaterCalibration.of(
+        curve.per, measured(slope, slope * share), measured(curve.rise, unsure)
+    )
+
+
+def _summary(chip: Chip, found: Calibration) -> str:
+    """For each kind of shifter, what a full turn takes."""
+    turns: dict[tuple[str, str], list[float]] = {}
+    for name in found.heaters:
+        data, curve = chip.heater(name), found.curve(name, chip.heater(name))
+        turn = abs(curve.sent_for(math.tau) - curve.origin)
+        scale, unit = (1e3, "mA") if data.unit == "A" else (1, "V")
+        turns.setdefault((data.noun, unit), []).append(turn * scale)
+    return "; ".join(
+        f"{len(values)} {noun}s reach 2π at {min(values):.1f} to {max(values):.1f} {unit}"
+        if len(values) > 1
+        else f"1 {noun} reaches 2π at {values[0]:.1f} {unit}"
+        for (noun, unit), values in turns.items()
     )
 
 
 def _agree(old: HeaterCalibration, new: HeaterCalibration) -> bool:
-    one, other = old.rad_per_ma2, new.rad_per_ma2
+    one, other = old.slope, new.slope
     return abs(one.value - other.value) < 3 * math.hypot(one.error, other.error)
 
 
@@ -167,10 +181,11 @@ def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
     names, lit = heater_names(model.network), visible_places(model)[0::2]
     curves = {}
     for channel, name in enumerate(heaters):
-        curve, unit = model.curve(channel), model.curves[channel].rad_per_ma2
-        curves[name] = HeaterCalibration(
-            rad_per_ma2=measured(curve.rad_per_ma2, unit * errors["strength"][channel]),
-            rise_per_ma2=measured(curve.rise_per_ma2, unit * errors["rise"][channel]),
+        curve, unit = model.curve(channel), model.curves[channel].slope
+        curves[name] = HeaterCalibration.of(
+            curve.per,
+            measured(curve.slope, unit * errors["strength"][channel]),
+            measured(curve.rise, unit * errors["rise"][channel]),
         )
     crosstalk: dict[str, dict[str, Measured]] = {}
     shares = zip(model.pairs.T, model.values["crosstalk"], errors["crosstalk"], strict=True)

@@ -10,7 +10,8 @@ import numpy as np
 from photonet.calibration.bench import CalibrationBench, panel, series
 from photonet.fringe import Fringe, FringeError, fit_cosine
 from photonet.fringe.search import best_on_a_slope, candidates
-from photonet.hardware.chip import Curve
+from photonet.hardware.curves import Curve
+from photonet.hardware.shifter_kinds import ShifterData
 from photonet.support.arrays import Floats
 
 _POINTS = 20
@@ -24,15 +25,25 @@ _USABLE = 0.4
 
 @dataclass(frozen=True)
 class HeaterSweep:
-    """The light at the ports against one heater's current."""
+    """The light at the ports against what is sent to one shifter."""
 
     heater: str
-    nominal: Curve
-    amperes: Floats
+    data: ShifterData
+    sent: Floats
     signal: Floats
     """The combination of the ports that changes most, in units of its shot noise."""
     fringe: Fringe | None
     """Against the nominal phase."""
+
+    @property
+    def nominal(self) -> Curve:
+        """The data sheet's curve."""
+        return self.data.curve
+
+    @property
+    def phases(self) -> Floats:
+        """The nominal own phase at each point."""
+        return np.array([self.nominal.phase(value) for value in self.sent])
 
     @property
     def roughness(self) -> float:
@@ -66,16 +77,17 @@ class HeaterSweep:
         if self.fringe and self.turns:
             return math.tau / self.fringe.period
         cycles = candidates(*_even(self.signal))[0].cycles if self.responds else 0.0
-        return math.tau * cycles / self.nominal.phase(self.amperes[-1])
+        return math.tau * cycles / float(self.phases[-1])
 
     def panel(self) -> dict[str, Any]:
         """Its plot."""
-        content = [series("measured", self.amperes * 1e3, self.signal, np.ones(len(self.signal)))]
+        scale, label = (1e3, "Current (mA)") if self.data.unit == "A" else (1, "Voltage (V)")
+        content = [series("measured", self.sent * scale, self.signal, np.ones(len(self.signal)))]
         if self.fringe:
-            dense = np.linspace(0, self.amperes[-1], 90)
-            fitted = self.fringe([self.nominal.phase(amperes) for amperes in dense])
-            content.append(series("fit", dense * 1e3, fitted, line=True))
-        return panel(self.heater, "Current (mA)", "Change of light (shot noises)", *content)
+            dense = np.linspace(self.sent[0], self.sent[-1], 90)
+            fitted = self.fringe([self.nominal.phase(value) for value in dense])
+            content.append(series("fit", dense * scale, fitted, line=True))
+        return panel(self.heater, label, "Change of light (shot noises)", *content)
 
 
 def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, HeaterSweep]:
@@ -85,7 +97,7 @@ def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, 
     where the ports are brightest, and later passes scatter all of them about that place.
     """
     nominal = {name: bench.chip.heater(name).curve for name in bench.bright}
-    warm = {name for name in nominal if bench.bright[name] or name in heaters}
+    warm = {n for n, rest in bench.cold().items() if bench.bright[n] != rest or n in heaters}
     centre = dict(bench.bright)
     best: dict[str, HeaterSweep] = {}
     for attempt in range(_PASSES):
@@ -101,13 +113,13 @@ def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, 
                 (curve.phase(centre[name]) + nudge) % math.tau * (name in warm)
                 for (name, curve), nudge in zip(nominal.items(), nudges, strict=True)
             ]
-            base = bench.currents(nominal, phases)
+            base = bench.values(nominal, phases)
         for name in left:
             far = name in best and best[name].turns < 1 and attempt > 1
             sweep, total = _sweep(bench, base, name, to_limit=far)
             if not attempt and total.max() > 1.2 * total.min():
-                one_turn = sweep.amperes <= nominal[name].amperes(1.2 * math.tau)
-                centre[name] = float(sweep.amperes[np.argmax(total * one_turn)])
+                one_turn = sweep.phases <= 1.2 * math.tau
+                centre[name] = float(sweep.sent[np.argmax(total * one_turn)])
             if name not in best or _merit(sweep) > _merit(best[name]):
                 best[name] = sweep
     return best
@@ -116,7 +128,7 @@ def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, 
 def _merit(sweep: HeaterSweep) -> tuple[float, ...]:
     if sweep.turns >= 1:
         return 1, -sweep.roughness
-    return 0, float(sweep.amperes[-1]), float(sweep.signal.var())
+    return 0, float(sweep.phases[-1]), float(sweep.signal.var())
 
 
 def _sweep(
@@ -124,12 +136,12 @@ def _sweep(
 ) -> tuple[HeaterSweep, Floats]:
     data = bench.chip.heater(name)
     curve = data.curve
-    top = curve.phase(bench.highest(name))
+    top = curve.phase(bench.far_end(name))
     top = top if to_limit else min(top, _TURNS * math.tau)
     points = min(max(_POINTS, math.ceil(4 * top / math.tau)), 200)
-    amperes = np.array([curve.amperes(phase) for phase in np.linspace(0, top, points)]).round(7)
-    others = bench.affordable(base | {name: 0.0}, spare_mw=data.most_mw(amperes[-1]))
-    rows = [others, *({name: value} for value in amperes[1:].tolist())]
+    sent = [bench.allowed(name, curve.sent_for(p)) for p in np.linspace(0, top, points).tolist()]
+    others = bench.affordable(base | {name: sent[0]}, spare_mw=data.most_mw(sent[-1]))
+    rows = [others, *({name: value} for value in sent[1:])]
     readings = bench.count(rows, bench.gate(2000, bench.rates.sum()))
     light, pairs = bench.brightness(readings), readings.pairs.mean()
     mean, excess = light.mean(axis=0), bench.count_weights(readings)[0]
@@ -141,10 +153,10 @@ def _sweep(
     if (sloping := best_on_a_slope(*_even(signal))).cycles > 1.2:
         signal = signal - sloping.parts[-1] * ramp / 2
     try:
-        fringe = fit_cosine([curve.phase(value) for value in amperes], signal)
+        fringe = fit_cosine([curve.phase(value) for value in sent], signal)
     except FringeError:
         fringe = None
-    return HeaterSweep(name, curve, amperes, signal, fringe), light.sum(axis=1)
+    return HeaterSweep(name, data, np.array(sent), signal, fringe), light.sum(axis=1)
 
 
 def _even(signal: Floats) -> tuple[Floats, Floats, float]:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from photonet.calibration.bench import CalibrationBench, Ranges, StepFindings, panel, series
+from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
 from photonet.calibration.light import dark_ports, try_random_drives
+from photonet.devices.roles import Timing
 from photonet.hardware.calibration_file import measured
-from photonet.hardware.controls import DELAY, WINDOW
+from photonet.hardware.detectors import DELAY, WINDOW
 from photonet.hardware.parts import SIDES, detector_names
 from photonet.support.arrays import Floats
 
@@ -142,19 +143,19 @@ def _differences(delays: Floats) -> Floats:
     return np.asarray(delays[1:, None, :] - delays[0, :, None])
 
 
-def _lowest(ranges: Ranges) -> float:
+def _lowest(ranges: Timing) -> float:
     return max(ranges.delays[0], 0.0) if ranges.delays[1] > 0 else ranges.delays[0]
 
 
-def _snap(delays: Floats, ranges: Ranges) -> Floats:
+def _snap(delays: Floats, ranges: Timing) -> Floats:
     return np.asarray(np.round((delays - delays.min()) / ranges.step) * ranges.step)
 
 
-def _in_range(delays: Floats, ranges: Ranges) -> Floats:
+def _in_range(delays: Floats, ranges: Timing) -> Floats:
     return np.asarray(np.minimum(delays - delays.min() + _lowest(ranges), ranges.delays[1]))
 
 
-def _window(seconds: float, ranges: Ranges) -> float:
+def _window(seconds: float, ranges: Timing) -> float:
     stepped = math.ceil(seconds / ranges.step - 1e-6) * ranges.step
     return min(max(stepped, ranges.windows[0]), ranges.windows[1])
 

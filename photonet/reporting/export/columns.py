@@ -31,13 +31,15 @@ PURPOSE, BASIS = Column("purpose"), Column("basis")
 GATE, PAIRS = Column("gate", unit="s"), Column("pairs", unit="counts")
 _ORDER = ["coincidences", "singles", "efficiency", "correction", "control"]
 _CONTROL_UNITS = {"theta": "A", "phi": "A", "qwp": "rad", "hwp": "rad", "delay": "s", "window": "s"}
+"""For the runs of release 1, which do not state them."""
 
 
 class JournalTable:
     """It reads the journal afresh for each pass, so a run of any length fits in memory."""
 
-    def __init__(self, journal: Path):
+    def __init__(self, journal: Path, units: object = None):
         self._journal = journal
+        self._units = {k: str(v) for k, v in units.items()} if isinstance(units, dict) else {}
         found: Row = dict.fromkeys([TIME, PURPOSE, BASIS, GATE, PAIRS], 0)
         self.length = 0
         for row in self._rows():
@@ -57,21 +59,21 @@ class JournalTable:
         for content in read_lines(self._journal):
             try:
                 line = JournalLine.model_validate(content)
-                row, angles = _measured(line), line.angles
+                row, angles = _measured(line, self._units), line.angles
             except DAMAGE:
                 mesh = {}
                 continue
             for node, (theta, phi) in angles.items():
                 mesh["theta", node, "", "rad"] = theta
                 mesh["phi", node, "", "rad"] = phi
-            # A raw current overrides the setting of its heater.
+            # A raw control overrides the setting of its heater.
             for name in line.request.controls:
                 node, _, heater = name.rpartition(".")
                 mesh.pop((heater, node, "", "rad"), None)
             yield row | mesh
 
 
-def _measured(line: JournalLine) -> Row:
+def _measured(line: JournalLine, units: Mapping[str, str]) -> Row:
     request, counts = line.request, line.counts
     row: Row = {TIME: line.time, PURPOSE: request.label, BASIS: request.basis or ""}
     row |= {GATE: counts.seconds, PAIRS: line.pairs}
@@ -86,5 +88,6 @@ def _measured(line: JournalLine) -> Row:
             for outcome, value in zip(outcomes, values, strict=True):
                 row[quantity, part, outcome, unit] = value
     for name, value in request.controls.items():
-        row["control", name, "", _CONTROL_UNITS.get(name.rpartition(".")[2], "")] = value
+        unit = units.get(name) or _CONTROL_UNITS.get(name.rpartition(".")[2], "")
+        row["control", name, "", unit] = value
     return row

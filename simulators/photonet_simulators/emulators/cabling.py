@@ -2,21 +2,38 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any, cast
 
 from photonet.devices.interfaces import ALICE
+from photonet.hardware.group import Need
+from photonet_simulators.chip_bench import TABLE_DEVICES
 from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.emulator import Cables, Clicks
 
 _SIGNS = ("plus", "minus")
 
 
+class _Watched:
+    """The table, with every open gate brought up to date before a `set_` method changes it."""
+
+    def __init__(self, table: ChipTable, watchers: list[Callable[[], object]]) -> None:
+        self._table, self._watchers = table, watchers
+
+    def __getattr__(self, name: str) -> Any:
+        for watcher in self._watchers if name.startswith("set_") else ():
+            watcher()
+        return getattr(self._table, name)
+
+
 class TableCables(Cables):
-    """``parts`` names what is on each channel. All cables to a table share ``watchers``."""
+    """``needs`` says what is on each channel. All cables to a table share ``watchers``."""
 
     def __init__(
-        self, table: ChipTable, parts: Mapping[str, str], watchers: list[Callable[[], object]]
+        self, table: ChipTable, needs: Mapping[str, Need], watchers: list[Callable[[], object]]
     ) -> None:
-        super().__init__(list(parts))
+        super().__init__(list(needs))
+        parts = {channel: need.part for channel, need in needs.items()}
+        self._roles = {channel: need.role for channel, need in needs.items()}
         self._table, self._parts, self._watchers = table, parts, watchers
         self._channel_of = {part: channel for channel, part in parts.items()}
         self._own_window = table.window
@@ -40,6 +57,21 @@ class TableCables(Cables):
         if channel not in self._parts:
             return math.inf
         return self._table.resistance(self._parts[channel], amperes)
+
+    def amperes_at(self, channel: str, volts: float) -> float:
+        return (
+            self._table.amperes_at(self._parts[channel], volts) if channel in self._parts else 0.0
+        )
+
+    def bias(self, channel: str, volts: float) -> None:
+        if self._is_about_to_change(channel):
+            self._table.set_voltage(self._parts[channel], volts)
+
+    def device(self, channel: str) -> Any:
+        make = TABLE_DEVICES.get(self._roles[channel])
+        return make and make(
+            cast(ChipTable, _Watched(self._table, self._watchers)), self._parts[channel]
+        )
 
     def turn(self, channel: str, degrees: float) -> None:
         if self._is_about_to_change(channel):

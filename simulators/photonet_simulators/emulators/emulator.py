@@ -55,6 +55,17 @@ class Cables:
         """The load's resistance at a current."""
         return math.inf
 
+    def amperes_at(self, channel: str, volts: float) -> float:
+        """The size of the current that a voltage drives through the load."""
+        return abs(volts) / self.ohms(channel, 0.0)
+
+    def bias(self, channel: str, volts: float) -> None:
+        """A voltage source holds this from now on. Tell `drive` the current too."""
+
+    def device(self, channel: str) -> Any:
+        """What does the job of a channel's role, for a stand-in. None for a counter's input."""
+        return None
+
     def turn(self, channel: str, degrees: float) -> None:
         """A mount stands at this angle from its home from now on."""
 
@@ -121,9 +132,9 @@ class Emulator:
         """The stand-in for a vendor's library."""
         raise ImportError(f"a dry run has no stand-in for {module}")
 
-    def find_instrument(self, name: str) -> Any:
-        """The stand-in for a QCoDeS instrument that a script has open."""
-        raise KeyError(f"a dry run has no stand-in for {name}")
+    def lab_object(self) -> Any:
+        """The stand-in for a lab's own function, object or QCoDeS instrument."""
+        raise KeyError("a dry run has no stand-in for this")
 
     def close(self) -> None:
         """Free what the emulator holds."""

@@ -212,14 +212,19 @@ class Keithley2400Emulator(WireEmulator):
         limit = self.numbers[f"{limited}:PROT"]
         if not self.switches[f"{limited}:RANG:AUTO"]:
             limit = min(limit, self.numbers[f"{limited}:RANG"])
-        guess = abs(level if sourced == "CURR" else self.amperes)
-        ohms = math.inf if self._load_failed else self.cables.ohms("", guess)
+        flowing = abs(level) if sourced == "CURR" else self.cables.amperes_at("", level)
+        ohms = self.cables.ohms("", flowing)
+        if self._load_failed:
+            ohms = math.inf if sourced == "CURR" else 1e-3
         response = 0.0 if not level else level * ohms if sourced == "CURR" else level / ohms
         self.in_compliance = abs(response) > limit
         if self.in_compliance:
             response = math.copysign(limit, level)
             level = response / ohms if sourced == "CURR" else response * ohms
-        amperes, self.volts = (level, response) if sourced == "CURR" else (response, level)
+        amperes, volts = (level, response) if sourced == "CURR" else (response, level)
+        if volts != self.volts and sourced == "VOLT":
+            self.cables.bias("", volts)
+        self.volts = volts
         if amperes != self.amperes:
             self.amperes = amperes
             self.cables.drive("", abs(amperes))

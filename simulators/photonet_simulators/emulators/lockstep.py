@@ -6,6 +6,7 @@ it through the socket. No outcome depends on how the system schedules anything.
 """
 
 import socket
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -20,6 +21,8 @@ _CHUNK = 4096
 
 class EmulatedHost(Host):
     """Whatever address or library a driver asks for, it gets this emulator."""
+
+    has_stand_ins = True
 
     def __init__(self, emulator: Emulator) -> None:
         super().__init__(emulator.clock)
@@ -37,8 +40,8 @@ class EmulatedHost(Host):
     def load(self, module: str) -> Any:
         return self.emulator.load(module)
 
-    def find_instrument(self, name: str) -> Any:
-        return self.emulator.find_instrument(name)
+    def lab_object(self, opening: Callable[[], Any]) -> Any:
+        return self.emulator.lab_object()
 
 
 class _LockstepPort:

@@ -35,7 +35,7 @@ class QontrolEmulator(WireEmulator):
         self.ids = [f"Q8iv-{setup.number + 0x100 * module:04X}" for module in range(modules)]
         self.milliamperes = [0.0] * (8 * modules)
         self.limits = {name: [_FULL[name]] * (8 * modules) for name in ("VMAX", "IMAX")}
-        self._open_volts = [0.0] * (8 * modules)
+        self._open_volts, self._biases = [0.0] * (8 * modules), [0.0] * (8 * modules)
 
     def inject(self, fault: Fault) -> None:
         super().inject(fault)
@@ -158,10 +158,8 @@ class QontrolEmulator(WireEmulator):
         if name == "I":
             milliamperes, self._open_volts[channel] = value, 0.0
         elif name == "V":
-            milliamperes, self._open_volts[channel] = 0.0, value
-            # The resistance depends a little on the current.
-            for _ in range(4):
-                milliamperes = 1e3 * value / self.cables.ohms(str(channel), milliamperes / 1e3)
+            milliamperes = 1e3 * self.cables.amperes_at(str(channel), value)
+            self._open_volts[channel] = value
         else:
             self.limits[name][channel] = value
         amperes = milliamperes / 1e3
@@ -178,6 +176,9 @@ class QontrolEmulator(WireEmulator):
         if milliamperes != self.milliamperes[channel]:
             self.milliamperes[channel] = milliamperes
             self.cables.drive(str(channel), milliamperes / 1e3)
+        if (volts := self._open_volts[channel]) != self._biases[channel]:
+            self._biases[channel] = volts
+            self.cables.bias(str(channel), volts)
 
     def _trip(self, channel: int, code: str) -> None:
         # Whether a real output then drops to zero or is clamped is not known.

@@ -1,0 +1,123 @@
+"""The role of a voltage source."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from photonet.devices.roles import VOLTAGE_SOURCE, Limits, VoltageSource
+from photonet.hardware.chip import Chip
+from photonet.hardware.shifter_kinds import Heater
+from photonet_drivers.adapted_output import AdaptedOutput
+from photonet_drivers.driver import Driver
+from photonet_drivers.quantities import VOLTAGE
+from photonet_drivers.roles.loads import TEST_SHARE, judged_ohms
+from photonet_drivers.roles.role import Role
+
+
+class VoltageDriver(Driver):
+    """Channels that each hold a voltage. *Rest* is the allowed voltage that is nearest to 0."""
+
+    voltage_range: tuple[float, float] = (-math.inf, math.inf)
+
+    @abstractmethod
+    def prepare_voltage(
+        self, channel: str, rest_volts: float, most_volts: float, max_amperes: float | None
+    ) -> None:
+        """Set a channel to rest, and program those of its limits that the instrument enforces.
+
+        ``most_volts`` is the largest size of any voltage that will be sent, of either sign.
+        """
+
+    @abstractmethod
+    def set_voltage(self, channel: str, volts: float) -> None:
+        """Return when the instrument has accepted the voltage."""
+
+    def read_current(self, channel: str) -> float | None:
+        """Measured amperes, or None where the instrument cannot tell."""
+        return None
+
+    @abstractmethod
+    def make_safe(self) -> None:
+        """Set every prepared channel to rest. Raise ``InstrumentError`` if that is unconfirmed."""
+
+    def _require_volts(self, channel: str, low: float, high: float) -> None:
+        least, most = self.voltage_range
+        if not least <= low < high <= most:
+            raise self.fault(
+                f"[chip] allows {low:g} to {high:g} V, but the instrument delivers {least:g} to "
+                f"{most:g} V. Narrow the range in [chip].",
+                channel,
+            )
+
+    def voltage_source(
+        self,
+        channel: str,
+        *,
+        max_volts: float,
+        min_volts: float = 0.0,
+        max_amperes: float | None = None,
+    ) -> VoltageSource:
+        """A channel, set to rest, that refuses any voltage outside the range."""
+        channel = self.channel(channel)
+        self.inspect(channel)
+        self._require_volts(channel, min_volts, max_volts)
+        rest = Limits(min_volts=min_volts, max_volts=max_volts).rest_volts
+        self.prepare_voltage(channel, rest, max(max_volts, -min_volts), max_amperes)
+        return _Source(self, channel, min_volts, max_volts)
+
+
+@dataclass(frozen=True)
+class _Source(VoltageSource):
+    driver: VoltageDriver
+    channel: str
+    low: float
+    high: float
+
+    def set_voltage(self, volts: float) -> None:
+        if not self.low <= volts <= self.high:
+            raise self.driver.fault(
+                f"{volts:g} V is not between {self.low:g} and {self.high:g} V. Nothing was sent.",
+                self.channel,
+            )
+        self.driver.set_voltage(self.channel, volts)
+
+    def read_current(self) -> float | None:
+        return self.driver.read_current(self.channel)
+
+
+class VoltageRole(Role):
+    """A heater that is driven by its voltage, or a linear shifter."""
+
+    name, driver_class, noun, is_output = VOLTAGE_SOURCE, VoltageDriver, "voltage source", True
+
+    def inspect(self) -> None:
+        if self.adapter:
+            self._output = AdaptedOutput(self.adapter, self.channel, VOLTAGE, self.limits)
+        else:
+            self.driver._require_volts(self.channel, self.limits.min_volts, self.limits.max_volts)
+
+    def open(self) -> VoltageSource:
+        if self.adapter:
+            return self._output.opened()
+        source: VoltageSource = self.driver.voltage_source(
+            self.channel,
+            max_volts=self.limits.max_volts,
+            min_volts=self.limits.min_volts,
+            max_amperes=self.limits.max_amperes,
+        )
+        return source
+
+    def test(self, device: VoltageSource, chip: Chip) -> str:
+        data = chip.heater(self.part)
+        furthest = max(data.span(chip.max_total_mw), key=abs)
+        volts = data.rest + TEST_SHARE * (furthest - data.rest)
+        device.set_voltage(volts)
+        self.driver.clock.sleep(chip.settle_seconds)
+        self.driver.verify()
+        amperes = device.read_current() if isinstance(data, Heater) else None
+        device.set_voltage(data.rest)
+        if not isinstance(data, Heater):
+            return f"accepts {volts:.3g} V"
+        if amperes is None:
+            return f"accepts {volts:.3g} V; this instrument reads no current"
+        return judged_ohms(self, data, volts, amperes)

@@ -1,0 +1,52 @@
+"""The same mesh and analyzers as on a real bench, over simulated sources and mounts."""
+
+from collections.abc import Callable
+from typing import Any
+
+from photonet.bench.assembly import assemble
+from photonet.bench.backends import Devices
+from photonet.devices.clock import VirtualClock
+from photonet.devices.roles import CURRENT_SOURCE, ROTATOR, VOLTAGE_SOURCE
+from photonet.hardware.chip import read_chip
+from photonet.hardware.group import Connections
+from photonet.hardware.rig import needs_of
+from photonet.hardware.shifter_kinds import safe_state_words
+from photonet.network.benchfile import BenchFile
+from photonet_simulators.chip_devices import TableCounter, TableRotator, TableSource
+from photonet_simulators.chip_table import ChipTable
+
+TABLE_DEVICES: dict[str, Callable[[ChipTable, str], Any]] = {
+    CURRENT_SOURCE: TableSource,
+    VOLTAGE_SOURCE: TableSource,
+    ROTATOR: TableRotator,
+}
+"""For each role: what acts on the table for one part. A dry run's stand-ins are these too."""
+
+
+def chip_devices(file: BenchFile, seed: int) -> Devices:
+    """Every part that could be wired is."""
+    table, chip = ChipTable(file, VirtualClock(), seed), read_chip(file)
+    channels = {
+        part: TABLE_DEVICES[need.role](table, part)
+        for part, need in needs_of(file).items()
+        if need.role in TABLE_DEVICES
+    }
+
+    def start() -> None:
+        for name, data in chip.heaters.items():
+            table.set_voltage(name, data.rest)
+
+    def make_safe() -> tuple[str, list[str]]:
+        for name, data in chip.heaters.items():
+            channels[name].set_voltage(data.rest)
+        return safe_state_words(chip.heaters.values()), []
+
+    counter = TableCounter(table)
+    devices = assemble(
+        Connections(file=file, chip=chip, clock=table.clock, channels=channels, counter=counter),
+        mode="simulated",
+        instruments={"table": f"simulated chip {table.imperfections.seed}"},
+        make_safe=make_safe,
+        start=start,
+    )
+    return table.watch(devices)

@@ -1,0 +1,55 @@
+"""What takes the place of a lab's own code, or of another library's driver, in a dry run."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+from photonet_simulators.emulators.emulator import Emulator, Inputs, Setup
+
+
+class _Channels(dict[str, Any]):
+    """A device for each wired channel, and a function that does nothing for each setting."""
+
+    count: Callable[[float], dict[Any, int]]
+    get_idn: Callable[[], dict[str, str]]
+
+
+class StandIn(Emulator):
+    """It does the job of each channel's role, and knows nothing of the code that it replaces."""
+
+    faults = ("timeout", "unplug")
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        window = setup.options.get("window_ns")
+        self._inputs = Inputs(self.cables, window and window / 1e9)
+
+    def _answering(self, call: Callable[..., Any]) -> Callable[..., Any]:
+        def answer(*arguments: Any) -> Any:
+            if not self.plugged or self.strikes("timeout"):
+                raise TimeoutError("the instrument does not answer")
+            return call(*arguments)
+
+        return answer
+
+    def _count(self, seconds: float) -> dict[Any, int]:
+        clicks, channels = (
+            self._inputs.draw(self.clock.now(), seconds),
+            sorted(self.cables.channels),
+        )
+        self.clock.sleep(seconds)
+        keys = [*((channel,) for channel in channels), *combinations(channels, 2)]
+        return {key: clicks[key] for key in keys}
+
+    def lab_object(self) -> Any:
+        channels = _Channels(
+            {path: lambda _: None for path in self.setup.options.get("settings", ())}
+        )
+        for channel in self.cables.channels:
+            if device := self.cables.device(channel):
+                for name in (name for name in dir(device) if not name.startswith("_")):
+                    setattr(device, name, self._answering(getattr(device, name)))
+                channels[channel] = device
+        channels.count = self._answering(self._count)
+        channels.get_idn = lambda: {"model": "stand-in", "serial": str(self.setup.number)}
+        return channels
