@@ -102,7 +102,7 @@ class Adapter(Driver):
         self.unconfirmed: list[str] = []
         """The outputs that the last safe state could not read back."""
         self._settings_applied = False
-        self.inner = self.blamed(self.host.lab_object, "opening it")(self.open_object)
+        self.inner = self.blamed(self.host.lab_object, "opening it")(self.where, self.open_object)
         # A later setting may only exist once an earlier one has chosen a mode.
         for path in list(self.options.settings)[:1]:
             self._setting(path)

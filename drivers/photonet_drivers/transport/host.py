@@ -30,6 +30,6 @@ class Host:
         """Import a vendor's library."""
         return import_module(module)
 
-    def lab_object(self, opening: Callable[[], Any]) -> Any:
+    def lab_object(self, name: str, opening: Callable[[], Any]) -> Any:
         """A lab's own function, object or QCoDeS instrument."""
         return opening()

@@ -132,9 +132,9 @@ class Emulator:
         """The stand-in for a vendor's library."""
         raise ImportError(f"a dry run has no stand-in for {module}")
 
-    def lab_object(self) -> Any:
+    def find_instrument(self, name: str) -> Any:
         """The stand-in for a lab's own function, object or QCoDeS instrument."""
-        raise KeyError("a dry run has no stand-in for this")
+        raise KeyError(f"a dry run has no stand-in for {name}")
 
     def close(self) -> None:
         """Free what the emulator holds."""

@@ -40,8 +40,8 @@ class EmulatedHost(Host):
     def load(self, module: str) -> Any:
         return self.emulator.load(module)
 
-    def lab_object(self, opening: Callable[[], Any]) -> Any:
-        return self.emulator.lab_object()
+    def lab_object(self, name: str, opening: Callable[[], Any]) -> Any:
+        return self.emulator.find_instrument(name)
 
 
 class _LockstepPort:

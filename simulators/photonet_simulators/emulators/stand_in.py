@@ -41,14 +41,14 @@ class StandIn(Emulator):
         keys = [*((channel,) for channel in channels), *combinations(channels, 2)]
         return {key: clicks[key] for key in keys}
 
-    def lab_object(self) -> Any:
+    def find_instrument(self, name: str) -> Any:
         channels = _Channels(
             {path: lambda _: None for path in self.setup.options.get("settings", ())}
         )
         for channel in self.cables.channels:
             if device := self.cables.device(channel):
-                for name in (name for name in dir(device) if not name.startswith("_")):
-                    setattr(device, name, self._answering(getattr(device, name)))
+                for method in (key for key in dir(device) if not key.startswith("_")):
+                    setattr(device, method, self._answering(getattr(device, method)))
                 channels[channel] = device
         channels.count = self._answering(self._count)
         channels.get_idn = lambda: {"model": "stand-in", "serial": str(self.setup.number)}
