@@ -8,13 +8,14 @@ from typing import Any
 from qcodes.parameters import ParameterBase
 
 from photonet.devices.interfaces import ALICE, Counts
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
 from photonet_drivers.roles.counting import CounterDriver, Gate, Pair
 
 _FORM = (
     "It should give a dictionary with the singles under each input and the coincidences under "
     "each pair, such as {1: 5120, 3: 480, (1, 3): 37}, or a list whose entries `returns` names."
 )
+_SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 class AdaptedCounter:
@@ -29,14 +30,18 @@ class AdaptedCounter:
         self._fixed = options.gate if isinstance(options.gate, float | int) else None
         self.shortest_gate = self._fixed or options.shortest_gate
         self.longest_gate = self._fixed or max(self.longest_gate, self.shortest_gate)
+        self._step: float | None = None
+        """A gate in milliseconds or less is given in whole ones."""
         self._count = self._find()
 
     def _find(self) -> Callable[[float], Any]:
-        adapter, name, gate = self._adapter, self.options.method, self.options.gate
-        if adapter.host.has_stand_ins:
-            name = gate = None
-        inner = adapter.inner
-        found = adapter.at(name) if name else getattr(inner, "count", inner)
+        adapter, name, gate = (
+            self._adapter,
+            self._adapter.lab.options.method,
+            self._adapter.lab.options.gate,
+        )
+        inner = adapter.lab.inner
+        found = adapter.lab.at(name) if name else getattr(inner, "count", inner)
         if isinstance(inner, list | tuple | str) or not callable(found):
             raise self.fault(
                 f'it cannot be called, and has no method "{name or "count"}". Name the method or '
@@ -48,25 +53,20 @@ class AdaptedCounter:
                     "a parameter is not told how long to count. Give gate: the path of the "
                     "parameter that sets the time, or the seconds for which it always counts."
                 )
-            adapter.require_fit(found, "", 1.0)
-            return adapter.blamed(found, "counting")
-        read = adapter.blamed(found, "counting")
-        if self._fixed:
+            adapter.lab.require_fit(found, "", 1.0)
+            return adapter.lab.blamed(found, "counting")
+        read = adapter.lab.blamed(found, "counting")
+        if not isinstance(gate, str):
             return lambda seconds: read()
-        lengthen = adapter.at(gate)
+        lengthen = adapter.lab.at(gate)
         if not callable(lengthen):
             raise self.fault(f'gate names "{gate}", which it does not have.')
         unit = str(getattr(lengthen, "unit", "") or "s")
-        if not (
-            size := {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}.get(unit)
-        ):
+        if not (size := _SECONDS.get(unit)):
             raise self.fault(f'the unit of {gate}, "{unit}", is no time.')
-        choose = adapter.blamed(lengthen, "setting its gate")
+        choose = adapter.lab.blamed(lengthen, "setting its gate")
         self._step = None if size == 1 else size
         return lambda seconds: (choose(round(seconds / size) if size < 1 else seconds), read())[1]
-
-    _step: float | None = None
-    """A gate in milliseconds or less is given in whole ones."""
 
     def prepare(self, channels: Sequence[str]) -> None:
         """Apply the instrument's settings."""

@@ -11,7 +11,7 @@ from photonet.errors import InputError
 from photonet.hardware.detectors import DELAY, WINDOW, TimedCounter
 from photonet.hardware.parts import SIDES
 from photonet_drivers.adapted_counter import AdaptedCounter
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
 from photonet_drivers.driver import Driver
 from photonet_drivers.roles.counting import CounterDriver, Pair
 

@@ -8,9 +8,10 @@ from qcodes.instrument import Instrument
 
 from photonet.devices.roles import Limits
 from photonet.errors import InputError
-from photonet_drivers.adapted_output import AdaptedOutput
-from photonet_drivers.adapter import Adapter, AdapterOptions
-from photonet_drivers.quantities import CURRENT
+from photonet_drivers.adapters.adapter import Adapter
+from photonet_drivers.adapters.options import AdapterOptions
+from photonet_drivers.adapters.output import AdaptedOutput
+from photonet_drivers.adapters.quantities import CURRENT
 from photonet_drivers.roles import HeaterDriver
 
 

@@ -13,7 +13,7 @@ from photonet.errors import InstrumentError, PhotonetError
 from photonet.hardware.chip import Chip
 from photonet.hardware.shifter_kinds import safe_state_words
 from photonet.support.signals import uninterrupted
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
 from photonet_drivers.roles import ROLES
@@ -60,6 +60,9 @@ class Rack(Mapping[str, Any]):
             self._devices[part] = self.roles[part].open()
             self._ever_opened.add(part)
         return self._devices[part]
+
+    def __contains__(self, part: object) -> bool:
+        return part in self.roles
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.roles)

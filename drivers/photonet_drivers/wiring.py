@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from photonet.devices.interfaces import ALICE
 from photonet.hardware.group import Need
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
+from photonet_drivers.adapters.own_code import OwnObject
 from photonet_drivers.driver import Driver, Options
-from photonet_drivers.own_code import OwnObject
 from photonet_drivers.roles import role_named
 from photonet_drivers.roles.counting import CounterInput
 from photonet_drivers.roles.role import Role

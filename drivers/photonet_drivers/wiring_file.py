@@ -13,9 +13,9 @@ from photonet.files.toml import Table, validate
 from photonet.hardware.group import Need
 from photonet.hardware.rig import needs_of
 from photonet.network.benchfile import BenchFile
-from photonet_drivers.adapter import AdapterOptions
+from photonet_drivers.adapters.options import AdapterOptions
+from photonet_drivers.adapters.own_code import HANDED_IN, OwnObject, load, require_name
 from photonet_drivers.driver import Driver, Wired
-from photonet_drivers.own_code import HANDED_IN, OwnObject, load, require_name
 from photonet_drivers.roles import ROLES, CounterDriver, role_named
 from photonet_drivers.transport.ports import ADDRESS_FORMS, canonical, is_address
 from photonet_drivers.wiring import Entry, Outlet, Wiring

@@ -149,7 +149,8 @@ class Apparatus:
             if error is not None:
                 self.guard.secure(error)
         finally:
-            self._closed, self.guard.make_safe = True, None
+            self._closed = True
+            self.guard.release()
             self._stack.close()
 
 

@@ -24,6 +24,8 @@ class Bench:
         self.network, self.mode = file.network, apparatus.mode
         self.mesh, self.analyzers = devices.mesh, devices.analyzers
         self.counter, self.clock = devices.counter, devices.clock
+        self.controls: Mapping[str, str] = dict(apparatus.rig.units) if apparatus.rig else {}
+        """The unit of each raw control that a ``Request`` can set."""
 
     def measure(self, requests: Iterable[Request]) -> list[Acquisition]:
         """Count for each request, and return the acquisitions in the same order.

@@ -18,6 +18,7 @@ class Guard:
         self.make_safe: Callable[[], str] | None = None
         """None while the outputs are not this bench's to change."""
         self._secured: BaseException | None = None
+        self._displaced = False
 
     @contextmanager
     def in_charge(self, instruments: Hashable) -> Iterator[None]:
@@ -28,18 +29,19 @@ class Guard:
         _in_charge[instruments] = self
         atexit.register(self._at_exit)
         interrupt_on_signals()
+        self._displaced = earlier is not None
         try:
             yield
         except BaseException as error:
-            if earlier:
-                error.add_note(
-                    "The bench that was open on this file has been closed. Its outputs are still "
-                    "as it left them, and Ctrl-C no longer switches them off."
-                )
+            self.secure(error)
             raise
         finally:
             atexit.unregister(self._at_exit)
             del _in_charge[instruments]
+
+    def release(self) -> None:
+        """The outputs are no longer this bench's to change."""
+        self.make_safe, self._displaced = None, False
 
     def _at_exit(self) -> None:
         error = getattr(sys, "last_value", None)
@@ -60,6 +62,12 @@ class Guard:
 
     def secure(self, error: BaseException) -> None:
         """Go to the safe state because of an error."""
+        if self.make_safe is None and self._displaced:
+            error.add_note(
+                "The bench that was open on this file has been closed. Its outputs are still as "
+                "it left them, and Ctrl-C no longer switches them off."
+            )
+        self._displaced = False
         if self.make_safe is None or error is self._secured:
             return
         if isinstance(error, SystemExit) and not error.code:

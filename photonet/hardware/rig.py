@@ -43,7 +43,7 @@ class Rig:
         file, self.chip = connections.file, connections.chip
         self._network, self._instruments = file.network, dict(instruments)
         self._groups = {kind: kind(connections) for kind in GROUPS}
-        self._units = {k: v for group in self._groups.values() for k, v in group.units.items()}
+        self.units = {k: v for group in self._groups.values() for k, v in group.units.items()}
         self.bench = bench_record(file.network, self.chip)
         self.identities = dict(instruments)
         if "wiring" in file.sections:
@@ -71,8 +71,8 @@ class Rig:
     def require_possible(self, requests: Sequence[Request]) -> None:
         """Refuse a batch before any of it moves, if a request in it cannot be carried out."""
         for name, value in (item for request in requests for item in request.controls.items()):
-            if name not in self._units:
-                known = sorted(self._units)
+            if name not in self.units:
+                known = sorted(self.units)
                 raise InputError(f'there is no control "{name}". {suggest(str(name), known)}')
             if not math.isfinite(value):
                 raise InputError(f"{name} cannot be {value}. Nothing was sent.")
@@ -95,7 +95,7 @@ class Rig:
         """What a run records."""
         found = self.calibration
         record = {"file": self._name, **found.to_dict()} if found.steps else None
-        return {"instruments": self._instruments, "calibration": record, "controls": self._units}
+        return {"instruments": self._instruments, "calibration": record, "controls": self.units}
 
     def notes(self) -> Iterator[str]:
         """What the user should know of the calibration."""

@@ -33,6 +33,15 @@ def test_one_heater(script):
     assert curve["rad_per_ma2"]["value"] * turn**2 == pytest.approx(6.28, rel=0.15)
 
 
+def test_one_heater_never_takes_volts_for_amperes(script):
+    with pytest.raises(SystemExit):
+        script("one_heater.py", "bob1.theta", "--up-to-volts", "0.01")
+    Path("lab.toml").write_text(photonet.example("lab-mixed"), "utf-8")
+    shutil.copy(SCRIPTS.parent / "tests" / "samples" / "calibration-2.json", EXAMPLE)
+    printed = script("one_heater.py", "alice2.theta", "--up-to-volts", "4.7")
+    assert 2.9 < float(re.search(r"takes ([\d.]+) V", printed)[1]) < 3.8
+
+
 def test_analyzers(script):
     waves = re.findall(r"qwp: .* ([\d.]+) \+/- [\d.]+ waves", script("analyzers.py"))
     assert list(map(float, waves)) == pytest.approx([0.25, 0.25], rel=0.06)

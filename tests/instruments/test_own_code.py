@@ -121,6 +121,10 @@ def test_qcodes_parameters_fill_every_role(own_bench, gate):
         ({"heaters": lambda number, amperes: None}, 'no argument named "channel"'),
         ({"mounts": [object()] * 4}, 'has no method "move_to"'),
         ({"mounts": [lambda: None] * 4}, "does not fit: too many positional"),
+        (
+            {"heaters": [lambda channel, amperes=0: None] * 6},
+            "first argument of <lambda> is a channel",
+        ),
         ({"counter": lambda: None}, "does not fit"),
         ({"counter": [1, 2]}, "cannot be called"),
         ({"counter": Parameter("counts", get_cmd=lambda: [])}, "Give gate"),
@@ -159,6 +163,16 @@ def test_counts_that_cannot_be_right_stop_the_run_safely(own_bench, spoil, messa
             photonet.optimize(bench, out="run", **SMALL)
         assert not own_bench.table.milliwatts.any()
     assert not Path("run/journal.jsonl").read_text()
+
+
+def test_a_parameter_that_is_named_as_a_method_keeps_its_unit(own_bench):
+    def channel(n):
+        return SimpleNamespace(
+            out=Parameter("out", unit="mA", set_cmd=lambda ma: own_bench.heat(n, ma / 1e3))
+        )
+
+    tables = {"heaters": 'driver = "python"\nmethod = "out"'}
+    measured(own_bench, tables=tables, heaters=[channel(n) for n in range(6)])
 
 
 def test_objects_and_their_tables_must_match(own_bench):

@@ -96,6 +96,14 @@ def test_a_refused_file_does_not_close_the_bench_that_is_open_on_it(own_bench):
         bench.mesh.set(HOT)
 
 
+def test_a_bench_that_gave_way_to_one_that_failed_is_said_to_be_unguarded(own_bench):
+    path = own_bench.write()
+    photonet.open_bench(path, instruments=own_bench.objects).mesh.set(HOT)
+    with pytest.raises(photonet.InstrumentError) as refusal:
+        photonet.open_bench(path, instruments=own_bench.objects | {"counter": 3})
+    assert "Ctrl-C no longer switches them off" in refusal.value.__notes__[0]
+
+
 def test_a_damaged_calibration_leaves_a_running_chip_alone(running, own_bench):
     Path("bench.calibration.json").write_text('{"format": 1, "mode": "real", "heaters": 3}')
     with pytest.raises(InputError, match="roll-back"):

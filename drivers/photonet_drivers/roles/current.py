@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from photonet.devices.roles import CURRENT_SOURCE, CurrentSource
 from photonet.hardware.chip import Chip
 from photonet.hardware.shifter_kinds import CurrentHeater
-from photonet_drivers.adapted_output import AdaptedOutput
+from photonet_drivers.adapters.output import AdaptedOutput
+from photonet_drivers.adapters.quantities import CURRENT
 from photonet_drivers.driver import Driver
-from photonet_drivers.quantities import CURRENT
 from photonet_drivers.roles.loads import TEST_SHARE, judged_ohms
 from photonet_drivers.roles.role import Role
 

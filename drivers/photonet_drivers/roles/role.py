@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from photonet.devices.roles import Limits
 from photonet.hardware.chip import Chip
 from photonet.hardware.group import Need
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
 from photonet_drivers.driver import Driver
 
 

@@ -8,9 +8,9 @@ from functools import partial
 from photonet.devices.roles import ROTATOR, Rotator
 from photonet.errors import InputError
 from photonet.hardware.chip import Chip
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
+from photonet_drivers.adapters.quantities import ANGLE
 from photonet_drivers.driver import Driver
-from photonet_drivers.quantities import ANGLE
 from photonet_drivers.roles.role import Role
 
 _TEST_DEGREES = 10.0
@@ -68,12 +68,14 @@ class _Rotator(Rotator):
 
 
 def _adapted(adapter: Adapter, channel: str) -> Rotator:
-    own = adapter.find(channel).thing
+    own = adapter.lab.find(channel).thing
     if isinstance(own, Rotator):
-        start, wait = (adapter.blamed(call, "turning", channel) for call in (own.start, own.wait))
+        start, wait = (
+            adapter.lab.blamed(call, "turning", channel) for call in (own.start, own.wait)
+        )
         return _Rotator(adapter, lambda degrees: start(math.radians(degrees)), lambda _: wait())
-    setter, arrive = adapter.setter(channel, ANGLE), adapter.options.wait
-    waiting = adapter.method(channel, arrive, arguments=0, required=True) if arrive else None
+    setter, arrive = adapter.lab.setter(channel, ANGLE), adapter.options.wait
+    waiting = adapter.lab.method(channel, arrive, arguments=0, required=True) if arrive else None
     return _Rotator(adapter, setter.set, lambda _: waiting and waiting())
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from photonet.devices.roles import VOLTAGE_SOURCE, Limits, VoltageSource
 from photonet.hardware.chip import Chip
 from photonet.hardware.shifter_kinds import Heater
-from photonet_drivers.adapted_output import AdaptedOutput
+from photonet_drivers.adapters.output import AdaptedOutput
+from photonet_drivers.adapters.quantities import VOLTAGE
 from photonet_drivers.driver import Driver
-from photonet_drivers.quantities import VOLTAGE
 from photonet_drivers.roles.loads import TEST_SHARE, judged_ohms
 from photonet_drivers.roles.role import Role
 

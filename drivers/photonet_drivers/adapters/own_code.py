@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from photonet.errors import InputError
-from photonet_drivers.adapter import Adapter
+from photonet_drivers.adapters.adapter import Adapter
 
 HANDED_IN = "python"
 

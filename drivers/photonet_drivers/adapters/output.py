@@ -9,8 +9,9 @@ from qcodes.parameters import ParameterBase
 
 from photonet.devices.roles import CurrentSource, Limits, VoltageSource
 from photonet.errors import InstrumentError
-from photonet_drivers.adapter import Adapter, Setter
-from photonet_drivers.quantities import CURRENT, VOLTAGE, Quantity, size_of
+from photonet_drivers.adapters.adapter import Adapter
+from photonet_drivers.adapters.lab_object import Setter
+from photonet_drivers.adapters.quantities import CURRENT, VOLTAGE, Quantity, size_of
 
 _AT_REST = 0.02
 """Of the range. A piezo driver's read-back can be off by volts."""
@@ -36,7 +37,7 @@ class AdaptedOutput(CurrentSource, VoltageSource):
         """Where a current is turned into a voltage, and that is what is sent."""
         self._sensor = self._find_sensor()
         # Until the settings have chosen a mode, its parameter may not exist.
-        if not adapter.options.settings or adapter.at(channel) is not None:
+        if not adapter.options.settings or adapter.lab.at(channel) is not None:
             _ = self._setter
         adapter.outputs[channel] = self
 
@@ -46,7 +47,7 @@ class AdaptedOutput(CurrentSource, VoltageSource):
     @cached_property
     def _setter(self) -> Setter:
         """A parameter's own unit is believed before any scale in the bench file."""
-        setter = self._adapter.setter(self._channel, self._quantity)
+        setter = self._adapter.lab.setter(self._channel, self._quantity)
         unit, quantity = str(getattr(setter.parameter, "unit", "")), self._quantity
         if (size_of(unit, quantity) or 0) > setter.scale * (1 + _ROUNDING):
             raise self._fault(
@@ -60,10 +61,10 @@ class AdaptedOutput(CurrentSource, VoltageSource):
         return setter
 
     def _find_sensor(self) -> tuple[ParameterBase, Quantity, float] | None:
-        path = self._adapter.options.senses.get(self._channel)
-        if path is None or self._adapter.host.has_stand_ins:
+        path = self._adapter.lab.options.senses.get(self._channel)
+        if path is None:
             return None
-        found = self._adapter.at(path)
+        found = self._adapter.lab.at(path)
         for quantity in (CURRENT, VOLTAGE) if isinstance(found, ParameterBase) else ():
             if found.gettable and (size := size_of(getattr(found, "unit", ""), quantity)):
                 return found, quantity, size
@@ -100,7 +101,7 @@ class AdaptedOutput(CurrentSource, VoltageSource):
         """What a parameter or a method of the lab's gives."""
         if not callable(read):
             return None
-        value = self._adapter.blamed(read, action, self._channel)()
+        value = self._adapter.lab.blamed(read, action, self._channel)()
         try:
             return None if value is None else float(value)
         except (TypeError, ValueError):
@@ -116,7 +117,7 @@ class AdaptedOutput(CurrentSource, VoltageSource):
     def _own_method(self, name: str) -> object:
         # One of this name that takes other arguments is not ours to call.
         with suppress(InstrumentError):
-            return self._adapter.method(self._channel, name, arguments=0)
+            return self._adapter.lab.method(self._channel, name, arguments=0)
         return None
 
     def read_voltage(self) -> float | None:

@@ -1,0 +1,1 @@
+"""A lab's own functions, objects and QCoDeS instruments in the place of drivers."""
