@@ -7,12 +7,10 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Fused multiply-adds and reordering, but none of the flags that assume finite numbers.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+# No `fastmath`. numba optimizes a helper once alone and again within its caller, and runs the first
+# copy after compiling but the second after loading from disk. Given leave to reorder or to fuse,
+# the two round differently, and a seed would no longer fix the result.
+_OPTIONS: dict[str, Any] = {"fastmath": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def compiled(function: F, **options: Any) -> F:

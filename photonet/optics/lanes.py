@@ -14,7 +14,6 @@ from numba.core import cgutils
 
 _PARTS = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), _PARTS)
-_FUSE = ("contract",)
 
 
 class _Lanes(types.Type):
@@ -55,8 +54,12 @@ def _product(builder: Any, total: Any, real: Any, imag: Any, vector: Any) -> Any
     turned = builder.fmul(
         _shuffled(builder, vector, [k ^ 1 for k in range(_PARTS)]), _VECTOR([-1.0, 1.0] * 4)
     )
+    # Fused where the processor can, and always in this order (see `compiled`).
+    multiply_add = _cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * 3), f"llvm.fmuladd.v{_PARTS}f64"
+    )
     for factor, term in ((real, vector), (imag, turned)):
-        total = builder.fadd(total, builder.fmul(factor, term, flags=_FUSE), flags=_FUSE)
+        total = builder.call(multiply_add, [factor, term, total])
     return total
 
 
