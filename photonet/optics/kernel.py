@@ -1,8 +1,8 @@
 """Exact propagation of half a Bell pair through the live modes, and its adjoint.
 
-The state is a block `rho[i, j]` for each pair of slots. Its entry 2b + b', for Bob's polarization,
-is a matrix on Alice's qubit (see `lanes`). A link applies its channel to the block on the
-diagonal, and its vacuum interference operator to the rest of its row and column.
+The state is a block `rho[i, j]` for each pair of slots. Its entry 8b + 4b' + 2a + a' is the
+coherence of Bob's polarizations b and b', and of Alice's a and a'. A link applies its channel to
+the block on the diagonal, and its vacuum interference operator to the rest of its row and column.
 
 `links[l]` holds the channel (16 entries, acting on 2b + b') and then the operator (4 entries).
 Its last row is the identity, so the index -1 of an output with no link needs no special case.
@@ -11,12 +11,35 @@ Its last row is the identity, so the index -1 of an output with no link needs no
 import math
 
 from photonet.optics.compiled import in_place, inner
-from photonet.optics.lanes import add, add_overlaps, dagger, load, store, zero
 from photonet.optics.plan import FED, LINK, NODE, PORT, SLOT
 from photonet.support.arrays import Complexes, Floats, Integers
 
 OPERATOR = 16
-SCRATCH = (5, 4, 4)
+SCRATCH = (5, 16)
+
+
+@inner
+def _transposed(e: int) -> int:
+    """Where entry e of a block lies in its transpose."""
+    return (e & 0b0101) << 1 | (e & 0b1010) >> 1
+
+
+@inner
+def _in_state(e: int) -> tuple[int, int]:
+    """The row 2a + b and the column 2a' + b' of entry e in the state at a port."""
+    return (e & 2) + (e >> 3), 2 * (e & 1) + (e >> 2 & 1)
+
+
+@inner
+def _fill_adjoint(block: Complexes, adjoint: Complexes) -> None:
+    for e in range(16):
+        adjoint[_transposed(e)] = block[e].conjugate()
+
+
+@inner
+def _copy(block: Complexes, copy: Complexes) -> None:
+    for e in range(16):
+        copy[e] = block[e]
 
 
 @inner
@@ -30,30 +53,60 @@ def _rows(
     for k in range(len(live)):
         if live[k] == 0 or k == p or k == q:  # noqa: SIM109
             continue
-        for d in range(2):
-            v0, v1 = load(rho, (p, k, d)), load(rho, (p, k, 2 + d))
-            v2, v3 = load(rho, (q, k, d)), load(rho, (q, k, 2 + d))
-            for r in range(4):
-                if outs >> (r >> 1) & 1:
-                    value = add(zero(), g[r, 0], v0, g[r, 1], v1) if ins & 1 else zero()
-                    if ins & 2:
-                        value = add(value, g[r, 2], v2, g[r, 3], v3)
-                    s, b = p if r < 2 else q, r & 1
-                    store(rho, (s, k, 2 * b + d), value)
-                    store(rho, (k, s, 2 * d + b), dagger(value))
+        upper, lower = rho[p, k], rho[q, k]
+        if ins == 3:
+            for e in range(8):
+                v0, v1, v2, v3 = upper[e], upper[8 + e], lower[e], lower[8 + e]
+                if outs & 1:
+                    upper[e] = g[0] * v0 + g[1] * v1 + (g[2] * v2 + g[3] * v3)
+                    upper[8 + e] = g[4] * v0 + g[5] * v1 + (g[6] * v2 + g[7] * v3)
+                if outs & 2:
+                    lower[e] = g[8] * v0 + g[9] * v1 + (g[10] * v2 + g[11] * v3)
+                    lower[8 + e] = g[12] * v0 + g[13] * v1 + (g[14] * v2 + g[15] * v3)
+        elif ins:
+            lit, f = (upper, g) if ins == 1 else (lower, g[2:])
+            for e in range(8):
+                v0, v1 = lit[e], lit[8 + e]
+                if outs & 1:
+                    upper[e], upper[8 + e] = f[0] * v0 + f[1] * v1, f[4] * v0 + f[5] * v1
+                if outs & 2:
+                    lower[e], lower[8 + e] = f[8] * v0 + f[9] * v1, f[12] * v0 + f[13] * v1
+        else:
+            for e in range(16):
+                upper[e] = lower[e] = 0
+        if outs & 1:
+            _fill_adjoint(upper, rho[k, p])
+        if outs & 2:
+            _fill_adjoint(lower, rho[k, q])
 
 
 @inner
 def _mix_corner(rho: Complexes, p: int, q: int, z: Complexes, ins: int, mixed: Complexes) -> None:
     """Apply z, on pairs of sides, to the four blocks of p and q. Results: 00, 01 and 11."""
-    for e in range(4):
-        v0 = load(rho, (p, p, e)) if ins & 1 else zero()
-        v3 = load(rho, (q, q, e)) if ins & 2 else zero()
-        v1, v2 = load(rho, (p, q, e)), load(rho, (q, p, e))
-        for m in range(3):
-            r = m + m // 2
-            value = add(zero(), z[r, 0], v0, z[r, 3], v3)
-            store(mixed, (m, e), add(value, z[r, 1], v1, z[r, 2], v2) if ins == 3 else value)
+    for m in range(3):
+        r = 4 * (m + m // 2)
+        f0, f1, f2, f3 = z[r], z[r + 1], z[r + 2], z[r + 3]
+        if ins == 3:
+            for e in range(16):
+                paths = f0 * rho[p, p, e] + f3 * rho[q, q, e]
+                mixed[m, e] = paths + (f1 * rho[p, q, e] + f2 * rho[q, p, e])
+        else:
+            lit, f = (rho[p, p], f0) if ins == 1 else (rho[q, q], f3)
+            for e in range(16):
+                mixed[m, e] = f * lit[e] if ins else 0j
+
+
+@inner
+def _channel(link: Complexes, block: Complexes, result: Complexes) -> None:
+    """Apply a link's channel to a Hermitian block. The entries with a > a' follow from the rest."""
+    for a in range(4):
+        if a != 2:
+            v0, v1, v2, v3 = block[a], block[4 + a], block[8 + a], block[12 + a]
+            for r in range(0, 16, 4):
+                value = link[r] * v0 + link[r + 1] * v1 + (link[r + 2] * v2 + link[r + 3] * v3)
+                result[r + a] = value
+                if a == 1:
+                    result[_transposed(r + a)] = value.conjugate()
 
 
 @inner
@@ -61,31 +114,26 @@ def _link_corner(
     rho: Complexes, p: int, q: int, lp: Complexes, lq: Complexes, outs: int, mixed: Complexes
 ) -> None:
     """Pass the blocks 00, 01 and 11 through the links lp and lq, into the state."""
-    for side in range(2):
-        if outs >> side & 1:
-            s, link, m = (p, lp, 0) if side == 0 else (q, lq, 2)
-            v0, v1 = load(mixed, (m, 0)), load(mixed, (m, 1))
-            v2, v3 = load(mixed, (m, 2)), load(mixed, (m, 3))
-            for r in range(4):
-                value = add(zero(), link[4 * r], v0, link[4 * r + 1], v1)
-                store(rho, (s, s, r), add(value, link[4 * r + 2], v2, link[4 * r + 3], v3))
+    if outs & 1:
+        _channel(lp, mixed[0], rho[p, p])
+    if outs & 2:
+        _channel(lq, mixed[2], rho[q, q])
     if outs == 3:
+        left, right, block = lp[OPERATOR:], lq[OPERATOR:], rho[p, q]
         for b in range(2):
-            f0, f1 = lp[OPERATOR + 2 * b], lp[OPERATOR + 2 * b + 1]
-            v0 = add(zero(), f0, load(mixed, (1, 0)), f1, load(mixed, (1, 2)))
-            v1 = add(zero(), f0, load(mixed, (1, 1)), f1, load(mixed, (1, 3)))
-            for d in range(2):
-                f0, f1 = lq[OPERATOR + 2 * d], lq[OPERATOR + 2 * d + 1]
-                value = add(zero(), f0.conjugate(), v0, f1.conjugate(), v1)
-                store(rho, (p, q, 2 * b + d), value)
-                store(rho, (q, p, 2 * d + b), dagger(value))
+            for a in range(4):
+                v0 = left[2 * b] * mixed[1, a] + left[2 * b + 1] * mixed[1, 8 + a]
+                v1 = left[2 * b] * mixed[1, 4 + a] + left[2 * b + 1] * mixed[1, 12 + a]
+                block[8 * b + a] = right[0].conjugate() * v0 + right[1].conjugate() * v1
+                block[8 * b + 4 + a] = right[2].conjugate() * v0 + right[3].conjugate() * v1
+        _fill_adjoint(block, rho[q, p])
 
 
 @inner
 def _node_maps(
     u: Complexes, lp: Complexes, lq: Complexes, jitter: float, g: Complexes, z: Complexes
 ) -> None:
-    """Fill g for `_rows` and z for `_mix_corner`.
+    """Fill g for `_rows` and z for `_mix_corner`, each 4×4 and flattened by rows.
 
     Gaussian jitter σ on θ shrinks outside coherences by `jitter` = exp(-σ²/8), and within the
     node it is a flip by Y with probability (1 - exp(-σ²/2))/2.
@@ -97,15 +145,15 @@ def _node_maps(
             shrunk = complex(jitter * u[o, i].real, jitter * u[o, i].imag)
             for b in range(2):
                 for d in range(2):
-                    g[2 * o + b, 2 * i + d] = shrunk * link[OPERATOR + 2 * b + d]
-                    z[2 * o + b, 2 * i + d] = u[o, i] * u[b, d].conjugate()
+                    g[8 * o + 4 * b + 2 * i + d] = shrunk * link[OPERATOR + 2 * b + d]
+                    z[8 * o + 4 * b + 2 * i + d] = u[o, i] * u[b, d].conjugate()
     if flip > 0:
         for c in range(4):
-            moved, kept = flip * (z[3, c] - z[0, c]), flip * (z[1, c] + z[2, c])
-            z[0, c] += moved
-            z[3, c] -= moved
-            z[1, c] -= kept
-            z[2, c] -= kept
+            moved, kept = flip * (z[12 + c] - z[c]), flip * (z[4 + c] + z[8 + c])
+            z[c] += moved
+            z[12 + c] -= moved
+            z[4 + c] -= kept
+            z[8 + c] -= kept
 
 
 @inner
@@ -141,9 +189,8 @@ def forward(
     mixed, g, z = scratch, scratch[3], scratch[4]
     for k in range(len(live)):
         live[k] = k == 0
-    for e in range(4):
-        for a in range(4):
-            rho[0, 0, e, a] = 0.5 if e == a else 0.0
+    for e in range(16):
+        rho[0, 0, e] = 0.5 if e >> 2 == e & 3 else 0.0
     for n in range(len(steps)):
         step = steps[n]
         p, q = step[SLOT], step[SLOT + 1]
@@ -154,8 +201,7 @@ def forward(
             for side in range(2):
                 for k in range(len(live)):
                     if step[FED + side] and live[k]:
-                        for e in range(4):
-                            store(tape, (n, side, k, e), load(rho, (step[SLOT + side], k, e)))
+                        _copy(rho[step[SLOT + side], k], tape[n, side, k])
         _node_maps(nodes[step[NODE]], lp, lq, jitter, g, z)
         _rows(rho, live, p, q, g, ins, onward)
         _mix_corner(rho, p, q, z, ins, mixed)
@@ -164,10 +210,9 @@ def forward(
             live[step[SLOT + side]] = onward >> side & 1
             port = step[PORT + side]
             if port >= 0:
-                for e in range(4):
-                    for a in range(4):
-                        row, column = (a & 2) + (e >> 1), 2 * (a & 1) + (e & 1)
-                        states[port, row, column] = mixed[2 * side, e, a]
+                for e in range(16):
+                    row, column = _in_state(e)
+                    states[port, row, column] = mixed[2 * side, e]
 
 
 @in_place
@@ -186,7 +231,7 @@ def backward(
 ) -> None:
     """Fill the gradient in θ and φ of Σ tr(observable · state) over the ports."""
     mixed, g, z = scratch, scratch[3], scratch[4]
-    both = len(g) - 1  # A literal 3 would make numba compile each helper a second time.
+    both = len(g) // 4 - 1  # A literal 3 would make numba compile each helper a second time.
     for k in range(len(live)):
         live[k] = 0
     for n in range(len(steps) - 1, -1, -1):
@@ -196,43 +241,35 @@ def backward(
         _node_maps(u, links[step[LINK]], links[step[LINK + 1]], jitter, g, z)
         for r in range(4):
             for c in range(r + 1):
-                g[r, c], g[c, r] = g[c, r].conjugate(), g[r, c].conjugate()
-                z[r, c], z[c, r] = z[c, r].conjugate(), z[r, c].conjugate()
+                i, j = 4 * r + c, 4 * c + r
+                g[i], g[j] = g[j].conjugate(), g[i].conjugate()
+                z[i], z[j] = z[j].conjugate(), z[i].conjugate()
         _rows(rho, live, p, q, g, onward, both)
-        for e in range(4):
-            store(mixed, (0, e), load(rho, (p, p, e)))
-            store(mixed, (1, e), load(rho, (p, q, e)))
-            store(mixed, (2, e), load(rho, (q, q, e)))
+        for e in range(16):
+            mixed[0, e], mixed[1, e], mixed[2, e] = rho[p, p, e], rho[p, q, e], rho[q, q, e]
         lp, lq = adjoint_links[step[LINK]], adjoint_links[step[LINK + 1]]
         _link_corner(rho, p, q, lp, lq, onward, mixed)
         for side in range(2):
             s, port = step[SLOT + side], step[PORT + side]
             live[s] = step[FED + side]
             if step[LINK + side] < 0:
-                for e in range(4):
-                    store(rho, (p, q, e), zero())
-                    store(rho, (q, p, e), zero())
-                    for a in range(4):
-                        row, column = (a & 2) + (e >> 1), 2 * (a & 1) + (e & 1)
-                        rho[s, s, e, a] = observables[port, row, column] if port >= 0 else 0j
+                for e in range(16):
+                    row, column = _in_state(e)
+                    rho[s, s, e] = observables[port, row, column] if port >= 0 else 0j
+                    rho[p, q, e] = rho[q, p, e] = 0
         _mix_corner(rho, p, q, z, both, mixed)
-        for e in range(4):
-            store(rho, (p, p, e), load(mixed, (0, e)))
-            store(rho, (p, q, e), load(mixed, (1, e)))
-            store(rho, (q, q, e), load(mixed, (2, e)))
-            store(rho, (q, p, 2 * (e & 1) + (e >> 1)), dagger(load(mixed, (1, e))))
+        for e in range(16):
+            rho[p, p, e], rho[p, q, e], rho[q, q, e] = mixed[0, e], mixed[1, e], mixed[2, e]
+        _fill_adjoint(mixed[1], rho[q, p])
         # Seen from the inputs, θ is generated by U†(dR/dθ)R†U and φ by i|0><0|.
         turned = 0j
         for i in range(2):
             for j in range(2):
-                total = zero()
+                overlap = 0j
                 for k in range(len(live)):
                     if step[FED + i] and live[k]:
-                        for e in range(4):
-                            back = load(rho, (step[SLOT + j], k, e))
-                            total = add_overlaps(total, load(tape, (n, i, k, e)), back)
-                store(mixed, (0, 0), total)
-                overlap = mixed[0, 0, 0] + mixed[0, 0, 1] + mixed[0, 0, 2] + mixed[0, 0, 3]
+                        for e in range(16):
+                            overlap += tape[n, i, k, e] * rho[step[SLOT + j], k, e].conjugate()
                 turned += (u[1, j].conjugate() * u[0, i] - u[0, j].conjugate() * u[1, i]) * overlap
                 if i + j == 0:
                     gradient[1, step[NODE]] = -2 * overlap.imag

@@ -1,7 +1,6 @@
 """A network with known links, and the two-photon state that it gives each port."""
 
 import copy
-import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -14,21 +13,13 @@ from photonet.optics.plan import LINK, NODE, SLOT, plan
 from photonet.support.arrays import Complexes, Floats
 
 _NO_ANGLES = np.empty((2, 0))
-_NO_TAPE = np.empty((0, 2, 0, 4, 4), dtype=complex)
+_NO_TAPE = np.empty((0, 2, 0, 16), dtype=complex)
 
 
 def node_matrices(angles: Floats) -> Complexes:
     """The 2×2 matrix of each node, from θ in row 0 and φ in row 1."""
     cos, sin, turn = np.cos(angles[0] / 2), np.sin(angles[0] / 2), np.exp(1j * angles[1])
     return np.stack([cos * turn, -sin, sin * turn, cos], axis=-1).reshape(-1, 2, 2)
-
-
-def _aligned(shape: tuple[int, ...]) -> Complexes:
-    """Zeros whose groups of four each fill one cache line, where they would else straddle two."""
-    size = 16 * math.prod(shape)
-    memory = np.zeros(size + 64, dtype=np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(complex).reshape(shape)
 
 
 class Optics:
@@ -59,9 +50,9 @@ class Optics:
         self._jitter = float(np.exp(-(path_noise**2) / 8))
         self._nodes = np.empty((len(network.nodes), 2, 2), dtype=complex)
         self._memory = (
-            _aligned((order.width, order.width, 4, 4)),
+            np.zeros((order.width, order.width, 16), dtype=complex),
             np.zeros(order.width, dtype=np.int64),
-            _aligned(kernel.SCRATCH),
+            np.zeros(kernel.SCRATCH, dtype=complex),
         )
         self._shape = (len(network.ports), 4, 4)
 
@@ -120,7 +111,7 @@ class Optics:
             partial.states(angles)
             link_in.update(zip(step[SLOT : SLOT + 2], step[LINK : LINK + 2], strict=True))
             slots = [slot for slot, link in link_in.items() if link >= 0]
-            traces = self._memory[0][np.ix_(slots, slots)][..., ::3, ::3].sum(axis=(2, 3))
+            traces = self._memory[0][np.ix_(slots, slots)][..., [0, 3, 12, 15]].sum(axis=2)
             yield step[NODE], [link_in[slot] for slot in slots], traces
 
     def with_source(self, states: Complexes) -> Complexes:
@@ -146,7 +137,7 @@ class Optics:
 
     @cached_property
     def _tape(self) -> Complexes:
-        return _aligned((len(self._steps), 2, len(self._memory[1]), 4, 4))
+        return np.zeros((len(self._steps), 2, len(self._memory[1]), 16), dtype=complex)
 
     @cached_property
     def _adjoint_links(self) -> Complexes:
