@@ -1,10 +1,13 @@
 """A lab's own function, object or parameter as a counter."""
 
+import logging
 import math
 import re
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from qcodes.parameters import ParameterBase
 
 from photonet.devices.interfaces import ALICE, Counts
@@ -15,7 +18,14 @@ _FORM = (
     "It should give a dictionary with the singles under each input and the coincidences under "
     "each pair, such as {1: 5120, 3: 480, (1, 3): 37}, or a list whose entries `returns` names."
 )
+_WATCHED = 16
 _SECONDS = {"s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
+
+
+def inputs_named(key: object) -> tuple[str, ...]:
+    """The input or the pair of inputs that 1, (1, 3) or "1&3" stands for."""
+    words = key if isinstance(key, tuple | frozenset) else re.split("[&,]", str(key))
+    return tuple(sorted(str(word).strip() for word in words))
 
 
 class AdaptedCounter:
@@ -32,6 +42,7 @@ class AdaptedCounter:
         self.longest_gate = self._fixed or max(self.longest_gate, self.shortest_gate)
         self._step: float | None = None
         """A gate in milliseconds or less is given in whole ones."""
+        self._recent: deque[list[float]] = deque(maxlen=_WATCHED)
         self._count = self._find()
 
     def _find(self) -> Callable[[float], Any]:
@@ -76,16 +87,41 @@ class AdaptedCounter:
         """Counts that cannot be right are a fault, and are never recorded."""
         if self._step:
             seconds = max(round(seconds / self._step), 1) * self._step
-        given = self._count(seconds)
-        counts = self._by_inputs(given)
+        clock, asked = self._adapter.clock, seconds
+        began = clock.now()
+        counts = self._by_inputs(self._count(seconds))
+        # No gate outlasts its call. The margin is for a lab's own simulation.
+        longest = max(100 * asked, clock.now() - began + 1e-2)
         seconds = counts.pop(("seconds",), seconds)
-        if isinstance(seconds, bool | str) or not (hasattr(seconds, "real") and 0 < seconds < 1e9):
-            raise self.fault(f"it says that it counted for {seconds!r:.40} seconds.")
+        if isinstance(seconds, bool | str) or not (
+            hasattr(seconds, "real") and 0 < seconds <= longest
+        ):
+            raise self.fault(
+                f"it says that it counted for {seconds!r:.40} seconds, when {asked:g} were asked."
+            )
         singles = {at: self._whole(counts, (at,)) for pair in pairs for at in pair}
         gate = Gate(float(seconds), singles, {pair: self._whole(counts, pair) for pair in pairs})
         if reason := gate.impossible(math.inf):
             raise self.fault(f"{reason}. Check which number is which.")
+        self._watch(gate)
         return gate
+
+    def _watch(self, gate: Gate) -> None:
+        """Shot noise never repeats itself for long, and never only rises."""
+        self._recent.append([gate.seconds, *gate.singles.values(), *gate.coincidences.values()])
+        recent = np.array(self._recent)
+        if len(recent) < _WATCHED or recent[:, 1].min() < 10:
+            return
+        steps = np.diff(recent, axis=0)
+        if (steps[:, 1:] >= 0).all() and (steps[:, 1] > 0).all() and (steps[:, 0] <= 0).sum() > 3:
+            raise self.fault("its counts only ever rise. Give those of each gate, not totals.")
+        if not steps[:, 1:].any():
+            self._recent.clear()
+            logging.getLogger("photonet").warning(
+                "%s: %d gates in a row gave the same numbers. Is it counting anew each time?",
+                self._adapter.where,
+                _WATCHED,
+            )
 
     def _by_inputs(self, given: Any) -> dict[tuple[str, ...], Any]:
         if isinstance(given, Counts):
@@ -100,8 +136,7 @@ class AdaptedCounter:
             given = dict(zip(names, given, strict=True))
         counts: dict[tuple[str, ...], Any] = {}
         for key, value in given.items():
-            words = key if isinstance(key, tuple | frozenset) else re.split("[&,]", str(key))
-            inputs = tuple(sorted(str(word).strip() for word in words))
+            inputs = inputs_named(key)
             if counts.setdefault(inputs, value) is not value and counts[inputs] != value:
                 raise self.fault(f"it gave two different counts for {' and '.join(inputs)}.")
         return counts

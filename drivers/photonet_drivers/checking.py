@@ -36,7 +36,8 @@ def check_rack(file: BenchFile, wiring: Wiring, hosts: Hosts) -> list[Finding]:
             raise
         if rack.roles.keys() & wiring.outputs:
             said, in_doubt = rack.make_safe()
-            if "NOT" in said:
+            unread = any(getattr(driver, "unconfirmed", ()) for driver in rack.drivers.values())
+            if in_doubt or unread:
                 findings.append(Finding("", "", not in_doubt, said))
     order = [*wiring.instruments, ""]
     return sorted(findings, key=lambda finding: order.index(finding.instrument))

@@ -17,6 +17,7 @@ from photonet_drivers.adapters.adapter import Adapter
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
 from photonet_drivers.roles import ROLES
+from photonet_drivers.roles.counting import CounterInput
 from photonet_drivers.roles.role import Role
 from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.link import PortLost
@@ -92,6 +93,8 @@ class Rack(Mapping[str, Any]):
                 if not role.adapter:
                     driver.inspect(channel)
                 role.inspect()
+                if role.adapter and not isinstance(role, CounterInput):
+                    role.adapter.lab.claim(channel)
                 self.chip, roles[part] = role.narrowed(self.chip), role
             except PortLost:
                 raise
@@ -174,7 +177,11 @@ class Rack(Mapping[str, Any]):
     def identity(self, name: str) -> str:
         """Vendor, model and serial number. A calibration outlasts new firmware."""
         known = self.drivers[name].get_idn()
-        return " ".join(str(known[key]) for key in ("vendor", "model", "serial") if known.get(key))
+        words = [str(known[key]) for key in ("vendor", "model", "serial") if known.get(key)]
+        # Another scale makes it another instrument, as far as a calibration can tell.
+        options = self.wiring.instruments[name].options
+        scales = [f"({k} {v:g})" for k, v in options if k.endswith("_per_unit") and v]
+        return " ".join(words + scales)
 
     def snapshot(self) -> dict[str, Any]:
         """The QCoDeS snapshot of each instrument, read afresh."""

@@ -8,11 +8,13 @@ from typing import Any
 from pydantic import create_model
 
 from photonet.bench.backends import load_plugin
+from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
 from photonet.files.toml import Table, validate
 from photonet.hardware.group import Need
 from photonet.hardware.rig import needs_of
 from photonet.network.benchfile import BenchFile
+from photonet_drivers.adapted_counter import inputs_named
 from photonet_drivers.adapters.options import AdapterOptions
 from photonet_drivers.adapters.own_code import HANDED_IN, OwnObject, load, require_name
 from photonet_drivers.driver import Driver, Wired
@@ -196,6 +198,9 @@ class _Reader:
         for name in wiring.instruments:
             if not wiring.parts_of(name):
                 self._note(f"instruments.{name}", "nothing is wired to it. Wire it or remove it")
+            elif wiring.instruments[name].is_adapted:
+                for text in _idle_keys(wiring, name):
+                    self._note(f"instruments.{name}", text)
         if len({outlet.instrument for outlet in wiring.detectors.values()}) > 1:
             self._note("wiring.analyzers", "coincidences need all detectors on one counter")
             return
@@ -208,6 +213,24 @@ class _Reader:
                     model.check_pair(*pair)
 
 
+def _idle_keys(wiring: Wiring, name: str) -> Iterator[str]:
+    """A scale or a guard that applies to no channel would be dropped without a word."""
+    options: Any = wiring.instruments[name].options
+    parts = wiring.parts_of(name)
+    used = {key for part in parts.values() for key in wiring.role(part).keys}
+    for key in sorted(options.model_fields_set & {k for role in ROLES for k in role.keys} - used):
+        yield f"{key} applies to nothing that is wired to it. {suggest(key, sorted(used))}"
+    for channel in options.senses.keys() - parts.keys():
+        yield f'senses names "{channel}", which is not wired. {suggest(channel, parts)}'
+    if options.returns is not None and name == wiring.counter:
+        ports = {wiring.needs[part].owner for part in wiring.detectors} - {ALICE}
+        pairs = [pair for port in sorted(ports) for pair in wiring.pairs(port)]
+        given = set(map(inputs_named, options.returns))
+        wanted = [*dict.fromkeys(at for pair in pairs for at in pair), *map("&".join, pairs)]
+        if lacking := [entry for entry in wanted if inputs_named(entry) not in given]:
+            yield f"returns lacks {', '.join(lacking)}"
+
+
 def _table_with(fields: Mapping[str, Any]) -> type[Table]:
     return create_model("Wires", __base__=Table, **fields)
 
@@ -215,6 +238,8 @@ def _table_with(fields: Mapping[str, Any]) -> type[Table]:
 def _installed(driver: str) -> type[Driver]:
     try:
         model: type[Driver] = load_plugin("photonet.drivers", driver)
+    except InputError as error:
+        raise InputError(f'{error} For your own code, write "python" or "module:name"') from None
     except (ImportError, AttributeError) as error:
         raise InputError(f'the driver "{driver}" is installed but cannot load: {error}') from None
     if not (isinstance(model, type) and any(role.is_offered_by(model) for role in ROLES)):

@@ -14,8 +14,14 @@ from photonet.devices.acquisition import Acquisition, Request, valid_request
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Counts
 from photonet.errors import InputError
 from photonet.network.benchfile import BenchFile
+from photonet.support.signals import hears_signals
 
 Mode = Literal["simulated", "dry-run", "real"]
+
+_DEAF = (
+    "This bench was opened outside the main thread, so a closed terminal or `kill` leaves its "
+    "outputs on. Open it in the main thread; any thread can then use it."
+)
 
 
 class Apparatus:
@@ -30,7 +36,7 @@ class Apparatus:
         if "instruments" in file.sections:
             self.mode = "dry-run" if dry_run else "real"
         self.seed, self._seed_was_given = valid_seed(seed), seed is not None
-        self.guard = Guard(self.close)
+        self.guard = Guard(f"{file.name} ({self.mode})", self.close)
         self._started: Mapping[str, Any] | None = None
         self._closed = False
         self.forget()
@@ -41,13 +47,15 @@ class Apparatus:
         with ExitStack() as stack:
             if self.mode != "simulated":
                 stack.enter_context(self.guard.in_charge((file.path or file.name, self.mode)))
+            if self.mode == "real" and not hears_signals():
+                logging.getLogger("photonet").warning("%s", _DEAF)
             self.devices: Devices = stack.enter_context(connection)
             self._stack = stack.pop_all()
         self.rig = self.devices.rig
 
     def start(self) -> None:
         """Take every output to rest and home the mounts, unless that has been done."""
-        self._require_open()
+        self.require_open()
         if self._started is None:
             for note in self.devices.notes:
                 logging.getLogger("photonet").warning("%s", note)
@@ -78,26 +86,27 @@ class Apparatus:
         self._rate = PairRate()
         self._pointing: object = None
 
+    def ordered(self, requests: Sequence[Request]) -> list[tuple[int, Request]]:
+        """Each request with its index, in the order to take them. If one is refused, all are."""
+        self.require_open()
+        valid = [valid_request(request, self.network) for request in requests]
+        order = self._slow_parts_last(valid)
+        if self.rig:
+            self.rig.require_possible([valid[index] for index in order])
+        elif any(request.controls for request in valid):
+            raise InputError(f"{self.file.name}: this bench has no heaters or waveplates to drive.")
+        return [(index, valid[index]) for index in order]
+
     def acquire(
         self,
         requests: Sequence[Request],
         limit: float = math.inf,
         recall: Callable[[Request], Acquisition | None] | None = None,
     ) -> Iterator[tuple[int, Acquisition]]:
-        """Yield each request's index and acquisition, skipping those that `limit` cannot pay.
-
-        A batch with one request that is refused moves nothing.
-        """
-        self._require_open()
-        checked = [valid_request(request, self.network) for request in requests]
-        order, rig = self._slow_parts_last(checked), self.rig
-        if rig:
-            rig.require_possible([checked[index] for index in order])
-        elif any(request.controls for request in checked):
-            raise InputError(f"{self.file.name}: this bench has no heaters or waveplates to drive.")
+        """Yield each request's index and acquisition, skipping those that `limit` cannot pay."""
+        rig = self.rig
         pointed = None
-        for index in order:
-            request = checked[index]
+        for index, request in self.ordered(requests):
             if request.pairs and not self._rate.affords(self.devices.counter, limit):
                 continue
             acquisition = recall(request) if recall else None
@@ -139,7 +148,8 @@ class Apparatus:
             return self._rate.count(self.devices.counter, request.pairs, limit)
         return self.devices.counter.count(request.seconds or 0.0)
 
-    def _require_open(self) -> None:
+    def require_open(self) -> None:
+        """Refuse a bench that has been closed."""
         if self._closed:
             raise InputError(f"{self.file.name}: the bench is closed. Open it again.")
 

@@ -1,5 +1,6 @@
 """An open bench, as a user's script sees it."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from types import TracebackType
@@ -20,6 +21,8 @@ class Bench:
         except BaseException as error:
             apparatus.close(error)
             raise
+        if apparatus.rig and apparatus.rig.is_foreign:
+            logging.getLogger("photonet").warning("%s", next(apparatus.rig.notes()))
         devices = apparatus.devices
         self.network, self.mode = file.network, apparatus.mode
         self.mesh, self.analyzers = devices.mesh, devices.analyzers
@@ -31,10 +34,19 @@ class Bench:
         """Count for each request, and return the acquisitions in the same order.
 
         When every request sets the whole mesh, they are taken basis by basis, so that slow
-        waveplates turn least.
+        waveplates turn least. A fault or Ctrl-C takes the bench to its safe state.
         """
-        done = dict(self._apparatus.acquire(list(requests)))
+        batch = list(requests)
+        self._apparatus.ordered(batch)  # A refusal moves nothing, and so calls for no safe state.
+        with self._apparatus.guard.safely():
+            done = dict(self._apparatus.acquire(batch))
         return [done[index] for index in range(len(done))]
+
+    def make_safe(self) -> str:
+        """Take every phase shifter to rest, stop the mounts, and say what was reached."""
+        self._apparatus.require_open()
+        make_safe = self._apparatus.guard.make_safe
+        return make_safe() if make_safe else "This bench is ideal, and has nothing to switch off."
 
     def close(self) -> None:
         """Release the instruments. The mesh stays as it is."""

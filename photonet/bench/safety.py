@@ -13,8 +13,8 @@ _in_charge: dict[Hashable, "Guard"] = {}
 class Guard:
     """Goes to the safe state once for each error, and notes on the error what it reached."""
 
-    def __init__(self, close: Callable[[BaseException | None], None]):
-        self._close = close
+    def __init__(self, name: str, close: Callable[[BaseException | None], None]):
+        self._name, self._close = name, close
         self.make_safe: Callable[[], str] | None = None
         """None while the outputs are not this bench's to change."""
         self._secured: BaseException | None = None
@@ -75,6 +75,9 @@ class Guard:
         with uninterrupted():
             self._secured = error
             try:
-                error.add_note(self.make_safe())
+                said = self.make_safe()
             except Exception as second:
-                error.add_note(f"The safe state was NOT reached: {second}")
+                said = f"The safe state was NOT reached: {second}"
+            # A dry run's word must not pass for that of the real bench beside it.
+            alone = not hasattr(error, "__notes__") and set(_in_charge.values()) <= {self}
+            error.add_note(said if alone else f"{self._name}: {said}")

@@ -54,6 +54,11 @@ class Rig:
         self._mismatch = next(mismatches(found, file.network, self.chip), None)
         self.use(Calibration(mode=mode) if self._mismatch else found)
 
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the stored calibration has been set aside, as of another bench."""
+        return bool(self._mismatch and not self.calibration.steps)
+
     def group(self, kind: type[_G]) -> _G:
         """The devices of one interface."""
         return cast(_G, self._groups[kind])

@@ -48,6 +48,20 @@ def interrupt_on_signals() -> None:
         _console_handler()
 
 
+def hears_signals() -> bool:
+    """Whether a request to end the program can unwind it."""
+    return signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+
+
+@contextmanager
+def unswallowed() -> Iterator[None]:
+    """Around other people's code, whose bare `except` would hide a request to end."""
+    before = _last_ending
+    yield
+    if _last_ending > before:
+        raise KeyboardInterrupt
+
+
 def on_console_event(event: int) -> bool:
     """Windows ends the program when this returns, or after some 5 s. So it holds the door open."""
     if event not in (_CLOSE, _LOG_OFF, _SHUT_DOWN):

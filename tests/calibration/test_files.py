@@ -143,7 +143,7 @@ def test_bench_files_can_share_a_calibration(unknown):
         ({"a1 = [": "between = [", "max_ma = 13": "max_ma = 12"}, None),
     ],
 )
-def test_a_calibration_of_other_links_or_another_chip_is_not_used(unknown, changes, words):
+def test_a_calibration_of_other_links_or_another_chip_is_not_used(unknown, caplog, changes, words):
     path = unknown("[chip]\ntwo_pi_mw = 30\nmax_ma = 13")
     measure(path, 1)
     text = path.read_text("utf-8")
@@ -152,7 +152,7 @@ def test_a_calibration_of_other_links_or_another_chip_is_not_used(unknown, chang
         text = text.replace(old, new)
     path.write_text(text, "utf-8")
     assert (words in notes(path)) if words else ("incomplete" in notes(path))
-    assert ("NOT used" in notes(path)) == bool(words)
+    assert ("NOT used" in notes(path)) == ("NOT used" in caplog.text) == bool(words)
 
 
 def test_format_1_says_that_it_cannot_vouch_for_its_bench(lab):

@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 import sys
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -115,16 +116,28 @@ def test_qcodes_parameters_fill_every_role(own_bench, gate):
     )
 
 
+async def later(channel, amperes):
+    pass
+
+
+def set_voltage(channel, value):
+    pass
+
+
 @pytest.mark.parametrize(
     ("objects", "message"),
     [
         ({"heaters": lambda number, amperes: None}, 'no argument named "channel"'),
-        ({"mounts": [object()] * 4}, 'has no method "move_to"'),
+        ({"mounts": [object() for _ in range(4)]}, 'has no method "move_to"'),
         ({"mounts": [lambda: None] * 4}, "does not fit: too many positional"),
         (
             {"heaters": [lambda channel, amperes=0: None] * 6},
             "first argument of <lambda> is a channel",
         ),
+        ({"mounts": [print] * 4}, 'the same object as channel "0"'),
+        ({"mounts": [print]}, "it holds only 0"),
+        ({"heaters": later}, "is async or a generator"),
+        ({"heaters": set_voltage}, "seems to set another quantity"),
         ({"counter": lambda: None}, "does not fit"),
         ({"counter": [1, 2]}, "cannot be called"),
         ({"counter": Parameter("counts", get_cmd=lambda: [])}, "Give gate"),
@@ -152,6 +165,7 @@ def test_an_object_that_does_not_fit_is_refused_before_anything_moves(own_bench,
             lambda counts: {k: v for k, v in counts.items() if k != (2, 4)},
             "no count for inputs 2 and 4",
         ),
+        (lambda counts: counts | {"seconds": 1000}, "counted for 1000 seconds"),
         (lambda counts: 1 / 0, "counter: counting failed: ZeroDivisionError"),
         (lambda counts: sys.exit(0), "SystemExit"),
     ],
@@ -173,6 +187,46 @@ def test_a_parameter_that_is_named_as_a_method_keeps_its_unit(own_bench):
 
     tables = {"heaters": 'driver = "python"\nmethod = "out"'}
     measured(own_bench, tables=tables, heaters=[channel(n) for n in range(6)])
+
+
+def test_running_totals_are_not_taken_for_counts(own_bench):
+    totals = Counter()
+
+    def count(seconds):
+        totals.update(own_bench.count(seconds))
+        return totals
+
+    objects = own_bench.objects | {"counter": count}
+    with (
+        photonet.open_bench(own_bench.write(), instruments=objects) as bench,
+        pytest.raises(InstrumentError, match="only ever rise"),
+    ):
+        photonet.optimize(bench, record=False)
+
+
+@pytest.mark.parametrize(
+    ("instrument", "keys", "message"),
+    [
+        ("heaters", "volts_per_unit = 15", "volts_per_unit applies to nothing"),
+        ("mounts", "amperes_per_unit = 2", 'Did you mean "degrees_per_unit"'),
+        ("heaters", 'senses = { 9 = "volts" }', 'senses names "9", which is not wired'),
+        ("counter", RETURNS.replace(', "2&4"', ""), "returns lacks 2&4"),
+        ("heaters", "settings = { a.b = 1 }", "quote a dotted path"),
+    ],
+)
+def test_a_key_that_would_do_nothing_is_refused_in_a_dry_run(own_bench, instrument, keys, message):
+    path = own_bench.write(**{instrument: f'driver = "python"\n{keys}'})
+    with pytest.raises(InputError, match=message):
+        photonet.check(path, dry_run=True)
+
+
+def test_another_scale_is_another_instrument_to_a_calibration(own_bench):
+    def scaled(scale):
+        return own_bench.write(mounts=f'driver = "python"\ndegrees_per_unit = {scale}')
+
+    photonet.calibrate(scaled(1), steps="efficiencies", dry_run=True, record=False)
+    result = photonet.optimize(scaled(2), dry_run=True, exact=True, record=False)
+    assert 'is "stand-in 2 (degrees_per_unit 2)"' in " ".join(result.notes)
 
 
 def test_objects_and_their_tables_must_match(own_bench):

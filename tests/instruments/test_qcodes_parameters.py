@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 from qcodes.instrument import Instrument
-from qcodes.parameters import Parameter
+from qcodes.parameters import Parameter, ScaledParameter
 
 import photonet
 from photonet import InstrumentError
@@ -91,6 +91,7 @@ def interrupted(bench):
             r"takes bob1.phi for 400 Ω, where \[chip\] says 200",
         ),
         ("A", "amperes_per_unit = 0.001", None, "it would send more than is asked for"),
+        ("I", "amperes_per_unit = 0.1", None, "it would send more than is asked for"),
         ("V", "", None, 'For a voltage, set drive = "voltage"'),
         ("mA", "volts_per_unit = 1", ("[chip]", '[chip]\ndrive = "voltage"'), "by a voltage"),
     ],
@@ -125,9 +126,11 @@ def test_the_driver_alone_keeps_to_max_volts(supplied):
 
 def test_a_measured_current_above_the_limit_stops_the_bench(supplied):
     voltage = ("[chip]", '[chip]\ndrive = "voltage"')
-    _, open_bench = supplied('senses = { ch5 = "amps5" }', voltage, unit="V")
-    with open_bench() as bench, pytest.raises(InstrumentError, match=r"measures 0\.0225 A"):
-        bench.measure([photonet.Request(controls={"bob1.phi": 4.5}, seconds=0.01)])
+    supply, open_bench = supplied('senses = { ch5 = "amps5" }', voltage, unit="V")
+    with open_bench() as bench:
+        with pytest.raises(InstrumentError, match=r"measures 0\.0225 A"):
+            bench.measure([photonet.Request(controls={"bob1.phi": 4.5}, seconds=0.01)])
+        assert not any(supply.held.values())
 
 
 @pytest.mark.parametrize(
@@ -156,6 +159,27 @@ def test_the_mode_is_chosen_first_and_the_output_is_switched_on_last(supplied, h
         "current", max_amperes=0.01
     )
     assert smu.done[:2] == [("current", 0), ("output", True)]
+
+
+def test_an_output_can_be_switched_off_for_the_change_of_mode(supplied):
+    smu = Smu("smu", False)
+    smu.off = lambda: smu.output(False)
+    settings = [{"off": [], "mode": "current"}, {"output": True}]
+    ParameterSource("adapter", instrument="smu", settings=settings).source("current", max_amperes=1)
+    assert smu.done[:3] == [("output", False), ("current", 0), ("output", True)]
+
+
+@pytest.mark.parametrize("readable", [True, False])
+def test_a_wrapped_parameter_confirms_only_what_its_source_can(supplied, readable):
+    supply, _ = supplied(readable=readable)
+    supply.scaled = ScaledParameter(supply.ch0, gain=2, unit="mA")
+    supply.setter = supply.ch1.set
+    adapter = ParameterSource("adapter", instrument="supply")
+    for channel in ("scaled", "setter"):
+        adapter.source(channel, max_amperes=0.01).set_current(0.004)
+    assert (supply.held[0], supply.held[1]) == pytest.approx((2, 4))
+    adapter.make_safe()
+    assert adapter.unconfirmed == ([] if readable else ["scaled", "setter"])
 
 
 def test_an_output_that_cannot_be_zeroed_is_never_switched_on(supplied):

@@ -6,6 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -64,6 +66,49 @@ def test_a_signal_that_is_ignored_stays_so(own_bench, default_signals):
         bench.mesh.set(HOT)
         signal.raise_signal(signal.SIGHUP)
     assert own_bench.table.milliwatts.any()
+
+
+@posix
+def test_a_labs_bare_except_does_not_swallow_a_signal(own_bench, default_signals):
+    def count(seconds):
+        with suppress(BaseException):
+            signal.raise_signal(signal.SIGHUP)
+        return own_bench.count(seconds)
+
+    objects = own_bench.objects | {"counter": count}
+    with photonet.open_bench(own_bench.write(), instruments=objects) as bench:
+        with pytest.raises(KeyboardInterrupt):
+            bench.measure([photonet.Request(settings=HOT, seconds=0.1)])
+        assert not own_bench.table.milliwatts.any()
+
+
+@posix
+def test_a_bench_that_cannot_hear_signals_says_so(own_bench, default_signals, caplog):
+    with ThreadPoolExecutor() as pool:
+        opening = pool.submit(photonet.open_bench, own_bench.write(), instruments=own_bench.objects)
+    opening.result().close()
+    assert "outside the main thread" in caplog.text
+
+
+def test_a_refusal_keeps_the_working_point_and_make_safe_ends_it(own_bench):
+    with photonet.open_bench(own_bench.write(), instruments=own_bench.objects) as bench:
+        bench.mesh.set(HOT)
+        with pytest.raises(photonet.InstrumentError, match="Nothing was sent"):
+            bench.measure([photonet.Request(controls={"bob1.phi": 1.0}, seconds=0.1)])
+        assert own_bench.table.milliwatts.any()
+        assert "NOT confirmed" in bench.make_safe() and not own_bench.table.milliwatts.any()
+
+
+def test_each_of_two_benches_names_itself(own_bench):
+    path = own_bench.write()
+    with (
+        pytest.raises(KeyboardInterrupt) as stop,
+        photonet.open_bench(path, dry_run=True),
+        photonet.open_bench(path, instruments=own_bench.objects),
+    ):
+        raise KeyboardInterrupt
+    names = [note.partition(":")[0] for note in stop.value.__notes__]
+    assert names == ["bench.toml (real)", "bench.toml (dry-run)"]
 
 
 def test_a_closing_console_interrupts_and_is_held_up(monkeypatch):

@@ -52,7 +52,7 @@ class Adapter(Driver):
         self._settings_applied = False
         self.lab = LabObject(self, self.open_object)
         # A later setting may only exist once an earlier one has chosen a mode.
-        for path in list(self.options.settings)[:1]:
+        for (path,) in self.options.settings[:1]:
             self._setting(path)
         if identify := getattr(self.lab.inner, "get_idn", None):
             known = self.lab.blamed(lambda: dict(identify()), "asking who it is")()
@@ -75,7 +75,7 @@ class Adapter(Driver):
         except Exception as error:
             logging.getLogger("photonet").warning("%s: closing it failed: %r", self.where, error)
 
-    def _setting(self, path: str) -> Callable[[Any], object]:
+    def _setting(self, path: str) -> Callable[..., object]:
         found = self.lab.at(path)
         if not (found.settable if isinstance(found, ParameterBase) else callable(found)):
             raise self.fault(f'it has no settable parameter "{path}".')
@@ -88,15 +88,18 @@ class Adapter(Driver):
         """
         if self._settings_applied or not self.options.settings:
             return
-        left, waiting = dict(self.options.settings), dict(self.outputs)
+        left = [item for table in self.options.settings for item in table.items()]
+        waiting = dict(self.outputs)
         while True:
             failures = self._attempt_all(waiting, lambda output: output.rest())
             waiting = {channel: waiting[channel] for channel in failures}
-            harmless = (path for path in left if not (waiting and _switches_on(path, left[path])))
-            if (path := next(harmless, None)) is None:
+            harmless = [item for item in left if not (waiting and _switches_on(*item))]
+            if not harmless:
                 break
-            value = left.pop(path)
-            self.lab.blamed(self._setting(path), f"setting {path} to {value!r}")(value)
+            path, value = left.pop(left.index(harmless[0]))
+            self.lab.blamed(self._setting(path), f"setting {path} to {value!r}")(
+                *[value] * (value != [])
+            )
         for failure in failures.values():
             raise failure
         self._settings_applied = True
@@ -134,5 +137,8 @@ class Adapter(Driver):
 
 
 def _switches_on(path: str, value: object) -> bool:
-    named = re.search(r"out(p|put)?$|enabl|state$", path.lower())
-    return bool(value is True or str(value).lower() == "on" or (named and value in (1, "1")))
+    name = path.rpartition(".")[2].lower()
+    if re.search(r"off$|disabl", name):
+        return False
+    named = re.search(r"(^|_)on$|out(p|put)?$|enabl|state$", name)
+    return bool(value is True or str(value).lower() == "on" or (named and value in (1, "1", [])))

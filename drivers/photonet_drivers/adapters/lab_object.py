@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 from qcodes.parameters import ParameterBase
 
 from photonet.errors import InstrumentError
+from photonet.support.signals import unswallowed
 from photonet_drivers.adapters.options import AdapterOptions
-from photonet_drivers.adapters.quantities import Quantity, size_of
+from photonet_drivers.adapters.quantities import CURRENT, VOLTAGE, Quantity, size_of
 from photonet_drivers.driver import Driver
 
-_CHANNEL_NAMES = ("channel", "chan", "ch", "axis", "mount", "output", "index")
+_CHANNEL_NAMES = ("channel", "chan", "ch", "axis", "mount", "index")
+_NEVER_RUNS = "is async or a generator, so calling it does nothing. Wrap it in a plain function."
 
 
 class Found(NamedTuple):
@@ -45,6 +47,7 @@ class LabObject:
     def __init__(self, driver: Driver, opening: Callable[[], Any]):
         self._driver, self.fault = driver, driver.fault
         self.inner = self.blamed(driver.host.lab_object, "opening it")(driver.where, opening)
+        self._claimed: dict[int, tuple[str, Any]] = {}
         self.options: AdapterOptions = driver.options
         if driver.host.has_stand_ins:
             # A stand-in has the default methods and units, whatever the real object has.
@@ -58,8 +61,12 @@ class LabObject:
         def attempt(*arguments: Any, **keywords: Any) -> Any:
             self._driver._check_open()
             try:
-                with redirect_stdout(sys.stderr):
-                    return call(*arguments, **keywords)
+                with redirect_stdout(sys.stderr), unswallowed():
+                    given = call(*arguments, **keywords)
+                if inspect.iscoroutine(given) or inspect.isgenerator(given):
+                    given.close()
+                    raise self.fault(f"{_called(call)} {_NEVER_RUNS}", channel)
+                return given
             except (Exception, SystemExit) as error:
                 if isinstance(error, InstrumentError) and str(error).startswith(self._driver.where):
                     raise
@@ -78,9 +85,19 @@ class LabObject:
         if getattr(getattr(type(owner), name, None), "fset", None):
             return Found(lambda value: setattr(owner, name, value), None)
         thing = self.at(channel)
+        if thing is None and isinstance(self.inner, list | tuple | dict):
+            held = self.inner if isinstance(self.inner, dict) else range(len(self.inner))
+            raise self.fault(f"it holds only {', '.join(map(str, held))[:100]}.", channel)
         if thing is None or isinstance(thing, int | float | str):
             return Found(self.inner, channel)
-        return Found(thing, None)
+        return Found(_parameter_of(thing), None)
+
+    def claim(self, channel: str) -> None:
+        """Refuse a channel that leads to the same thing as another, as in `[stage] * 4`."""
+        thing, passed = self.find(channel)
+        other = self._claimed.setdefault(id(thing), (channel, thing))[0]
+        if passed is None and other != channel:
+            raise self.fault(f'it is the same object as channel "{other}".', channel)
 
     def method(
         self, channel: str, name: str | None, *, arguments: int, required: bool = False
@@ -106,6 +123,8 @@ class LabObject:
 
     def require_fit(self, call: Any, channel: str, /, *arguments: Any, **keywords: Any) -> None:
         """Refuse a function that cannot take these arguments, without calling it."""
+        if inspect.iscoroutinefunction(call) or inspect.isgeneratorfunction(call):
+            raise self.fault(f"{_called(call)} {_NEVER_RUNS}", channel)
         try:
             inspect.signature(call).bind(*arguments, **keywords)
         except ValueError:
@@ -113,7 +132,8 @@ class LabObject:
         except TypeError as error:
             raise self.fault(
                 f"{_called(call)}{inspect.signature(call)} does not fit: {error}. It gets "
-                "one number, and its channel if [wiring] gives one.",
+                "one number, and its channel if [wiring] gives one. A counter that takes none "
+                "needs the key gate.",
                 channel,
             ) from None
 
@@ -146,9 +166,13 @@ class LabObject:
                 raise self.fault(f'it has no settable parameter "{channel or thing.name}".')
             unit = str(getattr(thing, "unit", ""))
             if not (scale := scale or size_of(unit, quantity)):
-                advice = ' For a voltage, set drive = "voltage" in [chip].' * (quantity.unit == "A")
+                advice = f"Give {quantity.scale}."
+                if quantity is CURRENT:
+                    advice += ' For a voltage, set drive = "voltage" in [chip].'
+                elif quantity is VOLTAGE and size_of(unit, CURRENT):
+                    advice = 'For a current, set drive = "current" in [chip].'
                 raise self.fault(
-                    f'its unit, "{unit}", is no {quantity.noun}. Give {quantity.scale}.{advice}',
+                    f'its unit, "{unit}", is no {quantity.noun}. {advice}',
                     channel,
                 )
             return Setter(
@@ -162,7 +186,26 @@ class LabObject:
                 f'Name the method that sets its {quantity.noun}: method = "...".',
                 channel,
             )
+        called = name or ("" if hasattr(thing, quantity.method) else _called(thing))
+        says = {word for word in ("curr", "volt") if word in called.lower()}
+        unit = {"curr": "A", "volt": "V"}[says.pop()] if len(says) == 1 else ""
+        if unit and quantity in (CURRENT, VOLTAGE) and unit != quantity.unit:
+            raise self.fault(
+                f"{called} seems to set another quantity than the {quantity.noun} that [chip] "
+                "drives this shifter by. Correct its drive there, or rename the function.",
+                channel,
+            )
         return Setter(call, scale or 1.0, None)
+
+
+def _parameter_of(thing: Any) -> Any:
+    """A parameter's `set` stands for the parameter, whose unit must not be lost."""
+    cells = getattr(thing, "__closure__", None) or ()
+    with suppress(ValueError):  # A cell may be empty.
+        for owner in (cell.cell_contents for cell in cells):
+            if isinstance(owner, ParameterBase) and getattr(owner, "set", None) is thing:
+                return owner
+    return thing
 
 
 def _argument_names(call: Any) -> list[str]:

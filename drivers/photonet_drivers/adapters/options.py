@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from photonet.files.toml import Number
 from photonet_drivers.driver import Options
@@ -19,11 +19,22 @@ Scale = Annotated[Number, Field(gt=0)] | None
 Seconds = Annotated[Number, Field(gt=0, le=3600)]
 
 
+def _in_order(given: Any) -> Any:
+    """One table, or a list of them where a key must come twice. [] stands for no value."""
+    tables = given if isinstance(given, list) else [given]
+    if not all(isinstance(table, dict) for table in tables):
+        raise ValueError('write a table, such as { "smua.mode" = "current" }, or a list of them.')
+    for path, value in (item for table in tables for item in table.items()):
+        if not (isinstance(value, bool | int | float | str) or value == []):
+            raise ValueError(f'"{path}" is {value!r:.40}. Give one value, and quote a dotted path.')
+    return [{path: value} for table in tables for path, value in table.items()]
+
+
 class AdapterOptions(Options):
     """``docs/own-hardware.md`` describes each."""
 
     arguments: dict[str, Any] = {}  # noqa: RUF012
-    settings: dict[Path, bool | int | float | str] = {}  # noqa: RUF012
+    settings: Annotated[list[dict[Path, Any]], BeforeValidator(_in_order)] = []  # noqa: RUF012
     method: Path | None = None
     wait: Path | None = None
     amperes_per_unit: Scale = None

@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 from qcodes.parameters import ParameterBase
 
@@ -127,15 +127,16 @@ class AdaptedOutput(CurrentSource, VoltageSource):
         return self._sense(CURRENT)
 
     def verify(self) -> None:
-        """Only a parameter in `senses` is read after every gate."""
-        if self._sensor:
-            quantity = self._sensor[1]
-            seen, most = self._sense(quantity) or 0.0, self._most[quantity.unit]
-            if not abs(seen) <= most * (1 + _READING_ERROR):
-                raise self._fault(
-                    f"it measures {seen:.4g} {quantity.unit}, above the limit of {most:g} "
-                    f"{quantity.unit}. Check resistance_ohms, and look for a short."
-                )
+        """Whatever measures the quantity that is not sent is read after every gate."""
+        other = VOLTAGE if self._quantity is CURRENT else CURRENT
+        quantity = self._sensor[1] if self._sensor else other
+        most = self._most[quantity.unit]
+        seen = (self._sense(quantity) or 0.0) if most < math.inf else 0.0
+        if not abs(seen) <= most * (1 + _READING_ERROR):
+            raise self._fault(
+                f"it measures {seen:.4g} {quantity.unit}, above the limit of {most:g} "
+                f"{quantity.unit}. Check resistance_ohms, and look for a short or a bad contact."
+            )
 
     def rest(self) -> None:
         """Send 0, or the allowed voltage that is nearest to it."""
@@ -159,18 +160,25 @@ class AdaptedOutput(CurrentSource, VoltageSource):
 
     def _read_back(self, parameter: ParameterBase) -> float | None:
         """A parameter with no way to ask its instrument only repeats its cache."""
-        if not parameter.gettable:
+        inner: Any = parameter
+        while isinstance(
+            source := getattr(inner, "wrapped_parameter", getattr(inner, "source", None)),
+            ParameterBase,
+        ):
+            inner = source
+        if not (parameter.gettable and inner.gettable):
             return None
-        sent, (low, high) = self._rest / self._setter.scale, self._span
+        sent = inner.cache.get(get_if_invalid=False) or 0
         # Whole numbers, or a narrower validator, may refuse the first marks.
-        for mark in (sent + 1.2345e-7 * math.copysign(1, low + high), round(sent) + 1):
+        for mark in (sent + 1.2345e-7, sent - 1.2345e-7, round(sent) + 1):
             try:
-                parameter.cache.set(mark)
+                inner.cache.set(mark)
             except (TypeError, ValueError):
                 continue
             try:
                 held = self._number(parameter.get, "reading it back")
+                repeats = math.isclose(inner.cache.get(get_if_invalid=False), mark, rel_tol=1e-12)
             finally:
-                parameter.cache.set(sent if isinstance(mark, float) else round(sent))
-            return None if held is None or math.isclose(held, mark, rel_tol=1e-12) else held
+                inner.cache.set(sent)
+            return None if repeats else held
         return None

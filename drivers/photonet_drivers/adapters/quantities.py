@@ -47,7 +47,8 @@ ANGLE = Quantity(
 
 def size_of(unit: str, quantity: Quantity) -> float | None:
     """A parameter's unit in the quantity's own, if it is a unit of that quantity."""
-    words = {"volt": "V", "amp": "A", "ampere": "A"}
+    # QCoDeS's Yokogawa GS200 calls its amperes "I".
+    words = {"i": "A", "volt": "V", "amp": "A", "ampere": "A"}
     unit = unit.strip()
     unit = words.get(unit.lower().removesuffix("s"), unit)
     return quantity.units.get(unit) or quantity.units.get(unit.lower())

@@ -92,6 +92,7 @@ class CounterInput(Role):
     """A detector. The inputs count together, as one ``WiredCounter``, so one alone is no device."""
 
     name, driver_class, noun = COUNTER_INPUT, CounterDriver, "counter"
+    keys = ("returns", "gate", "shortest_gate", "window_ns")
 
     def open(self) -> None:
         return None

@@ -78,6 +78,7 @@ class CurrentRole(Role):
     """A heater that is driven by its current."""
 
     name, driver_class, noun, is_output = CURRENT_SOURCE, HeaterDriver, "heater driver", True
+    keys = (CURRENT.scale, "senses")
 
     def inspect(self) -> None:
         if self.adapter:

@@ -18,6 +18,8 @@ class Role(ABC):
     driver_class: ClassVar[type[Driver]]
     noun: ClassVar[str]
     """What a message calls an instrument that has this role."""
+    keys: ClassVar[tuple[str, ...]] = ()
+    """The keys of a lab's own object that mean something only in this role."""
     is_output: ClassVar[bool] = False
     """Whether it can do harm. Outputs go to the safe state first, and must confirm it."""
 

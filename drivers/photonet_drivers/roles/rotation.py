@@ -83,6 +83,7 @@ class RotatorRole(Role):
     """The mount of a waveplate. A lab's own is not homed: its angles count from where it says."""
 
     name, driver_class, noun = ROTATOR, MountDriver, "mount controller"
+    keys = (ANGLE.scale, "wait")
 
     def inspect(self) -> None:
         self._own = _adapted(self.adapter, self.channel) if self.adapter else None

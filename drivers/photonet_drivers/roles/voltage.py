@@ -89,6 +89,7 @@ class VoltageRole(Role):
     """A heater that is driven by its voltage, or a linear shifter."""
 
     name, driver_class, noun, is_output = VOLTAGE_SOURCE, VoltageDriver, "voltage source", True
+    keys = (VOLTAGE.scale, "senses")
 
     def inspect(self) -> None:
         if self.adapter:

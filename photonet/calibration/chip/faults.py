@@ -96,8 +96,8 @@ def _weak(bench: CalibrationBench, name: str, turns: float) -> str:
     data = bench.chip.heater(name)
     return (
         f"{data.noun.capitalize()} {name} is too weak: it reaches {turns:.2f} of 2π at its limit "
-        f"of {data.shown(bench.far_end(name))}. Check its contacts. Raise the limit only if the "
-        "data sheet allows it."
+        f"of {data.shown(bench.far_end(name))}. It needs {NEEDED_TURNS}. Check its contacts. Raise "
+        "the limit only if the data sheet allows it."
     )
 
 

@@ -48,7 +48,7 @@ class ChipSteps:
         found = {name: _rough_curve(sweep) for name, sweep in sweeps.items() if sweep.turns > 1.15}
         if len(found) < len(sweeps):
             if (mesh := self._mesh).faults:
-                return StepFindings("a heater has no fringe", {}, chi2, panels, mesh.faults)
+                return StepFindings("a shifter has no whole fringe", {}, chi2, panels, mesh.faults)
             found = dict(mesh.changes["heaters"])
         # A curve from the mesh step is more exact than a sweep, and goes with its offset.
         old = bench.calibration

@@ -41,10 +41,12 @@ class StandIn(Emulator):
         keys = [*((channel,) for channel in channels), *combinations(channels, 2)]
         return {key: clicks[key] for key in keys}
 
+    def _settings(self) -> list[str]:
+        given = self.setup.options.get("settings", [])
+        return [path for table in (given if isinstance(given, list) else [given]) for path in table]
+
     def find_instrument(self, name: str) -> Any:
-        channels = _Channels(
-            {path: lambda _: None for path in self.setup.options.get("settings", ())}
-        )
+        channels = _Channels({path: lambda *_: None for path in self._settings()})
         for channel in self.cables.channels:
             if device := self.cables.device(channel):
                 for method in (key for key in dir(device) if not key.startswith("_")):
