@@ -73,6 +73,10 @@ class IdealCounter(CoincidenceCounter):
     def __init__(self, table: OpticalTable):
         self._table = table
 
+    @property
+    def window(self) -> float | None:
+        return self._table.window or None
+
     def count(self, seconds: float) -> Counts:
         if not (math.isfinite(seconds) and seconds > 0):
             raise InputError(f"a gate of {seconds} s is impossible. Give a positive time.")

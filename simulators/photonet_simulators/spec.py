@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
 from photonet.files.toml import Number, Table, validate
+from photonet.hardware.parts import detector_names
 from photonet.network.benchfile import BenchFile
 from photonet.optics.channels import (
     LOWEST_FIDELITY,
@@ -46,6 +47,7 @@ Complex = Annotated[complex, BeforeValidator(_complex)]
 Angle = Annotated[Number, Field(ge=-1e6, le=1e6)]
 Fraction = Annotated[Number, Field(ge=0, le=1)]
 Seconds = Annotated[Number, Field(ge=0, le=1e9)]
+Flag = Annotated[bool, Field(strict=True)]
 
 
 class Segment(Table):
@@ -126,18 +128,38 @@ class Segment(Table):
 
 
 class Event(Segment):
-    """A segment that is added to a link at a set bench time."""
+    """From a set bench time: a segment added to a link, or a loss at the source or a detector."""
 
     at: Seconds
     until: Seconds | None = None
-    link: str
-    dark: Annotated[bool, Field(strict=True)] = False
+    link: str | None = None
+    source: Flag = False
+    detector: str | None = None
+    dark: Flag = False
+    late: Flag = False
+    """The detector still clicks, but outside the coincidence window."""
 
     @model_validator(mode="after")
-    def _ends_later(self) -> Self:
+    def _makes_sense(self) -> Self:
         if self.until is not None and self.until <= self.at:
             raise ValueError(f"until is {self.until:g}. Make it later than at, {self.at:g}.")
+        if (self.link is not None) + self.source + (self.detector is not None) != 1:
+            raise ValueError("give one of link = NAME, source = true and detector = NAME.")
+        if self.late and self.detector is None:
+            raise ValueError("only a detector can be late. Name one, or leave late out.")
+        of_links = sorted(self.model_fields_set & Segment.model_fields.keys() - {"loss_db"})
+        if of_links and self.link is None:
+            raise ValueError(f"only a link takes {of_links[0]}. Give loss_db or dark = true.")
         return self
+
+    def is_on(self, time: float) -> bool:
+        """Whether it acts at a bench time."""
+        return self.at <= time and (self.until is None or time < self.until)
+
+    @property
+    def transmission(self) -> float:
+        """What it leaves of the source's pairs, or of a detector's efficiency."""
+        return 0.0 if self.dark else 10 ** (-self.loss_db / 10)
 
     def channel(self, noise_scale: float = 1.0) -> Channel:
         return Segment(loss_db=_DARK_DB).channel() if self.dark else super().channel(noise_scale)
@@ -194,7 +216,13 @@ def read_simulation(file: BenchFile) -> Simulation:
     network = file.network
     for place, kind, names, known in [
         ("links", "link", spec.links, network.links),
-        ("events", "link", [event.link for event in spec.events], network.links),
+        ("events", "link", [e.link for e in spec.events if e.link is not None], network.links),
+        (
+            "events",
+            "detector",
+            [event.detector for event in spec.events if event.detector is not None],
+            detector_names(network),
+        ),
         (
             "detector_efficiency",
             "analyzer",

@@ -7,6 +7,7 @@ import numpy as np
 
 from photonet.devices.clock import Clock
 from photonet.devices.interfaces import ALICE, Correction, Counts
+from photonet.hardware.parts import detector_names
 from photonet.network.graph import Network
 from photonet.optics.polarization import BRAS
 from photonet.optics.propagation import Optics, node_matrices
@@ -71,15 +72,29 @@ class OpticalTable:
         states = self._links.optics(time).states_of(self.nodes)
         bras = (self.bras[0, :, None, :, None] * self.bras[1:, None, :, None, :]).reshape(-1, 4, 4)
         born = ((bras @ states) * bras.conj()).sum(axis=2).real.reshape(-1, 2, 2)
-        joint = spec.pair_rate * np.maximum(born, 0.0)
-        arriving = np.concatenate([[[spec.pair_rate / 2] * 2], joint.sum(axis=1)])
-        clicks = arriving * self.efficiencies + spec.dark_counts
+        pair_rate, efficiencies, captured = self._disturbed(time)
+        joint = pair_rate * np.maximum(born, 0.0)
+        arriving = np.concatenate([[[pair_rate / 2] * 2], joint.sum(axis=1)])
+        clicks = arriving * efficiencies + spec.dark_counts
         # A detector that is not paralysed by the clicks it misses is awake this share of the time.
         awake = 1 / (1 + clicks * spec.dead_time)
-        seen, singles = self.efficiencies * awake, clicks * awake
+        seen, singles = efficiencies * awake, clicks * awake
         true = joint * seen[0, :, None] * seen[1:, None, :]
         accidental = (singles[0, :, None] - true) * (singles[1:, None, :] - true) * self.window
-        return Rates(singles, true * self.captured, np.maximum(accidental, 0.0))
+        return Rates(singles, true * captured, np.maximum(accidental, 0.0))
+
+    def _disturbed(self, time: float) -> tuple[float, Floats, Floats]:
+        """The pair rate, the efficiencies and the captured shares, under the events of a time."""
+        pair_rate, efficiencies = self.spec.pair_rate, self.efficiencies.copy()
+        on_time = np.ones_like(efficiencies)
+        for event in self.spec.events:
+            if event.source and event.is_on(time):
+                pair_rate *= event.transmission
+            elif event.detector and event.is_on(time):
+                index = detector_names(self.network).index(event.detector)
+                efficiencies.flat[index] *= event.transmission
+                on_time.flat[index] *= not event.late
+        return pair_rate, efficiencies, self.captured * on_time[0, :, None] * on_time[1:, None, :]
 
     def count(self, start: float, seconds: float) -> Counts:
         """Sample one gate. The same seed and start give the same counts. The clock stays put."""

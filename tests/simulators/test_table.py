@@ -112,3 +112,35 @@ def test_events_act_from_their_time_until_their_end(write_bench):
     with photonet.open_bench(path, seed=1) as bench:
         shares = [bright_share(bench, 1) for _ in range(5)]
     assert shares == pytest.approx([1, 0.25, 1, 0.5, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("event", "alice", "coincidences"),
+    [
+        ({"source": True, "loss_db": 10}, 0.1, 0.1),
+        ({"source": True, "dark": True}, 0, 0),
+        ({"detector": "alice.minus", "dark": True}, 0.5, 0.5),
+        ({"detector": "alice.minus", "late": True}, 1, 0.5),
+    ],
+)
+def test_events_at_the_source_and_at_a_detector(write_bench, event, alice, coincidences):
+    path = write_bench(pair_rate=1e6, events=[{"at": 1, "until": 2, **event}])
+    with photonet.open_bench(path, seed=1) as bench:
+        gates = [bench.counter.count(1.0) for _ in range(3)]
+    assert [gate.pairs / 1e6 for gate in gates] == pytest.approx([1, alice, 1], abs=0.01)
+    seen = [sum(map(sum, gate.coincidences.values())) / 1e6 for gate in gates]
+    assert seen == pytest.approx([1, coincidences, 1], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [
+        ({"dark": True}, "give one of link"),
+        ({"source": True, "phase": 1}, "only a link takes phase"),
+        ({"link": "path1", "late": True}, "only a detector can be late"),
+        ({"detector": "alice.minis"}, 'Did you mean "alice.minus"'),
+    ],
+)
+def test_an_event_that_makes_no_sense_is_refused(write_bench, event, message):
+    with pytest.raises(photonet.InputError, match=message):
+        photonet.open_bench(write_bench(events=[{"at": 1, **event}]))
