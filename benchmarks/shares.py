@@ -39,7 +39,9 @@ def score(bench, seed, pairs, **options):
     began = time.process_time()
     result = photonet.optimize(bench_of(bench, seed), pairs=pairs, record=False, **options)
     seconds = time.process_time() - began
-    fair = result.pairs["search"] <= pairs and result.truth["success"] >= 0.9 * best["success"]
+    total = options.get("total_pairs") or np.inf
+    within = result.pairs["search"] <= (pairs or total) and sum(result.pairs.values()) <= total
+    fair = within and result.truth["success"] >= 0.9 * best["success"]
     share = (result.truth["ratio"] - 1) / (best["ratio"] - 1) if fair else 0.0
     return Score(share, seconds, result)
 

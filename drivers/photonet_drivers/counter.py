@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
-from photonet.bench.gating import add_counts
+from photonet.devices.acquisition import add_counts
 from photonet.devices.interfaces import ALICE, Counts, PolarizationAnalyzer
 from photonet.errors import InputError
 from photonet.hardware.detectors import DELAY, WINDOW, TimedCounter

@@ -14,7 +14,7 @@ Variant = Annotated[
         metavar="NAME", help="probabilistic keeps the most likely port, deterministic keeps all."
     ),
 ]
-Pairs = Annotated[float, typer.Option(metavar="N", help="The search's budget, such as 1e6.")]
+Pairs = Annotated[float | None, typer.Option(metavar="N", help="The search's budget, such as 1e6.")]
 Weight = Annotated[
     float | None, typer.Option(metavar="NU", help="Use the paper's cost with this weight.")
 ]
@@ -44,10 +44,18 @@ def optimize(
     method: Annotated[
         str, typer.Option(metavar="NAME", help="twin, or cobyla for the paper's loop.")
     ] = "twin",
-    pairs: Pairs = 1_000_000,
+    total_pairs: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="For the search and the check together. Default: 1.2e6."),
+    ] = None,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="T", help="Bench time for the search and the check.")
+    ] = None,
+    pairs: Pairs = None,
     check_pairs: Annotated[
-        float, typer.Option(metavar="N", help="The budget of the final check.")
-    ] = 200_000,
+        float | None,
+        typer.Option(metavar="N", help="The final check's budget, which it then spends in full."),
+    ] = None,
     shots: Annotated[
         float | None, typer.Option(metavar="N", help="Pairs for each setting that is tried.")
     ] = None,
@@ -73,6 +81,8 @@ def optimize(
         method=method,
         pairs=pairs,
         check_pairs=check_pairs,
+        total_pairs=total_pairs,
+        seconds=seconds,
         shots=shots,
         weight=weight,
         min_success=min_success,
@@ -87,8 +97,10 @@ def optimize(
     show(result, as_json)
 
 
-def resume(run: RunPath, dry_run: DryRun = False, as_json: AsJson = False) -> None:
+def resume(
+    run: RunPath, dry_run: DryRun = False, watch: Watch = False, as_json: AsJson = False
+) -> None:
     """Carry on an interrupted run from its journal."""
     import photonet
 
-    show(photonet.resume(run, dry_run=dry_run), as_json)
+    show(photonet.resume(run, dry_run=dry_run, watch=watch), as_json)

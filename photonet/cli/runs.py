@@ -23,7 +23,7 @@ def runs(
     if not found:
         print(f"There are no runs in {folder or 'runs/'}.")
         return
-    rows = [("run", "kind", "bench", "mode", "status", "ratio", "advantage")]
+    rows = [("run", "kind", "bench", "mode", "status", "ratio", "verdict")]
     for one in found:
         ratio = one.ratio.get("value") if isinstance(one.ratio, dict) else None
         rows.append(
@@ -34,7 +34,7 @@ def runs(
                 one.mode or "",
                 one.status,
                 f"{ratio:.2f}" if isinstance(ratio, float) else "",
-                "" if one.advantage is None else "yes" if one.advantage else "no",
+                one.verdict or "",
             )
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -69,6 +69,8 @@ def sweep(
     method: Annotated[str | None, typer.Option(metavar="NAME")] = None,
     pairs: Annotated[float | None, typer.Option(metavar="N")] = None,
     check_pairs: Annotated[float | None, typer.Option(metavar="N")] = None,
+    total_pairs: Annotated[float | None, typer.Option(metavar="N")] = None,
+    seconds: Annotated[float | None, typer.Option(metavar="T")] = None,
     shots: Annotated[float | None, typer.Option(metavar="N")] = None,
     weight: Annotated[float | None, typer.Option(metavar="NU")] = None,
     min_success: Annotated[float | None, typer.Option(metavar="S")] = None,
@@ -95,9 +97,20 @@ def sweep(
         if key in values:
             raise InputError(f"{key} is varied twice. Give all its values at once.")
         values[key] = text
-    names = ("variant", "method", "pairs", "check_pairs", "shots", "weight", "min_success")
-    chosen = (variant, method, pairs, check_pairs, shots, weight, min_success)
-    options: dict[str, Any] = {k: v for k, v in zip(names, chosen, strict=True) if v is not None}
+    budgets = {
+        "pairs": pairs,
+        "check_pairs": check_pairs,
+        "total_pairs": total_pairs,
+        "seconds": seconds,
+    }
+    goal = {
+        "variant": variant,
+        "method": method,
+        "shots": shots,
+        "weight": weight,
+        "min_success": min_success,
+    }
+    options: dict[str, Any] = {k: v for k, v in (budgets | goal).items() if v is not None}
     result = photonet.sweep(
         bench,
         values,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
-from photonet.errors import InputError, suggest
+from photonet.errors import InputError, InstrumentError, suggest
 from photonet.network.graph import Network, Settings
 from photonet.support.arrays import Floats
 
@@ -16,6 +16,10 @@ PAULI_BASES = ("XX", "YY", "ZZ")
 CROSS_BASES = ("XY", "XZ", "YZ", "YX", "ZX", "ZY")
 MAX_PAIRS = 1e13
 MAX_SECONDS = 1e9
+
+
+class NoLight(InstrumentError):
+    """The source, or every route, gives no pairs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +31,7 @@ class Request:
     basis: str | None = "ZZ"
     """Alice's basis and then Bob's. None leaves the analyzers as they are."""
     corrections: Mapping[str, Correction] = field(default_factory=dict)
-    """For each port that has one."""
+    """For each port that has one. One for ``"alice"`` acts on her qubit in the same way."""
     controls: Mapping[str, float] = field(default_factory=dict)
     """Raw currents, mount angles and delays. They are applied last."""
     pairs: float | None = None
@@ -58,7 +62,7 @@ def valid_request(request: Request, network: Network) -> Request:
             raise InputError(f"a request for {amount} {name}: give more than 0, up to {most:g}.")
     corrections = {}
     for port, angles in request.corrections.items():
-        if port not in network.ports:
+        if port not in (ALICE, *network.ports):
             raise InputError(
                 f'there is no port "{port}" to correct. {suggest(port, network.ports)}'
             )
@@ -89,7 +93,18 @@ class Acquisition:
 
     def coincidences(self, port: str) -> Floats:
         """++, +-, -+ and -- at a port, divided by the calibrated detector efficiencies."""
-        raw = np.array(self.counts.coincidences[port], dtype=float)
+        return self._calibrated(np.array(self.counts.coincidences[port], dtype=float), port)
+
+    def accidentals(self, port: str, window: float) -> Floats:
+        """How many of those are expected by chance, within a window of that full width."""
+        counts = self.counts
+        paired = np.reshape(counts.coincidences[port], (2, 2))
+        # The two clicks of one pair cannot also meet by chance.
+        alice = np.maximum(np.array(counts.singles[ALICE])[:, None] - paired, 0)
+        bob = np.maximum(np.array(counts.singles[port]) - paired, 0)
+        return self._calibrated((1.0 * alice * bob).ravel() * window / counts.seconds, port)
+
+    def _calibrated(self, raw: Floats, port: str) -> Floats:
         if not self.efficiencies:
             return raw
         alice, bob = (self.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
@@ -114,6 +129,18 @@ class Acquisition:
             float(line["time"]),
             tuples(line.get("efficiencies", {})),
         )
+
+
+def add_counts(first: Counts, second: Counts) -> Counts:
+    """The counts of two gates together."""
+    return Counts(
+        first.seconds + second.seconds,
+        {k: tuple(np.add(v, second.singles[k]).tolist()) for k, v in first.singles.items()},
+        {
+            k: tuple(np.add(v, second.coincidences[k]).tolist())
+            for k, v in first.coincidences.items()
+        },
+    )
 
 
 def variance_factors(acquisition: Acquisition, port: str) -> Floats:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from photonet.devices.acquisition import Acquisition, Request
+from photonet.devices.pace import Pace
 from photonet.network.graph import Network
 
 Acquire = Callable[[Sequence[Request], float], Iterator[tuple[int, Acquisition]]]
@@ -13,7 +14,7 @@ Acquire = Callable[[Sequence[Request], float], Iterator[tuple[int, Acquisition]]
 
 @dataclass
 class BenchView:
-    """Measures within a budget of pairs. Every acquisition is journaled before it is returned."""
+    """Measures within a budget. Every acquisition is journaled before it is returned."""
 
     network: Network
     _acquire: Acquire
@@ -21,26 +22,47 @@ class BenchView:
     """Bench seconds since the run began."""
     log: Callable[[str, dict[str, Any]], None]
     """Records an event: something that the run has concluded."""
+    pace: Pace
+    window: float | None
+    """The full width of the coincidence window in seconds, where it is known."""
     budget: float = math.inf
+    """In pairs."""
+    deadline: float = math.inf
+    """The bench second by which counting must end."""
     spent: int = 0
     exhausted: bool = False
     """Whether what is left could not pay for the counter's shortest gate."""
 
     @property
     def remaining(self) -> float:
-        """The pairs that can still be asked for, less a margin for the randomness of a gate."""
-        return 0.0 if self.exhausted else max(self.budget - self.spent - 60, 0.0)
+        """The pairs that can still be asked for in a batch of the usual size."""
+        return self.left_after(turns=12, gates=30)
+
+    def left_after(self, *, turns: float, gates: float) -> float:
+        """The same, once the time is set aside for so many turns of the analyzers, and gates."""
+        if self.exhausted:
+            return 0.0
+        # The margin is for the randomness of a gate.
+        pairs = self.budget - self.spent - 60
+        return max(min(pairs, self.pace.pairs_until(self.deadline, turns, gates)), 0.0)
 
     def measure(self, requests: Iterable[Request]) -> list[Acquisition | None]:
         """An acquisition for each request, in order, or None where the budget ran out."""
         asked = list(requests)
         done: list[Acquisition | None] = [None] * len(asked)
-        for index, acquisition in self._acquire(asked, self.budget - self.spent):
-            self.spent += acquisition.counts.pairs
-            done[index] = acquisition
+        if not self._out_of_time():
+            for index, acquisition in self._acquire(asked, self.budget - self.spent):
+                self.spent += acquisition.counts.pairs
+                self.pace.learn(acquisition)
+                done[index] = acquisition
+                if self._out_of_time():
+                    break
         self.exhausted |= any(acquisition is None for acquisition in done)
         return done
 
-    def limited(self, pairs: float) -> "BenchView":
+    def _out_of_time(self) -> bool:
+        return self.pace.pairs_until(self.deadline, 1, 1) < self.pace.fewest_pairs
+
+    def limited(self, pairs: float, deadline: float = math.inf) -> "BenchView":
         """A view on the same bench with a budget of its own."""
-        return BenchView(self.network, self._acquire, self.now, self.log, pairs)
+        return replace(self, budget=pairs, deadline=deadline, spent=0, exhausted=False)

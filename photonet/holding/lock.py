@@ -32,7 +32,7 @@ class Lock:
         if not self.held:
             self.held = True
             self.seconds_lost += self.view.now() - self._since
-            self._announce("the rate is back")
+            self._announce("the counts are as they should be")
             if self.lost[-1]["end"] is None:
                 self.lost[-1]["end"] = self.view.now()
 

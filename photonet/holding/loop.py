@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from photonet.devices.acquisition import PAULI_BASES, Acquisition, Request
+from photonet.devices.acquisition import PAULI_BASES, Acquisition, NoLight, Request
+from photonet.devices.source import SourceWatch
 from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, pauli_fidelity
 from photonet.holding.lock import Lock
@@ -16,8 +17,9 @@ from photonet.holding.pool import Pool
 from photonet.holding.working_point import WorkingPoint
 from photonet.search.methods import SearchResult, search
 from photonet.search.options import Options
-from photonet.search.route_scan import NoLight, TooDim, fewest_pairs
-from photonet.search.tally import Tally
+from photonet.search.route_scan import TooDim, fewest_pairs
+from photonet.search.tally import Tally, gathered
+from photonet.search.verdict.steadiness import errors_exceed, least_infidelity
 from photonet.support.arrays import Floats
 
 PROBING_CAP = 0.09
@@ -60,9 +62,14 @@ class HoldLoop:
         self.served = Pool()
         self._excess = 1.0
         self._saved = 0.0
-        self._pair_rate = 0.0
+        self._pair_rate = view.pace.rate
+        self._source = SourceWatch(view.pace.rate, searched.scan.brightest)
+        self._spoiled = False
+        """Whether errors cost the lock, so that a good rate alone does not bring it back."""
         self._retry_at = 0.0
         self._adopt(searched)
+        self.first = self.point.expected
+        """What the first search expected."""
 
     @property
     def fidelity(self) -> Estimate:
@@ -74,6 +81,7 @@ class HoldLoop:
         self._latest: dict[str, Floats] = {}
         self._usual_errors, self._errors = Pool(), Pool()
         self._changed = False
+        self._served: dict[str, Tally] = {}
         self._looked_at = self.view.now()
         self._restart_watch()
 
@@ -93,6 +101,7 @@ class HoldLoop:
         while end - view.now() > 1e-3:
             basis, period, counts = PAULI_BASES[turn % 3], Pool(), np.zeros(4)
             started, searches, idle = view.now(), self.searches, None
+            steady = Tally()
             while min(end, started + dwell) - view.now() > 1e-3:
                 before = view.now()
                 acquisition = self._serve(basis, end - before)
@@ -105,8 +114,17 @@ class HoldLoop:
                 for pool in (period, self.served):
                     pool.add(seen.sum(), acquisition.counts.pairs)
                 on_gate(acquisition)
+                if self._is_dark(acquisition):
+                    continue
+                choice = self.point.choice
                 self._watch_rate(seen.sum(), acquisition.counts.pairs, basis, end)
+                # Errors are judged only while the phases are right, and at one setting.
+                if self.point.choice is not choice:
+                    steady = Tally()
+                elif self._good_gates:
+                    steady.acquisitions.append(acquisition)
             self._counts[basis] += counts
+            self._judge_errors(basis, steady)
             if self.searches == searches:
                 self._watch_errors(basis, counts, period.pairs)
             fidelity = pauli_fidelity(self._latest) if len(self._latest) == 3 else None
@@ -116,7 +134,7 @@ class HoldLoop:
 
     def _serve(self, basis: str, left: float) -> Acquisition:
         choice = self.point.choice
-        gate = _GATE_COUNTS / (self._pair_rate * self.point.rate) if self._pair_rate else 0.0
+        gate = _GATE_COUNTS / (self._pair_rate * self.point.rate)
         request = Request(
             settings=self.view.network.to_settings(choice.angles),
             basis=basis,
@@ -127,16 +145,23 @@ class HoldLoop:
         (acquisition,) = self.view.measure([request])
         assert acquisition
         self._excess = Tally([acquisition]).excess_variance(*choice.corrections)
-        self._pair_rate = acquisition.counts.pairs / acquisition.counts.seconds
         return acquisition
+
+    def _is_dark(self, acquisition: Acquisition) -> bool:
+        """With the source off, nothing can be learned and nothing is changed."""
+        counts = acquisition.counts
+        if not counts.pairs or self._source.is_dark(counts):
+            self.lock.lose("Alice sees no photons from the source")
+            self._good_gates = 0
+            return True
+        self._source.learn(counts)
+        self._pair_rate = counts.pairs / counts.seconds
+        return False
 
     def _watch_rate(self, counts: float, pairs: int, basis: str, end: float) -> None:
         point, now = self.point, self.view.now()
         self._saved = min(self._saved + PROBING_CAP * (now - self._accrued), _MOST_SAVED)
         self._accrued = now
-        if not pairs:
-            self.lock.lose("Alice sees no photons")
-            return
         # The rate right after a correction is the reference: it holds no error of the twin's.
         (self._fresh if self._fresh.counts < _GATE_COUNTS / 2 else self._recent).add(
             counts, pairs, memory=2 * _GATE_COUNTS
@@ -147,7 +172,7 @@ class HoldLoop:
         self._good_gates = self._good_gates + 1 if good else 0
         if low:
             self.lock.lose(f"the rate fell to {counts / expected:.0%} of what it should be")
-        elif self._good_gates >= 3 and not self._changed:
+        elif self._good_gates >= 3 and not (self._changed or self._spoiled):
             self.lock.regain()
         if self._saved <= -self._overdraft(end) or now < self._retry_at or end - now < 1:
             return
@@ -155,10 +180,20 @@ class HoldLoop:
         dim = self._fresh.counts < 0.94 * point.rate * self._fresh.pairs - 4 * np.sqrt(
             point.rate * self._fresh.pairs
         )
-        if not self._changed and (low or dim or change < -max(SAG, 2.5 * noise)):
+        try:
+            self._probe(basis, end, bool(low), bool(dim or change < -max(SAG, 2.5 * noise)))
+        except (NoLight, TooDim):
+            self.lock.lose("no route has enough light")
+            self._retry_at = self.view.now() + _RETRY_SECONDS
+        self.probing += self.view.now() - now
+        self._saved -= self.view.now() - now
+
+    def _probe(self, basis: str, end: float, low: bool, sagging: bool) -> None:
+        point, now = self.point, self.view.now()
+        if not self._changed and (low or sagging):
             most = self._pair_rate * min(_LONGEST_SWEEP, end - now)
             followed = point.has_phases and point.follow_phases(self.view, basis, most)
-            self._changed = not followed and (point.has_phases or bool(low))
+            self._changed = not followed and (point.has_phases or low)
             if self._changed:
                 self.lock.lose("a link's transmission has changed")
             self._restart_watch()
@@ -166,12 +201,24 @@ class HoldLoop:
             self._looked_at, self._changed = now, point.dead_link_is_back(self.view, basis)
         if self._changed:
             self._search_again(end, self._saved + self._overdraft(end))
-        self.probing += self.view.now() - now
-        self._saved -= self.view.now() - now
 
     def _overdraft(self, end: float) -> float:
         """With lock lost, probing may take a further 1% of the whole hold."""
         return 0.0 if self.lock.held else min(0.01 * (end - self.began), _MOST_SAVED)
+
+    def _judge_errors(self, basis: str, tally: Tally) -> None:
+        """Against the search, since the first counts in service may already be spoiled."""
+        if not tally.acquisitions:
+            return
+        self._served[basis] = tally
+        latest, expected = Tally(gathered(self._served.values())), self.point.expected
+        ports = tuple(self.point.choice.corrections)
+        if errors_exceed(latest, ports, expected, 2 * ERROR_CHANGE):
+            found, wanted = least_infidelity(latest, ports)[0], expected.infidelity.value
+            self.lock.lose(f"the infidelity is {found:.2g} or more, and should be {wanted:.2g}")
+            self._changed = self._spoiled = True
+        elif len(self._served) == len(PAULI_BASES):
+            self._spoiled = False
 
     def _watch_errors(self, basis: str, counts: Floats, pairs: float) -> None:
         """Errors per pair, unlike the fidelity, hardly depend on the phases."""
@@ -207,17 +254,12 @@ class HoldLoop:
         twin = self.point.searched.twin.twin
         wander = np.zeros(twin.layout.size)
         wander[twin.layout.errors] = 0.15 * twin.vector[twin.layout.errors]
-        try:
-            searched = search(
-                view.limited(pairs),
-                self._options,
-                self._generator,
-                start=self.point.choice.angles,
-                memory=twin.remembered().blurred(wander),
-            )
-        except (NoLight, TooDim):
-            self.lock.lose("no route has enough light")
-            self._retry_at = view.now() + _RETRY_SECONDS
-            return
+        searched = search(
+            view.limited(pairs),
+            self._options,
+            self._generator,
+            start=self.point.choice.angles,
+            memory=twin.remembered().blurred(wander),
+        )
         self.searches += 1
         self._adopt(searched)

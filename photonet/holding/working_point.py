@@ -3,12 +3,10 @@
 import numpy as np
 
 from photonet.devices.view import BenchView
-from photonet.network.routes import RouteTree, route_angles
 from photonet.search.choice import Choice
 from photonet.search.landscape import Point
 from photonet.search.methods import SearchResult
-from photonet.search.route_scan import ENOUGH
-from photonet.search.tally import Measurement, measure
+from photonet.search.route_scan import ENOUGH, lit_again
 
 PROBE_NOISE = 0.003
 """The share of the light that shot noise in the fringes may cost."""
@@ -22,9 +20,12 @@ class WorkingPoint:
         self.searched, self.choice = searched, searched.choice
         self._search, landscape = searched.twin, searched.twin.landscape
         twin, model = landscape.twin, landscape.model
-        self._network = network = twin.network
+        network = twin.network
         port = network.ports.index(next(iter(self.choice.corrections)))
-        self.infidelity, success = landscape.figures(Point(self.choice.angles, port))
+        success = landscape.figures(Point(self.choice.angles, port))[1]
+        assert self.choice.expected
+        self.expected = self.choice.expected
+        """What the twin predicts or, where it misfits, what the search measured last."""
         self.brightest = landscape.brightest
         self.rate = success * self.brightest
         """The kept coincidences per pair that the twin expects."""
@@ -57,18 +58,5 @@ class WorkingPoint:
 
     def dead_link_is_back(self, view: BenchView, basis: str) -> bool:
         """Send a few photons through each dead link and port."""
-        network, size = self._network, len(self._network.links)
-        costs = np.where(self.dead, 1.0, 1e-6)
-        tree = RouteTree(network, costs[:size], costs[size:])
-        routes = {tree.through(link) for link in tree.links if self.dead[link]}
-        routes |= {tree.to_port(port) for port in np.flatnonzero(self.dead[size:]).tolist()}
-        pairs = 8 * ENOUGH / self.brightest
-        measurements = [
-            Measurement(route_angles(network, route), pairs, {basis: 1}, self.choice.corrections)
-            for route in sorted(routes)
-        ]
-        tallies = measure(view, measurements, "survey")
-        return any(
-            tally.total(network.ports[route.port]) >= ENOUGH
-            for route, tally in zip(sorted(routes), tallies, strict=True)
-        )
+        corrections = self.choice.corrections
+        return bool(lit_again(view, self.dead, self.brightest, basis, corrections, "survey"))

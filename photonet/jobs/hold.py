@@ -13,11 +13,9 @@ from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.files.text import write_bytes
-from photonet.holding.loop import RELEARN_PAIRS, HoldLoop
+from photonet.holding.loop import ERROR_CHANGE, RELEARN_PAIRS, HoldLoop
 from photonet.jobs.notebook import Shown
 from photonet.jobs.optimize import (
-    DEFAULT_CHECK_PAIRS,
-    DEFAULT_PAIRS,
     LEFT_ON,
     coarse_gates,
     counting_pairs,
@@ -33,7 +31,7 @@ from photonet.records.recording import Recording
 from photonet.records.run import TWIN, Out, near
 from photonet.search.choice import Choice
 from photonet.search.methods import search
-from photonet.search.options import Options, read_options
+from photonet.search.options import DEFAULT_PAIRS, Options, read_options
 from photonet.search.summary import avoiding, learned
 from photonet.search.twin.findings import LinkFindings
 from photonet.search.twin.memory import Memory
@@ -143,7 +141,7 @@ def hold(
             "variant": variant,
             "method": "twin",
             "pairs": DEFAULT_PAIRS if pairs is None else pairs,
-            "check_pairs": DEFAULT_CHECK_PAIRS,
+            "check_pairs": None,
             "shots": None,
             "weight": weight,
             "min_success": min_success,
@@ -154,7 +152,7 @@ def hold(
     with opened_for_search(bench, options, start, dry_run, seed, out, record) as (ready, begun):
         if pairs is None and begun and begun.memory:
             shorter = RELEARN_PAIRS / 4 * max(len(ready.network.links) / 25, 1)
-            options = options.model_copy(update={"pairs": min(shorter, options.pairs)})
+            options = options.model_copy(update={"pairs": min(shorter, DEFAULT_PAIRS)})
         stored = options.model_dump(include={"variant", "pairs", "weight", "min_success"})
         stored |= {"seconds": seconds, "start": begun is not None}
         with recording(
@@ -163,10 +161,27 @@ def hold(
             return _hold(job, options, begun, seconds)
 
 
+def _setbacks(loop: HoldLoop, misfit: bool) -> list[str]:
+    """Lock is regained at the best that a new search finds, which may be far worse."""
+    first, last = loop.first.infidelity, loop.point.expected.infidelity
+    notes = []
+    if last.low > (1 + ERROR_CHANGE) * first.high:
+        notes.append(
+            f"The bench has got worse: the first search expected an infidelity of {first.value:.2g}"
+            f", and the last {last.value:.2g}. Run `optimize --start` for a verdict."
+        )
+    if misfit:
+        notes.append(
+            "The counts contradict the twin's model, so no link's error is stated, and these "
+            "settings may not be the best."
+        )
+    return notes
+
+
 def _hold(job: Recording, options: Options, start: Start | None, seconds: float) -> Hold:
     generator = np.random.default_rng([job.seed, 3])
-    searching = job.view.limited(options.pairs)
-    with counting_pairs(job, "Optimizing", options.pairs):
+    searching = job.view.limited(options.limits.search)
+    with counting_pairs(job, "Optimizing", searching.budget):
         searched = search(
             searching,
             options,
@@ -174,7 +189,7 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             start=start.angles if start else None,
             memory=start.memory if start else None,
         )
-    notes = [*job.bench.notes, *coarse_gates(job, {"--pairs": searching})]
+    notes = [*job.bench.notes, *coarse_gates(job, "--pairs", searching.budget, [searching])]
     if job.run and searched.twin:
         # Many holds end by Ctrl-C, with no result. This lets the next one start from here.
         found_first = Start(searched.choice.angles, searched.twin.twin.remembered())
@@ -240,6 +255,7 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             *notes,
             *[TOO_SHORT] * (len(bases) < len(PAULI_BASES)),
             *[avoiding(dead)] * bool(dead),
+            *_setbacks(loop, found["fit"]["contradicted"]),
             *[LEFT_ON] * (job.bench.mode != "simulated"),
         ],
         truth=truth.means() if truth else None,

@@ -1,5 +1,6 @@
 """`optimize`: search, check with fresh counts, and leave the mesh at the result."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,30 +9,28 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from photonet.bench.apparatus import Apparatus
+from photonet.devices.acquisition import Acquisition
 from photonet.devices.view import BenchView
 from photonet.errors import InputError
-from photonet.estimation import Estimate, quotient
+from photonet.estimation import Estimate
 from photonet.files.text import write_bytes
+from photonet.jobs.breaks import bridge_the_break
 from photonet.jobs.result import Result
 from photonet.jobs.running import BenchLike, opened, recording
 from photonet.jobs.start import SettingsLike, Start, read_start
 from photonet.jobs.truth import table_figures, true_figures
 from photonet.network.graph import Network
-from photonet.network.routes import is_single_route
 from photonet.optics.baseline import find_baseline
 from photonet.records.recording import Recording
 from photonet.records.run import TWIN, Out, Run
+from photonet.search.attempts import search_and_check
+from photonet.search.budget import Budget
 from photonet.search.choice import Choice
 from photonet.search.exact import exact_optimum
-from photonet.search.methods import search
 from photonet.search.model_free.optimizers import Optimizer
 from photonet.search.options import Options, read_options
 from photonet.search.summary import learned
-from photonet.search.verdict.final_check import final_check
 from photonet.support.progress import progress
-
-DEFAULT_PAIRS = 1_000_000
-DEFAULT_CHECK_PAIRS = 200_000
 
 FEWEST_GATES = 100
 
@@ -43,8 +42,10 @@ def optimize(
     *,
     variant: str = "probabilistic",
     method: str | Optimizer = "twin",
-    pairs: float = DEFAULT_PAIRS,
-    check_pairs: float = DEFAULT_CHECK_PAIRS,
+    pairs: float | None = None,
+    check_pairs: float | None = None,
+    total_pairs: float | None = None,
+    seconds: float | None = None,
     shots: float | None = None,
     weight: float | None = None,
     min_success: float | None = None,
@@ -60,10 +61,11 @@ def optimize(
     """Find the settings at which superposed paths do best, and compare with the best single route.
 
     ``bench`` is an open bench or the path of a bench file. ``method`` is ``"twin"``, ``"cobyla"``
-    or an ``Optimizer``. The search spends at most ``pairs``, and the final check at most
-    ``check_pairs``. The run is recorded in ``out``, or in a new folder under ``runs/``, unless
-    ``record`` is false. ``watch`` serves its report live. ``docs/optimize.md`` explains every
-    option.
+    or an ``Optimizer``. The search spends at most ``pairs`` and the final check at most
+    ``check_pairs``; both together spend at most ``total_pairs``, and ``seconds`` of bench time.
+    With none of these they share 1,200,000 pairs. The run is recorded in ``out``, or in a new
+    folder under ``runs/``, unless ``record`` is false. ``watch`` serves its report live.
+    ``docs/optimize.md`` explains every option.
     """
     optimizer = method if isinstance(method, Optimizer) else None
     if optimizer is None and str(method).lower() not in ("twin", "cobyla"):
@@ -77,6 +79,8 @@ def optimize(
             "method": "custom" if optimizer else method,
             "pairs": pairs,
             "check_pairs": check_pairs,
+            "total_pairs": total_pairs,
+            "seconds": seconds,
             "shots": shots,
             "weight": weight,
             "min_success": min_success,
@@ -118,31 +122,45 @@ def opened_for_search(
         yield ready, begun
 
 
-def resume_optimize(run: Run, bench: Apparatus, optimizer: Optimizer | None) -> Result:
+def resume_optimize(
+    run: Run, bench: Apparatus, optimizer: Optimizer | None, *, watch: bool = False
+) -> Result:
     """Do a run again, answering from its journal for as long as that lasts."""
     stored = dict(run.header.options)
     begun = Start.saved_with(run, bench.network) if stored.pop("start", False) else None
-    options = read_options(stored)
+    options = read_options({**stored, "as_release_1": "total_pairs" not in stored})
     if (options.method == "custom") != (optimizer is not None):
         raise InputError(
             f"{run.folder}: a run resumes with the method that it began with. For an optimizer of "
             "your own, pass a new one: photonet.resume(run, method=...)."
         )
     seed = run.header.seed
-    with recording(bench, "optimize", {}, seed=seed, out=None, resuming=run) as job:
+    with recording(bench, "optimize", {}, seed=seed, out=None, resuming=run, watch=watch) as job:
+        bridge_the_break(job, run)
         return complete(job, options, begun, optimizer)
 
 
 @contextmanager
-def counting_pairs(job: Recording, description: str, total: float) -> Iterator[None]:
-    """Show progress in pairs, and keep linear algebra on one thread.
+def counting_pairs(
+    job: Recording, description: str, pairs: float, seconds: float | None = None
+) -> Iterator[None]:
+    """Show how much of a budget is spent, and keep linear algebra on one thread.
 
     The matrices are too small to gain from threads, whose number would change the rounding and so
     break a replay.
     """
     advance: Callable[[float], None]
-    with progress(description, total) as advance, threadpool_limits(1):
-        job.on_counts = lambda acquisition: advance(acquisition.counts.pairs)
+    spent, shown = 0, 0.0
+
+    def show(acquisition: Acquisition) -> None:
+        nonlocal spent, shown
+        spent += acquisition.counts.pairs
+        share = max(spent / pairs, job.view.pace.time / (seconds or math.inf))
+        advance(share - shown)
+        shown = share
+
+    with progress(description, 1.0) as advance, threadpool_limits(1):
+        job.on_counts = show
         yield
 
 
@@ -150,14 +168,14 @@ def complete(
     job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
 ) -> Result:
     """The whole job within a recording."""
-    with counting_pairs(job, "Optimizing", options.pairs + options.check_pairs):
+    with counting_pairs(job, "Optimizing", options.limits.both, options.seconds):
         choice, figures = (_exact if options.exact else _measured)(job, options, start, optimizer)
     settings = job.bench.network.to_settings(choice.angles)
     job.devices.mesh.set(settings)
-    notes = [*job.bench.notes, *figures.pop("notes")]
+    notes = [*job.bench.notes, *job.notes, *figures.pop("notes")]
     if options.min_success and figures["success"].high < 0.995 * options.min_success:
         notes.append(f"The success is below --min-success {options.min_success:g}.")
-    if not figures["baseline_exhaustive"]:
+    if options.exact and not figures["baseline_exhaustive"]:
         notes.append("There are too many routes to try them all, so the baseline is approximate.")
     if job.bench.mode != "simulated":
         notes.append(LEFT_ON)
@@ -182,17 +200,16 @@ def complete(
     return result
 
 
-def coarse_gates(job: Recording, views: dict[str, BenchView]) -> list[str]:
-    """A note for each flag whose budget ran out within a few of the counter's shortest gates."""
-    shortest = job.devices.counter.shortest_gate
-    gate = shortest * sum(view.spent for view in views.values()) / max(job.counting, shortest)
-    enough = float(f"{2 * FEWEST_GATES * gate:.2g}")
+def coarse_gates(job: Recording, flag: str, given: float, views: list[BenchView]) -> list[str]:
+    """A note if a flag's budget ran out within a few of the counter's shortest gates."""
+    gate = job.view.pace.fewest_pairs
+    if not any(view.exhausted and view.budget < FEWEST_GATES * gate for view in views):
+        return []
+    enough = float(f"{2 * FEWEST_GATES * gate * given / views[0].budget:.2g}")
     return [
-        f"{flag} {view.budget:,.0f} is too little for this counter, whose shortest gate "
-        f"({shortest:g} s) takes about {gate:,.0f} pairs. Measurements were left out. Raise it to "
-        f"{enough:,.0f} or more, or dim the source."
-        for flag, view in views.items()
-        if view.exhausted and view.budget < FEWEST_GATES * gate
+        f"{flag} {given:,.0f} is too little for this counter, whose shortest gate "
+        f"({job.devices.counter.shortest_gate:g} s) takes about {gate:,.0f} pairs. Measurements "
+        f"were left out. Raise it to {enough:,.0f} or more, or dim the source."
     ]
 
 
@@ -214,7 +231,8 @@ def _exact(
         raise InputError("no light reaches any port: every route has a dead link.")
     return choice, {
         **{name: Estimate(value, value, value) for name, value in truth.items()},
-        "advantage": truth["ratio"] > 1 + 1e-6,
+        "advantage": (advantage := truth["ratio"] > 1 + 1e-6),
+        "verdict": "advantage" if advantage else "no advantage",
         "baseline_route": None,
         "baseline_exhaustive": baseline.exact,
         "counts": None,
@@ -227,35 +245,34 @@ def _exact(
 def _measured(
     job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
 ) -> tuple[Choice, dict[str, Any]]:
-    searching, checking = job.view.limited(options.pairs), job.view.limited(options.check_pairs)
-    searched = search(
-        searching,
+    budget = Budget(job.view, options)
+    outcome = search_and_check(
+        budget,
         options,
         np.random.default_rng([job.seed, 3]),
         start=start.angles if start else None,
         memory=start.memory if start else None,
         optimizer=optimizer,
     )
-    checked = final_check(checking, searched.choice, searched.hints, searched.scan.frames)
-    ratio = quotient(checked.baseline.complement(), checked.fidelity.complement())
-    found = learned(searched)
-    single = is_single_route(job.bench.network, searched.choice.angles)
-    if single:
-        found["notes"].insert(0, "The best settings that were found are a single route.")
-    elif ratio.low <= 1 and ratio.value > 1.2:
-        found["notes"].insert(
-            0, "More --check-pairs may settle it; --start keeps what was learned."
-        )
-    found["notes"][:0] = coarse_gates(job, {"--pairs": searching, "--check-pairs": checking})
-    return searched.choice, {
-        "fidelity": checked.fidelity,
-        "baseline": checked.baseline,
-        "ratio": ratio,
+    checked, limits = outcome.checked, options.limits
+    found = learned(outcome.searched, doubted=checked.doubts_search)
+    notes = [*outcome.retakes, *checked.notes]
+    if limits.search + limits.check == limits.both < math.inf:
+        notes += coarse_gates(job, "--pairs", limits.search, budget.searches)
+        notes += coarse_gates(job, "--check-pairs", limits.check, budget.checks)
+    elif limits.both < math.inf:
+        notes += coarse_gates(job, "--total-pairs", limits.both, budget.searches + budget.checks)
+    return outcome.searched.choice, {
+        **checked.figures.by_name(),
         "success": checked.success,
-        "advantage": bool(ratio.low > 1) and not single,
+        "advantage": checked.verdict == "advantage",
+        "verdict": checked.verdict,
+        "reasons": checked.reasons,
+        "net": checked.net.by_name() if checked.net else None,
         "baseline_route": [job.bench.network.links[link] for link in checked.route.links],
         "baseline_exhaustive": checked.exhaustive,
         "counts": {basis: row.tolist() for basis, row in checked.counts.items()},
-        "pairs": {"search": searching.spent, "check": checking.spent},
+        "pairs": budget.spent,
         **found,
+        "notes": notes + found["notes"],
     }

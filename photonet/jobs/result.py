@@ -13,12 +13,14 @@ from photonet.jobs.notebook import Shown
 from photonet.network.graph import Setting
 from photonet.records.run import near
 from photonet.records.schema import FORMAT, StoredResult, salvage
-from photonet.search.verdict.wording import verdict
+from photonet.search.verdict.wording import Verdict, earlier_verdict, headline, interval
 
 if TYPE_CHECKING:
     from photonet.search.twin.findings import LinkFindings
     from photonet.search.twin.memory import Memory
 
+
+_NOT_GIVEN: Any = None
 
 MODES = {
     "simulated": "Simulated bench",
@@ -46,6 +48,9 @@ class Result(Shown):
     ratio: Estimate
     success: Estimate
     advantage: bool
+    verdict: Verdict = _NOT_GIVEN
+    reasons: list[str] = field(default_factory=list)
+    net: dict[str, Estimate] | None = None
     baseline_route: list[str] | None
     baseline_exhaustive: bool
     counts: dict[str, list[float]] | None
@@ -57,6 +62,10 @@ class Result(Shown):
     notes: list[str]
     truth: dict[str, float] | None
     _memory: "Memory | None" = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.verdict is _NOT_GIVEN:
+            object.__setattr__(self, "verdict", earlier_verdict(self.advantage, self.ratio))
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet optimize``."""
@@ -79,7 +88,9 @@ class Result(Shown):
                 raise ValueError(f"its format is {content['format']}, and not {FORMAT}")
             if damaged := salvage(StoredResult, content)[1]:
                 raise ValueError(f"{', '.join(damaged)} is damaged")
-            given = {"truth": None, **estimates(content), "run": run, "_memory": memory}
+            given = {"truth": None, "verdict": _NOT_GIVEN, "reasons": [], **estimates(content)}
+            given |= {"run": run, "_memory": memory}
+            given["net"] = content.get("net") and estimates(content["net"])
             given["corrections"] = {port: tuple(v) for port, v in content["corrections"].items()}
             given["links"] = content["links"] and {
                 name: LinkFindings(
@@ -92,8 +103,12 @@ class Result(Shown):
             raise InputError(f"{run}: cannot read its result: {error}.") from None
 
     def __str__(self) -> str:
-        lines = [verdict(self.advantage, self.ratio, exact=self.method == "exact"), ""]
-        show = (lambda e: f"{e.value:.6g}") if self.method == "exact" else _interval
+        lines = [
+            headline(self.verdict, self.ratio, exact=self.method == "exact"),
+            *self.reasons,
+            "",
+        ]
+        show = (lambda e: f"{e.value:.6g}") if self.method == "exact" else interval
         for name, estimate, meaning in [
             ("Fidelity", self.fidelity, f"F_CJ at {_listed(self.ports)}"),
             ("Baseline", self.baseline, "F_CJ of the best single route"),
@@ -101,6 +116,9 @@ class Result(Shown):
             ("Success", self.success, "rate, relative to the brightest route"),
         ]:
             lines.append(f"  {name:<9}{show(estimate):<29} {meaning}")
+        if self.net:
+            lines += ["", "  With accidentals subtracted:"]
+            lines += [f"  {name.capitalize():<9}{show(one)}" for name, one in self.net.items()]
         lines.append("")
         if self.method == "exact":
             lines.append("Exact values of the simulated network, with no shot noise.")
@@ -120,12 +138,6 @@ class Result(Shown):
         if self.run:
             lines.append(f"Settings and counts: {near(self.run)}")
         return "\n".join(lines)
-
-
-def _interval(estimate: Estimate) -> str:
-    if not math.isfinite(estimate.high):
-        return f"at least {estimate.low:.3g}" if estimate.low > 0 else "not determined"
-    return str(estimate)
 
 
 def _listed(ports: list[str]) -> str:

@@ -23,12 +23,16 @@ def resume(
     method: Optimizer | None = None,
     dry_run: bool = False,
     instruments: Mapping[str, object] | None = None,
+    watch: bool = False,
 ) -> Result:
-    """Finish an ``optimize`` run without measuring again what its journal holds.
+    """Finish an ``optimize`` run from its journal.
 
     It opens the bench as the run did: simulated, dry or real. A finished run gives its stored
     result and touches nothing. A run with your own optimizer needs a new one as ``method``.
     ``instruments`` are as in ``open_bench``. ``dry_run`` refuses a run on real instruments.
+
+    Real instruments went on during the break. There the search's counts are tested before they are
+    used, and the whole final check is taken again.
     """
     found = Run.open(run)
     if not (kind := kind_of(found.header.kind)).resumes:
@@ -52,7 +56,7 @@ def resume(
         file = replace(file, sections={**file.sections, "simulation": simulation})
     with connected(file, dry_run=not real, seed=found.header.bench_seed) as bench:
         _require_calibration(found, bench)
-        return resume_optimize(found, bench, method)
+        return resume_optimize(found, bench, method, watch=watch)
 
 
 def _require_calibration(run: Run, bench: Apparatus) -> None:

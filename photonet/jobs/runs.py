@@ -7,6 +7,8 @@ from typing import Any
 
 from photonet.errors import InputError
 from photonet.records.run import HEADER, RUNS, Run
+from photonet.records.schema import StoredResult, salvage
+from photonet.reporting.headline import stored_verdict
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,7 @@ class RunSummary:
     mode: str | None = None
     ratio: dict[str, float | None] | None = None
     advantage: bool | None = None
+    verdict: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The same as JSON values."""
@@ -49,4 +52,5 @@ def _summary(folder: Path) -> RunSummary:
         status=status,
         **{key: getattr(run.header, key) for key in ("kind", "created", "bench", "mode")},
         **{key: (result or {}).get(key) for key in ("ratio", "advantage")},
+        verdict=stored_verdict(salvage(StoredResult, result or {})[0]),
     )

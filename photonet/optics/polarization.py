@@ -74,6 +74,13 @@ def correction_angles(unitary: Complexes) -> Correction:
     return float(2 * np.arctan2(sin, cos)), _principal(gamma), _principal(delta)
 
 
+def compose(later: Correction, earlier: Correction) -> Correction:
+    """One correction after another."""
+    if not (any(later) and any(earlier)):
+        return later if any(later) else earlier
+    return correction_angles(correction_matrix(later) @ correction_matrix(earlier))
+
+
 def _principal(angle: float) -> float:
     return float(np.pi - (np.pi - angle) % (2 * np.pi))
 

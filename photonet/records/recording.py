@@ -11,6 +11,7 @@ from typing import Any
 from photonet.bench.apparatus import Apparatus
 from photonet.bench.backends import Devices
 from photonet.devices.acquisition import Acquisition, Request
+from photonet.devices.pace import Pace
 from photonet.devices.view import BenchView
 from photonet.errors import InstrumentError
 from photonet.records.journal import Journal
@@ -26,14 +27,21 @@ class Recording:
     def __init__(self, bench: Apparatus, seed: int, run: Run | None):
         self.bench, self.seed, self.run = bench, seed, run
         self.devices: Devices = bench.devices
-        self.view = BenchView(bench.network, self._acquire, self.now, self._log_event)
+        counter = self.devices.counter
+        pace = Pace(counter.shortest_gate)
+        self.view = BenchView(
+            bench.network, self._acquire, self.now, self._log_event, pace, counter.window
+        )
         self.counting = 0.0
         """Seconds spent with a gate open."""
         self.on_counts: Callable[[Acquisition], None] = lambda acquisition: None
+        self.notes: list[str] = []
+        """What the result should say about the run itself."""
         self._journals: tuple[Journal, Journal] | None = None
         self._replay: deque[Acquisition] = deque()
         self._replayed_until = 0.0
         self._origin = self.devices.clock.now()
+        self._clock_is_set = False
 
     def now(self) -> float:
         """Bench seconds since the run began, not counting the time that it lay interrupted."""
@@ -57,6 +65,20 @@ class Recording:
                         "stop", {"cause": cause, "notes": getattr(error, "__notes__", [])}
                     )
                 raise
+
+    @contextmanager
+    def before_replay(self) -> Iterator[list[Acquisition]]:
+        """Measure live within the block. What is left in the list at its end is then replayed.
+
+        The clock goes on from the journal's last acquisition, whichever of them are replayed.
+        """
+        held, self._replay = list(self._replay), deque()
+        self._replayed_until = max((acquisition.time for acquisition in held), default=0.0)
+        self._catch_up()
+        yield held
+        self.bench.forget()
+        self._replay.extend(held)
+        self._replayed_until, self._clock_is_set = 0.0, True
 
     def finish(self, result: Mapping[str, Any]) -> None:
         """Store the result, which marks the run as complete."""
@@ -104,6 +126,8 @@ class Recording:
 
     def _catch_up(self) -> None:
         clock = self.devices.clock
+        if self._clock_is_set:
+            return
         if self.bench.mode == "real":
             self._origin = clock.now() - self._replayed_until
         else:

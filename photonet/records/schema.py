@@ -128,6 +128,14 @@ class CalibrationStep(BaseModel):
     panels: list[Panel] = []
 
 
+class NetFigures(BaseModel):
+    """With the accidentals subtracted."""
+
+    fidelity: Bounded
+    baseline: Bounded
+    ratio: Unbounded
+
+
 class StoredResult(BaseModel):
     """``result.json`` of any kind of run."""
 
@@ -145,6 +153,9 @@ class StoredResult(BaseModel):
     ratio: Unbounded | None = None
     success: Unbounded | Amount | None = None
     advantage: bool | None = None
+    verdict: Literal["advantage", "no advantage", "undecided", "withheld"] | None = None
+    reasons: list[Text] = []
+    net: NetFigures | None = None
     baseline_route: list[Text] | None = None
     baseline_exhaustive: bool | None = None
     counts: dict[Literal["XX", "YY", "ZZ"], Outcomes] | None = None
@@ -210,6 +221,26 @@ class StopEvent(BaseModel):
     notes: list[Text] = []
 
 
+class RetakeEvent(BaseModel):
+    """Why a final check was given up for another, or for a new search."""
+
+    time: Amount
+    reason: Text
+
+
+class BreakEvent(BaseModel):
+    """The event at which a run was resumed."""
+
+    time: Amount
+    resumed: Text
+    """The date and time."""
+    changed: bool | None
+    """Whether the bench no longer gave the search's counts. Null where that was not tested."""
+    first: Annotated[int, Field(ge=0)]
+    """How many acquisitions at the start of the journal belong to a search that was given up."""
+    note: Text
+
+
 class Belief(BaseModel):
     """What any event may add about the links, in their order. A dead one has no error."""
 
@@ -258,6 +289,8 @@ EVENT_MODELS: dict[str, type[BaseModel]] = {
     "service": ServiceEvent,
     "lock": LockEvent,
     "stop": StopEvent,
+    "retake": RetakeEvent,
+    "break": BreakEvent,
     CALIBRATION_STEP: CalibrationStep,
 }
 

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from photonet.records.schema import Bounded, Unbounded
+from photonet.records.schema import Bounded, StoredResult, Unbounded
+from photonet.search.verdict.wording import Verdict, earlier_verdict
 
 Tone = Literal["good", "bad", "open"]
 
@@ -25,6 +26,13 @@ class Headline:
     sentence: str
     tone: Tone
     tiles: list[Tile] = field(default_factory=list)
+
+
+def stored_verdict(result: StoredResult) -> Verdict | None:
+    """None for a result that has none, or whose ratio is lost."""
+    if result.ratio is None or result.advantage is None:
+        return None
+    return result.verdict or earlier_verdict(result.advantage, result.ratio.estimate)
 
 
 def estimate_tile(

@@ -95,7 +95,7 @@ class EventTotals:
         self._lost_since: float | None = None
         self._seconds_lost = 0.0
         self._searching = True
-        """A hold's later searches are left out: they count their pairs from zero again."""
+        """Later searches are left out: they count their pairs from zero again."""
         self.stop: StopEvent | None = None
 
     @property
@@ -125,6 +125,8 @@ class EventTotals:
         elif event["event"] == CALIBRATION_STEP and len(self.ended) < _MOST_PURPOSES:
             step = CalibrationStep.model_validate(event)
             self.ended[step.step] = step
+        elif event["event"] == "retake":
+            self._searching = False
         elif event["event"] == "stop":
             self.stop = StopEvent.model_validate(event)
         if "light" in event:

@@ -1,10 +1,26 @@
 """What a search ends with."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from photonet.devices.interfaces import Correction
+from photonet.estimation import Estimate
+from photonet.optics.polarization import correction_matrix
 from photonet.support.arrays import Floats
+
+WORTH_A_FRAME = 0.25
+"""A setting gets a correction of its own if the common one would add this share to its errors."""
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What a search predicts of its choice, or has last measured there."""
+
+    rate: float
+    """Kept coincidences per pair."""
+    infidelity: Estimate
 
 
 @dataclass(frozen=True)
@@ -13,16 +29,34 @@ class Choice:
 
     angles: Floats
     corrections: Mapping[str, Correction]
+    expected: Expectation | None = None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a model expects of some settings, at their brightest port."""
+
+    port: str
+    infidelity: float
+    correction: Correction
+
+    def corrections(self, common: Mapping[str, Correction]) -> Mapping[str, Correction]:
+        """Errors are counted best where they are few, but each new frame turns the waveplates."""
+        own, shared = correction_matrix(self.correction), correction_matrix(common[self.port])
+        overlap = abs(np.vdot(own, shared)) ** 2 / 4
+        # A Pauli between the two only renames outcomes.
+        if overlap < 1e-9 or 1 - overlap < WORTH_A_FRAME * self.infidelity + 1e-9:
+            return common
+        return {**common, self.port: self.correction}
 
 
 @dataclass(frozen=True)
 class RouteHints:
-    """Which single routes the final check should compare, when there are too many to try all.
+    """What a search knows of single routes. The final check plans with it, and trusts none of it.
 
     Both arrays have an entry for each link and then for each port. Infinity marks a dead one.
     """
 
     losses: Floats
     errors: Floats | None = None
-    unrotated: bool = False
-    """The search has looked closely for rotations and found none, so XX, YY and ZZ will do."""
+    forecast: Callable[[Floats], Forecast] | None = None

@@ -43,7 +43,7 @@ def search(
         start = start * [[1], [0]]
     if options.method == "twin":
         looked = scan_routes(view, memory.frames if memory else None)
-        twin = TwinSearch(view, objective, looked, generator)
+        twin = TwinSearch(view, objective, looked, generator, as_release_1=options.as_release_1)
         choice = twin.run(start, memory, options.shots)
         return SearchResult(choice, looked, twin.hints, twin)
     looked = scan_routes(view)

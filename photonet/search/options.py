@@ -1,11 +1,12 @@
 """The options of a search, checked before anything moves."""
 
+import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, ValidationError
 
-from photonet.devices.acquisition import MAX_PAIRS
+from photonet.devices.acquisition import MAX_PAIRS, MAX_SECONDS
 from photonet.errors import InputError
 from photonet.files.toml import Table
 from photonet.network.graph import Network
@@ -17,19 +18,34 @@ from photonet.search.verdict.final_check import fewest_check_pairs
 
 Pairs = Annotated[float, Field(ge=1, le=MAX_PAIRS)]
 
+DEFAULT_PAIRS = 1_000_000
+DEFAULT_CHECK_PAIRS = 200_000
+
+
+class Limits(NamedTuple):
+    """In pairs. Infinity stands for none."""
+
+    search: float
+    check: float
+    both: float
+
 
 class Options(Table):
     """As a run stores them."""
 
     variant: Variant
     method: Literal["twin", "cobyla", "custom"]
-    pairs: Pairs
-    check_pairs: Pairs
+    pairs: Pairs | None
+    check_pairs: Pairs | None
+    total_pairs: Pairs | None = None
+    seconds: Annotated[float, Field(gt=0, le=MAX_SECONDS)] | None = None
     shots: Annotated[float, Field(ge=30, le=MAX_PAIRS)] | None
     weight: Annotated[float, Field(ge=0, le=1)] | None
     min_success: Annotated[float, Field(ge=0, le=1)] | None
     theta_only: bool
     exact: bool
+    as_release_1: bool = Field(default=False, exclude=True)
+    """To finish a run of that release, whose journal answers only the requests that it made."""
 
     @property
     def objective(self) -> Objective:
@@ -41,6 +57,17 @@ class Options(Table):
             theta_only=self.theta_only,
         )
 
+    @property
+    def limits(self) -> Limits:
+        """Those that were given, and defaults where the run would otherwise have no end."""
+        if self.total_pairs or self.seconds:
+            given = self.pairs, self.check_pairs, self.total_pairs
+            return Limits(*(pairs or math.inf for pairs in given))
+        if self.pairs or self.check_pairs:
+            search, check = self.pairs or DEFAULT_PAIRS, self.check_pairs or DEFAULT_CHECK_PAIRS
+            return Limits(search, check, search + check)
+        return Limits(math.inf, math.inf, DEFAULT_PAIRS + DEFAULT_CHECK_PAIRS)
+
     def require_enough_for(self, network: Network) -> None:
         """Refuse a network that is too large, or a budget that is too small for it."""
         plan(network)
@@ -48,20 +75,31 @@ class Options(Table):
             return
         if self.method == "twin":
             require_size(network)
-        for flag, given, needed in [
-            ("--pairs", self.pairs, fewest_pairs(network)),
-            ("--check-pairs", self.check_pairs, fewest_check_pairs(network)),
+        search, check = fewest_pairs(network), fewest_check_pairs(network)
+        together = (self.pairs or search) + (self.check_pairs or check)
+        if not (self.pairs or self.check_pairs):
+            together = fewest_total_pairs(network)
+        for flag, given, needed, why in [
+            ("--pairs", self.pairs, search, "learn anything about this network"),
+            ("--check-pairs", self.check_pairs, check, "learn anything about this network"),
+            ("--total-pairs", self.total_pairs, together, "pay for both the search and the check"),
         ]:
-            if given < needed:
+            if given and given < needed:
                 raise InputError(
-                    f"{flag} is {given:,.0f}, too few to learn anything about this network. "
-                    f"Give at least {needed:,}."
+                    f"{flag} is {given:,.0f}, too few to {why}. Give at least {needed:,.0f}."
                 )
-        if self.shots and self.shots > self.pairs / 4:
+        limits = self.limits
+        most = limits.search if limits.search < math.inf else 0.4 * limits.both
+        if self.shots and self.shots > most / 4:
             raise InputError(
-                f"--shots {self.shots:,.0f} leaves no room for a search within --pairs "
-                f"{self.pairs:,.0f}. Lower the one or raise the other."
+                f"--shots {self.shots:,.0f} leaves no room for a search of {most:,.0f} pairs. "
+                "Lower the one or raise the other."
             )
+
+
+def fewest_total_pairs(network: Network) -> int:
+    """For a search and a check that share them."""
+    return math.ceil(2.5 * max(fewest_pairs(network), fewest_check_pairs(network)))
 
 
 def read_options(given: Mapping[str, Any]) -> Options:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from photonet.devices.acquisition import CROSS_BASES, PAULI_BASES, Acquisition
+from photonet.devices.acquisition import CROSS_BASES, PAULI_BASES, Acquisition, NoLight
 from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.devices.view import BenchView
-from photonet.errors import InputError, InstrumentError
+from photonet.errors import InputError
 from photonet.network.graph import Network
 from photonet.network.routes import DEAD, Route, RouteTree, incidence, route_angles
 from photonet.search.tally import Measurement, Tally, gathered, measure, supported_correction
@@ -21,10 +21,6 @@ _CONCLUSIVE = 400
 """A dark route is given up after pairs that would give the brightest this many coincidences."""
 
 _EVEN = dict.fromkeys(PAULI_BASES + CROSS_BASES, 1 / 9)
-
-
-class NoLight(InstrumentError):
-    """No route gave a coincidence."""
 
 
 class TooDim(InputError):
@@ -143,6 +139,16 @@ def _find_light(
             f"no port saw a coincidence in {spent:,} pairs along {len(tallies)} routes. Check the "
             "fibres, Bob's detectors and the delays, or raise --pairs if the bench is very dim."
         )
+    chance = sum(
+        acquisition.accidentals(port, view.window or 0.0).sum()
+        for acquisition in gathered(tallies.values())
+        for port in network.ports
+    )
+    if chance and seen < chance + 4 * np.sqrt(chance):
+        raise NoLight(
+            f"the {seen:,.0f} coincidences of {spent:,} pairs are no more than chance gives. "
+            "Check the source, the fibres and the delays."
+        )
     if not lit or max(tallies[r].total(network.ports[r.port]) for r in lit) < ENOUGH / 2:
         raise TooDim(
             f"{spent:,} pairs gave only {seen:.0f} coincidences, too few to learn from. "
@@ -160,6 +166,37 @@ def _routes_to_try(network: Network, lit: Iterable[Route], dark: Iterable[Route]
     routes = [tree.through(link) for link in tree.links if not seen[link]]
     routes += [tree.to_port(port) for port in np.flatnonzero(~seen[size:]).tolist()]
     return list(dict.fromkeys(routes))
+
+
+def lit_again(
+    view: BenchView,
+    dead: np.ndarray,
+    brightest: float,
+    basis: str,
+    corrections: Mapping[str, Correction],
+    label: str,
+) -> list[Route]:
+    """Send a few photons through each dead link and port, and return the routes that pass them."""
+    network, size = view.network, len(view.network.links)
+    costs = np.where(dead, 1.0, 1e-6)
+    tree = RouteTree(network, costs[:size], costs[size:])
+    reached = [p for p, end in enumerate(network.exits) if np.isfinite(tree.cost_to[end.node])]
+    routes = sorted(
+        {tree.through(link) for link in tree.links if dead[link]}
+        | {tree.to_port(port) for port in reached if dead[size + port]}
+    )
+    if not routes:
+        return []
+    pairs = min(_CONCLUSIVE / brightest, 0.2 * view.remaining / len(routes))
+    measurements = [
+        Measurement(route_angles(network, route), pairs, {basis: 1}, corrections)
+        for route in routes
+    ]
+    return [
+        route
+        for route, tally in zip(routes, measure(view, measurements, label), strict=True)
+        if tally.pairs and tally.rate(network.ports[route.port]).low > DEAD * brightest
+    ]
 
 
 def along_links(

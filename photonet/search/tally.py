@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -18,9 +19,9 @@ from photonet.estimation import Estimate, bell_weights, linear_state, proportion
 from photonet.optics.polarization import (
     PAULI_CORRECTIONS,
     best_correction,
-    correction_angles,
-    correction_matrix,
+    compose,
 )
+from photonet.search.exchange import balanced, exchanges
 from photonet.support.arrays import Floats
 
 Shares = Mapping[str, float]
@@ -42,6 +43,10 @@ class Measurement:
     pairs: float
     shares: Shares = field(default_factory=lambda: THREE)
     corrections: Mapping[str, Correction] = field(default_factory=dict)
+    exchanged: bool = False
+    """Whether to measure with + and - exchanged too, and add the counts up."""
+    label: str | None = None
+    """In place of that of its batch."""
 
 
 @dataclass
@@ -69,6 +74,15 @@ class Tally:
         excess = self.excess_variance(*ports)
         return {basis: row / excess for basis, row in self.coincidences(*ports).items()}
 
+    def accidentals(self, window: float, *ports: str) -> dict[str, Floats]:
+        """How many of those `counts` are expected by chance."""
+        excess, chance = self.excess_variance(*ports), {basis: np.zeros(4) for basis in PAULI_BASES}
+        for acquisition in self.acquisitions:
+            basis = str(acquisition.request.basis)
+            expected = sum((acquisition.accidentals(port, window) for port in ports), np.zeros(4))
+            chance[basis] = chance.get(basis, 0) + expected / excess
+        return chance
+
     def excess_variance(self, *ports: str) -> float:
         """At worst, from detectors of unequal efficiency."""
         factors = [variance_factors(a, port).max() for a in self.acquisitions[:1] for port in ports]
@@ -86,25 +100,25 @@ class Tally:
 
 def measure(view: BenchView, measurements: Sequence[Measurement], label: str) -> list[Tally]:
     """Measure all the measurements as one batch, so that the analyzers visit each basis once."""
-    requests, owners = [], []
-    for index, measurement in enumerate(measurements):
-        settings = view.network.to_settings(measurement.angles)
+    network, groups = view.network, []
+    for owner, measurement in enumerate(measurements):
+        settings = network.to_settings(measurement.angles)
         for basis, share in measurement.shares.items():
-            pairs = max(measurement.pairs * share, 1.0)
-            requests.append(
-                Request(
-                    settings=settings,
-                    basis=basis,
-                    corrections=measurement.corrections,
-                    pairs=pairs,
-                    label=label,
-                )
+            request = Request(
+                settings=settings,
+                basis=basis,
+                corrections=measurement.corrections,
+                pairs=max(measurement.pairs * share, 1.0),
+                label=measurement.label or label,
             )
-            owners.append(index)
+            ways = exchanges(request, network.ports) if measurement.exchanged else [request]
+            groups.append((owner, ways))
+    done = iter(view.measure(request for _, ways in groups for request in ways))
     tallies = [Tally() for _ in measurements]
-    for owner, acquisition in zip(owners, view.measure(requests), strict=True):
-        if acquisition:
-            tallies[owner].acquisitions.append(acquisition)
+    for owner, ways in groups:
+        taken = list(filter(None, islice(done, len(ways))))
+        if len(taken) == len(ways):
+            tallies[owner].acquisitions.append(balanced(taken) if taken[1:] else taken[0])
     return tallies
 
 
@@ -163,10 +177,3 @@ def supported_correction(counts: Mapping[str, Floats], applied: Correction) -> C
         even = {b: without_imbalance(row) if b in CROSS else row for b, row in counts.items()}
         return compose(best_correction(linear_state(even))[1], applied)
     return compose(PAULI_CORRECTIONS[pauli], applied)
-
-
-def compose(later: Correction, earlier: Correction) -> Correction:
-    """One correction after another."""
-    if not (any(later) and any(earlier)):
-        return later if any(later) else earlier
-    return correction_angles(correction_matrix(later) @ correction_matrix(earlier))

@@ -10,7 +10,7 @@ from photonet.bench.apparatus import valid_seed
 from photonet.errors import InputError, suggest
 from photonet.network.benchfile import read_bench_file
 from photonet.records.run import Out
-from photonet.search.options import read_options
+from photonet.search.options import DEFAULT_CHECK_PAIRS, DEFAULT_PAIRS, read_options
 from photonet.studies.grid import Grid, seed_of
 from photonet.studies.keys import MAX_POINTS, read_paths, read_values
 from photonet.studies.runner import Study, run_grid
@@ -40,11 +40,11 @@ def sweep(
         raise InputError(f"{bench}: a sweep is simulated, and this bench is real. Add --dry-run.")
     for name in options.keys() - DEFAULTS.keys():
         raise InputError(f'a sweep has no option "{name}". {suggest(name, DEFAULTS)}')
-    options = read_options(DEFAULTS | options).model_dump()
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("there is nothing to vary. Add --vary simulation.path_noise=0,0.1,0.2.")
     values = {str(key): read_values(str(key), given) for key, given in vary.items()}
     _require_keys(list(values))
+    options = _fixed_options(options, list(values))
     if not hasattr(repeats, "__index__") or repeats < 1:
         raise InputError(f"--repeats is {repeats!r:.40}. Give a whole number, 1 or more.")
     if math.prod(map(len, values.values())) * repeats > MAX_POINTS:
@@ -61,6 +61,15 @@ def sweep(
     asked = {"vary": values, "repeats": int(repeats), "seed": seed, "options": options}
     asked["bench"] = file.text
     return run_grid("sweep", grid, asked, workers=workers, scheduler=scheduler, out=out)
+
+
+def _fixed_options(given: dict[str, Any], varied: list[str]) -> dict[str, Any]:
+    """The points of a sweep are compared, so by default every check gets the same pairs."""
+    shared = ("total_pairs", "seconds")
+    if any(given.get(name) is not None or name in map(option_of, varied) for name in shared):
+        return read_options(DEFAULTS | given).model_dump()
+    separate = {"pairs": DEFAULT_PAIRS, "check_pairs": DEFAULT_CHECK_PAIRS}
+    return read_options(DEFAULTS | separate | given).model_dump(exclude=set(shared))
 
 
 def _require_keys(keys: list[str]) -> None:

@@ -24,7 +24,11 @@ from photonet.studies.workers import quietly
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULTS = {name: signature(optimize).parameters[name].default for name in Options.model_fields}
+DEFAULTS = {
+    name: parameter.default
+    for name, parameter in signature(optimize).parameters.items()
+    if name in Options.model_fields
+}
 """The options of `optimize` that a sweep can fix or vary."""
 
 _FIGURES = ("fidelity", "baseline", "ratio", "success")
@@ -89,10 +93,11 @@ class Sweep:
                 f"{name}_low": estimate.low,
                 f"{name}_high": estimate.high,
             }
-        row["advantage"] = result.advantage
+        row |= {"advantage": result.advantage, "verdict": result.verdict}
         row |= {f"true_{name}": (result.truth or {}).get(name) for name in _FIGURES}
         row |= {"search_pairs": result.pairs["search"], "bench_seconds": result.seconds["bench"]}
-        return [row | {"notes": " ".join(result.notes)}]
+        reasons = result.reasons if result.verdict == "withheld" else []
+        return [row | {"notes": " ".join(reasons + result.notes)}]
 
     def _groups(self, rows: list[Row], keys: list[str]) -> dict[tuple[str, ...], list[Row]]:
         groups: dict[tuple[str, ...], list[Row]] = {}

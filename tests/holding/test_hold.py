@@ -72,6 +72,22 @@ def test_a_link_that_gets_noisy_is_learned_again(three):
     assert served(result, 60)[-1]["truth"]["ratio"] > 2.0
 
 
+def test_a_fault_in_the_first_counts_is_not_taken_for_the_norm(three):
+    # The same turn in every path leaves the rate as it was.
+    events = [{"at": 1.1, "link": f"path{k}", "rotation": [1.5, 0, 0]} for k in (1, 2, 3)]
+    result = hold(three(events=events), 40)
+    assert result.lost[0]["start"] < 8 and "infidelity" in result.lost[0]["reason"]
+    assert result.locked and served(result, 30)[-1]["truth"]["ratio"] > 0.9 * IDEAL
+
+
+def test_it_waits_for_a_blocked_source_in_spite_of_dark_counts(three):
+    events = [{"at": 5, "until": 50, "source": True, "dark": True}]
+    result = hold(three(dark_counts=500, events=events), 70)
+    (span,) = result.lost
+    assert 5 <= span["start"] < 7 and 50 < span["end"] < 65
+    assert served(result, 60)[-1]["truth"]["ratio"] > 0.97 * IDEAL
+
+
 def test_with_all_links_dark_it_says_so_and_waits(three, cli):
     events = [{"at": 5, "link": f"path{k}", "dark": True} for k in (1, 2, 3)]
     printed = cli("hold", three(events=events), "--seconds", 40, "--pairs", "1e5", "--seed", 1)

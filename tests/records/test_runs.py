@@ -108,10 +108,10 @@ def test_a_run_in_progress_is_not_resumed(cli, write_bench):
 
 
 def test_ctrl_c_ends_with_130_and_says_how_to_carry_on(cli, write_bench, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("photonet.jobs.optimize.final_check", interrupt)
+    monkeypatch.setattr("photonet.search.attempts.final_check", interrupt)
     printed = cli("optimize", write_bench(), *SMALL, "--out", "cut")
     assert (printed.status, printed.out) == (130, "")
     assert "photonet resume cut" in printed.err
@@ -122,7 +122,8 @@ def test_a_run_of_format_1_opens_whole():
     run = Run.open(folder)
     stored = run.result()
     assert sum(one.counts.pairs for one in run.acquisitions()) == sum(stored["pairs"].values())
-    assert {**photonet.resume(folder).to_dict(), "run": stored["run"]} == stored
+    added = {"verdict": "undecided", "reasons": [], "net": None}
+    assert {**photonet.resume(folder).to_dict(), "run": stored["run"]} == stored | added
     again = photonet.optimize(run.folder / "bench.toml", start=folder, pairs=2000, seed=1)
     assert again.links["path1"].error.high < 0.1
 

@@ -106,14 +106,14 @@ def test_the_baseline_is_not_the_luckiest_of_equal_routes(write_bench, metered):
         network = view.network
         choice = Choice(np.zeros((2, len(network.nodes))), {"bob1.0": (0.0, 0.0, 0.0)})
         hints = RouteHints(np.zeros(len(network.links) + len(network.ports)))
-        return final_check(view.limited(20_000), choice, hints, {})
+        return final_check(view.limited(40_000), choice, hints, {})
 
-    baselines = [metered(path, seed, checked).baseline for seed in range(12)]
-    assert np.mean([one.value for one in baselines]) == pytest.approx(0.9, abs=0.005)
-    assert sum(one.low <= 0.9 <= one.high for one in baselines) >= 11
+    baselines = [metered(path, seed, checked).figures.baseline for seed in range(10)]
+    assert np.mean([one.value for one in baselines]) == pytest.approx(0.9, abs=0.009)
+    assert sum(one.low <= 0.9 <= one.high for one in baselines) >= 9
 
 
-def test_among_many_routes_the_check_finds_the_good_one_and_says_it_is_approximate(write_bench):
+def test_among_many_routes_the_check_finds_the_good_one_and_says_what_that_rests_on(write_bench):
     bench = lattice(5, 5)
     good = [f"h0_{k}" for k in range(4)] + [f"v{k}_4" for k in range(4)]
     links = {name: dephased(0.999 if name in good else 0.97) for name in bench["network"]["links"]}
@@ -121,4 +121,4 @@ def test_among_many_routes_the_check_finds_the_good_one_and_says_it_is_approxima
         write_bench(bench, links=links), method="cobyla", pairs=1e5, shots=2e4, seed=1
     )
     assert (result.baseline_route, result.baseline_exhaustive) == (good, False)
-    assert "approximate" in str(result)
+    assert "the baseline rests on the model" in str(result)

@@ -43,9 +43,10 @@ def network_chart(contents: Contents) -> Chart | None:
         return None
     views, source = link_views(contents, network)
     caption = _SOURCES[source]
-    errors = {k: view.error for k, view in enumerate(views) if view.error}
-    if errors:
-        worst = max(errors, key=errors.__getitem__)
+    if source == "result" and all(view.error is None for view in views):
+        caption = "Width is the share of the photons that enter a link, by a model that misfits."
+    if contents.result.worst_link in network.links:
+        worst = network.links.index(contents.result.worst_link or "")
         tail, head = (network.nodes[end[worst].node] for end in (network.tails, network.heads))
         doubt = ", but the counts leave that open" if views[worst].guessed else ""
         caption += f" The worst link is {network.links[worst]}, from {tail} to {head}{doubt}."

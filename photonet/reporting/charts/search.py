@@ -19,6 +19,8 @@ _PURPOSES = {
     "fringe": "phase fringes",
     "refine": "refinement",
     "race": "race of routes",
+    "premises": "tests of premises",
+    "repeat": "test after a break",
     "check": "final check",
     "service": "in service",
 }

@@ -3,8 +3,15 @@
 from photonet.records.schema import Bounded, Unbounded
 from photonet.reporting.contents import Contents
 from photonet.reporting.display import Display
-from photonet.reporting.headline import Headline, Tile, estimate_tile
-from photonet.search.verdict.wording import verdict
+from photonet.reporting.headline import Headline, Tile, Tone, estimate_tile, stored_verdict
+from photonet.search.verdict.wording import headline, interval
+
+_TONES: dict[str, Tone] = {
+    "advantage": "good",
+    "no advantage": "bad",
+    "undecided": "open",
+    "withheld": "bad",
+}
 
 
 class OptimizeDisplay(Display):
@@ -28,15 +35,20 @@ class OptimizeDisplay(Display):
             ]
             if isinstance(stored, Bounded | Unbounded)
         ]
-        if result.ratio and result.advantage is not None:
-            text = verdict(result.advantage, result.ratio.estimate, exact=contents.exact)
-            return Headline(text, "good" if result.advantage else "bad", tiles)
+        if result.ratio and (verdict := stored_verdict(result)):
+            text = headline(verdict, result.ratio.estimate, exact=contents.exact)
+            return Headline(text, _TONES[verdict], tiles)
         return self.unfinished(tiles or search_tiles(contents))
 
     def notes(self) -> list[str]:
-        notes = super().notes()
-        if self.contents.result.counts:
-            notes.insert(0, "Intervals are 95%, from fresh counts taken after the choice was made.")
+        result = self.contents.result
+        notes = list(result.reasons)
+        if result.net:
+            net = (f"{name} {interval(one.estimate)}" for name, one in result.net)
+            notes.append(f"With accidentals subtracted: {', '.join(net)}.")
+        if result.counts:
+            notes.append("Intervals are 95%, from fresh counts taken after the choice was made.")
+        notes += super().notes()
         if self.contents.status == "interrupted":
             notes.append("The command photonet resume carries on from the last acquisition.")
         return notes

@@ -9,7 +9,7 @@ from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, bell_estimates, corrected_fidelity
 from photonet.network.graph import Setting
 from photonet.network.routes import cheapest_routes
-from photonet.search.choice import Choice
+from photonet.search.choice import Choice, Expectation
 from photonet.search.flow import flow_settings, only_port
 from photonet.search.objective import Objective
 from photonet.search.route_scan import RouteScan
@@ -108,4 +108,9 @@ class Sampler:
         frames = self.scan.frames
         (tally,) = measure(self.view, [Measurement(angles, pairs, NINE, frames)], "corrections")
         kept = self._kept(tally)
-        return Choice(angles, {p: supported_correction(tally.counts(p), frames[p]) for p in kept})
+        corrections = {
+            port: supported_correction(tally.counts(port), frames[port]) for port in kept
+        }
+        self.flip_dim_ports = False
+        infidelity = self._trial(angles, tally).fidelity.complement()
+        return Choice(angles, corrections, Expectation(tally.rate(*kept).low, infidelity))

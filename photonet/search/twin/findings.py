@@ -1,5 +1,6 @@
 """What the twin has learned about each link, in a physicist's terms."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from photonet.support.arrays import Floats
 
 _DB = 10 / np.log(10)
 _Z = 1.96
+_HIGHEST_ERROR = 0.75
+"""A link that scrambles the polarization fully has this. More is the fit running to its bound."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,7 @@ class LinkFindings:
     """One link. A dead one has no figures."""
 
     error: Estimate | None
-    """Its infidelity, apart from any rotation."""
+    """Its infidelity, apart from any rotation. None where the counts do not bear the model out."""
     phase: Estimate | None
     loss_db: Estimate | None
     """Counts show only differences between routes. So these two compare the light that reaches a
@@ -37,7 +40,26 @@ class LinkFindings:
         return {**plain, "undetermined": list(self.undetermined)}
 
 
-def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFindings]:
+def worst_link(links: Mapping[str, LinkFindings]) -> str | None:
+    """The link with the highest error, if the counts set it apart from every other."""
+    errors = {name: link.error for name, link in links.items() if link.error}
+    if not errors or any(link.light and not link.error for link in links.values()):
+        return None
+    worst = max(errors, key=lambda name: errors[name].value)
+    top = errors.pop(worst)
+    noise = top.value - top.low
+    for name, other in errors.items():
+        # Links in series share a sum that is well known, though each alone could be all of it.
+        doubt = noise if "error" in links[name].undetermined else other.high - other.value
+        # With many links, one of them leads by chance more often than an interval allows for.
+        if top.value - other.value <= 1.2 * np.hypot(noise, doubt):
+            return None
+    return worst
+
+
+def link_findings(
+    landscape: TwinLandscape, angles: Floats, misfit: bool
+) -> dict[str, LinkFindings]:
     """The findings for every link, with the light that it carries at some settings."""
     twin, network, tree = landscape.twin, landscape.network, landscape.bright_tree
     layout, free = twin.layout, twin.free
@@ -97,7 +119,11 @@ def link_findings(landscape: TwinLandscape, angles: Floats) -> dict[str, LinkFin
                 unknown += ["phase"] * bool(alone > 0.5)
         else:
             unknown += ["phase", "loss_db"]
-        estimate = Estimate(error, low, max(high, error))
+        estimate: Estimate | None = Estimate(error, low, max(high, error))
+        if misfit:
+            estimate, unknown = None, ["error", "phase", "loss_db"]
+        elif error > _HIGHEST_ERROR:
+            estimate, unknown = None, list(dict.fromkeys(["error", *unknown]))
         findings[name] = LinkFindings(
             estimate, phase, loss, tuple(unknown), False, float(light[link])
         )

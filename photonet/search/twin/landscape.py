@@ -4,12 +4,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from photonet.devices.interfaces import Correction
+from photonet.estimation import Estimate
 from photonet.network.routes import RouteTree
-from photonet.optics.polarization import PAULI_CORRECTIONS, PAULIS, best_correction, rotation_matrix
-from photonet.search.choice import Choice, RouteHints
+from photonet.optics.polarization import (
+    PAULI_CORRECTIONS,
+    PAULIS,
+    best_correction,
+    compose,
+    rotation_matrix,
+)
+from photonet.search.choice import Choice, Expectation, Forecast, RouteHints
 from photonet.search.landscape import Landscape, Point
 from photonet.search.objective import Objective
-from photonet.search.tally import compose
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.prediction import Prediction, pauli_design
 from photonet.support.arrays import Floats
@@ -31,7 +38,9 @@ class TwinLandscape(Landscape):
         self.port_gains = model.gains
         losses = np.concatenate([twin.vector[layout.losses], twin.vector[layout.port_losses]])
         self.hints = RouteHints(
-            np.where(twin.lit, losses, np.inf), np.concatenate([self.resistances, self.port_costs])
+            np.where(twin.lit, losses, np.inf),
+            np.concatenate([self.resistances, self.port_costs]),
+            self.brightest_port,
         )
         self.bright_tree = RouteTree(self.network, *np.split(self.hints.losses, [layout.links]))
         self.brightest = float(np.exp(-self.bright_tree.cost_from[self.network.source.node]))
@@ -80,29 +89,42 @@ class TwinLandscape(Landscape):
         gradient[0, layout.background] = self._seeds[:, 0] @ model.gains
         return np.asarray(gradient[0])
 
-    def infidelity(self, point: Point) -> tuple[float, float]:
-        """What the twin expects at a point, and the standard deviation of its logarithm."""
+    def infidelity(self, point: Point) -> Estimate:
+        """What the twin expects at a point."""
         probabilities, errors = self.propagate(point.angles, {})
         kept = self.kept(point.port)
         total, wrong = (max(float(kept @ part), 1e-300) for part in (probabilities, errors))
         self.pull_back(-kept / total, kept / wrong)
         gradient = self._by_unknowns()[self.twin.free]
-        return float(wrong / total), float(np.sqrt(gradient @ self.twin.covariance @ gradient))
+        spread = min(float(np.sqrt(gradient @ self.twin.covariance @ gradient)), 5.0)
+        return Estimate(
+            *np.minimum(wrong / total * np.exp([0, -1.96 * spread, 1.96 * spread]), 1).tolist()
+        )
+
+    def brightest_port(self, angles: Floats) -> Forecast:
+        """What the twin expects at the port that some settings light most."""
+        probabilities, errors = self.propagate(angles, {})
+        port = int(probabilities.argmax())
+        infidelity = float(errors[port] / max(probabilities[port], 1e-300))
+        return Forecast(self.network.ports[port], infidelity, self._corrections(angles)[port])
 
     def choice(self, point: Point) -> Choice:
         """A point with the corrections that the twin expects to be best."""
+        corrections, ports = self._corrections(point.angles), self.network.ports
+        expected = Expectation(self.figures(point)[1] * self.brightest, self.infidelity(point))
+        kept = np.flatnonzero(self.kept(point.port))
+        return Choice(point.angles, {ports[p]: corrections[p] for p in kept}, expected)
+
+    def _corrections(self, angles: Floats) -> list[Correction]:
         twin, ports = self.twin, self.network.ports
-        self.propagate(point.angles, {})
+        self.propagate(angles, {})
         corrections = [PAULI_CORRECTIONS[pauli] for pauli in self._paulis]
         if twin.sees_rotations:
-            design = pauli_design(point.angles[None], len(ports), 1.0)
+            design = pauli_design(angles[None], len(ports), 1.0)
             bloch = Prediction(self.model, design, rotated=twin.rotated).bloch
             turns = rotation_matrix(twin.vector[twin.layout.frames].reshape(-1, 3))
             for port, turn in enumerate(turns):
                 bob = turn @ np.tensordot(bloch[:, port], PAULIS[1:], 1) @ turn.conj().T
                 state = np.einsum("aji,akl->ikjl", PAULIS[1:], bob).reshape(4, 4)
                 corrections[port] = best_correction(state)[1]
-        kept = np.flatnonzero(self.kept(point.port))
-        return Choice(
-            point.angles, {ports[p]: compose(corrections[p], twin.frames[ports[p]]) for p in kept}
-        )
+        return [compose(c, twin.frames[port]) for c, port in zip(corrections, ports, strict=True)]

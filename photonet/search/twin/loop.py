@@ -28,14 +28,22 @@ _GROWTH = 1.4
 _TIE = 0.005
 _CAUTION = 0.15
 _MODEL_FREE_SHARE = 0.3
+_MOSTLY_THREE = dict.fromkeys(THREE, 0.88 / 3) | dict.fromkeys(CROSS, 0.12 / 6)
 
 
 class TwinSearch:
     """One search. After `run`, its attributes say what it learned and how it ended."""
 
     def __init__(
-        self, view: BenchView, objective: Objective, scan: RouteScan, generator: np.random.Generator
+        self,
+        view: BenchView,
+        objective: Objective,
+        scan: RouteScan,
+        generator: np.random.Generator,
+        *,
+        as_release_1: bool = False,
     ):
+        self._as_release_1 = as_release_1
         self.view, self.objective, self._scan, self._generator = (
             view,
             objective,
@@ -47,7 +55,7 @@ class TwinSearch:
         self._loops = self.twin.layout.phases.start + np.array(self.twin.tree.loops, dtype=int)
         self.optima: list[Point] = []
         self._regret = 0.0
-        self.stopped_early = self.refined = self.forgot = self._looked_closely = False
+        self.stopped_early = self.refined = self.forgot = False
         if any(frame not in PAULI_CORRECTIONS for frame in scan.frames.values()):
             self.twin.allow_rotations()
 
@@ -89,9 +97,10 @@ class TwinSearch:
     @property
     def hints(self) -> RouteHints:
         """For the final check."""
-        twin = self.twin
-        plain = self._looked_closely and not (twin.sees_rotations or twin.goodness.contradicted)
-        return replace(self.landscape.hints, unrotated=plain)
+        if self.twin.goodness.contradicted:
+            # Such a model cannot say how bright a route is, or which are not worth measuring.
+            return RouteHints(self._scan.losses, None, self.landscape.brightest_port)
+        return self.landscape.hints
 
     def _learn_phases(self, memory: Memory | None) -> None:
         twin, view = self.twin, self.view
@@ -175,14 +184,11 @@ class TwinSearch:
         self.optima = _brightest_of_the_best_first(landscape, self.optima)
         stakes = Stakes(landscape, self.optima)
         self._regret = stakes.regret
-        infidelity, spread = landscape.infidelity(stakes.best)
-        value, low, high = (
-            max(1 - infidelity * float(np.exp(z * min(spread, 5))), 0.0) for z in (0, 1.96, -1.96)
-        )
-        fidelity = {"value": value, "low": low, "high": high}
+        fidelity = landscape.infidelity(stakes.best).complement().to_dict()
         details = {"pairs": self.view.spent, "fidelity": fidelity, "from": "model"}
         details["light"] = landscape.model.light(stakes.best.angles).round(4).tolist()
-        details["errors"] = landscape.resistances.round(5).tolist()
+        misfit = self.twin.goodness.contradicted
+        details["errors"] = [] if misfit else landscape.resistances.round(5).tolist()
         self.view.log("step", details)
         return stakes
 
@@ -196,18 +202,32 @@ class TwinSearch:
         standing = np.array(
             [*(route_angles(network, r) for r in routes), *self.interferometers.angles]
         )
-        shares = NINE if twin.sees_rotations else THREE
         chosen = choose_settings(stakes, standing, count, pairs, self._generator)
+        measurements = [Measurement(angles, n, THREE, twin.frames) for angles, n in chosen]
         if twin.sees_rotations:
-            # The design weighs the settings alone, but the correction is needed at the optimum.
-            chosen = [(stakes.best.angles, 0.1 * pairs), *((a, 0.9 * n) for a, n in chosen)]
-        measurements = [
-            Measurement(angles, amount, shares, twin.frames) for angles, amount in chosen
-        ]
+            measurements = self._with_mixed_bases(measurements, stakes.best, pairs)
         twin.observations.add(gathered(measure(self.view, measurements, "search")))
         twin.fit()
         if twin.goodness.contradicted and self.objective.theta_only:
             self._rethink_phases()
+
+    def _with_mixed_bases(
+        self, chosen: list[Measurement], best: Point, pairs: float
+    ) -> list[Measurement]:
+        """The design weighs the settings alone, but the correction is needed at the optimum."""
+        frames = self.twin.frames
+        if self._as_release_1:
+            rest = [replace(one, pairs=0.9 * one.pairs, shares=NINE) for one in chosen]
+            return [Measurement(best.angles, 0.1 * pairs, NINE, frames), *rest]
+        measurements = [Measurement(best.angles, 0.08 * pairs, CROSS, frames)]
+        for one in chosen:
+            # A rotation hides the errors behind it, so it is undone if that is worth the turns.
+            own = self.twin.rotated and one.pairs > len(NINE) * self.view.pace.pairs_a_turn
+            turned = (
+                self.landscape.brightest_port(one.angles).corrections(frames) if own else frames
+            )
+            measurements.append(Measurement(one.angles, 0.92 * one.pairs, _MOSTLY_THREE, turned))
+        return measurements
 
     def _rethink_phases(self) -> None:
         """Fringes taken with θ alone give a phase's cosine, and leave its sign open."""
@@ -230,15 +250,21 @@ class TwinSearch:
             twin.fit()
 
     def _look_for_rotation(self, best: Point, pairs: float) -> bool:
-        """Look at the mixed bases where it matters: at the optimum."""
+        """Look at the mixed bases: at the optimum, and along routes, whose rotations may cancel."""
         twin, view = self.twin, self.view
         pairs = min(pairs, view.spent, 0.5 * view.remaining)
-        (tally,) = measure(view, [Measurement(best.angles, pairs, CROSS, twin.frames)], "frame")
-        twin.observations.add(tally.acquisitions)
-        port = twin.network.ports[best.port]
-        if not is_rotated(tally.counts(port)):
-            # n counts show a rotation that costs 10/n, here at most a fifth of the infidelity.
-            self._looked_closely = tally.total(port) * self.landscape.figures(best)[0] > 50
+        routes = [] if self._as_release_1 else twin.tree.basis()
+        routes = sorted(routes, key=lambda route: -len(route.links))[:2]
+        points = [best, *(Point(route_angles(twin.network, r), r.port) for r in routes)]
+        shares = [1 - 0.25 * len(routes), 0.25, 0.25]
+        measurements = [
+            Measurement(point.angles, share * pairs, CROSS, twin.frames)
+            for point, share in zip(points, shares, strict=False)
+        ]
+        tallies = measure(view, measurements, "frame")
+        twin.observations.add(gathered(tallies))
+        ports = (twin.network.ports[point.port] for point in points)
+        if not any(is_rotated(tally.counts(p)) for tally, p in zip(tallies, ports, strict=True)):
             return False
         twin.allow_rotations()
         twin.fit()

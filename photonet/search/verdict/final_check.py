@@ -1,201 +1,282 @@
-"""The final check: fresh counts for the chosen settings and for the best single route.
+"""The final check: whether the choice beats every single route, and whether that can be trusted.
 
-The best of many noisy estimates is too high. So a race first picks the best and the brightest
-route, and only counts taken after that give their values. A rival that the race could not rule out
-raises the upper end of the interval, so that a wrong pick cannot fake an advantage.
+It opens with the premises that do not depend on time. It then measures the choice and the routes
+in blocks until the answer is clear, and ends on the choice. All counts are taken after the search.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from photonet.devices.acquisition import NoLight
 from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.devices.view import BenchView
-from photonet.errors import InstrumentError
-from photonet.estimation import Estimate, corrected_fidelity, pauli_fidelity, quotient
+from photonet.estimation import Estimate
 from photonet.network.graph import Network
-from photonet.network.routes import (
-    DEAD,
-    Route,
-    RouteTree,
-    cheapest_routes,
-    count_routes,
-    route_angles,
-)
+from photonet.network.routes import DEAD, Route, count_routes, is_single_route
 from photonet.search.choice import Choice, RouteHints
-from photonet.search.route_scan import along_links
-from photonet.search.tally import (
-    NINE,
-    THREE,
-    Measurement,
-    Shares,
-    Tally,
-    measure,
-    supported_correction,
+from photonet.search.route_scan import lit_again
+from photonet.search.verdict.candidates import (
+    ALWAYS_ALL,
+    brightest_rate,
+    candidates,
+    missed_route,
+    revived,
+    route_to_each,
 )
+from photonet.search.verdict.comparison import Comparison
+from photonet.search.verdict.detectors import examine_detectors
+from photonet.search.verdict.doubts import Doubt, Kind
+from photonet.search.verdict.figures import Figures
+from photonet.search.verdict.isolation import examine_isolation, nodes_to_examine, single_route
+from photonet.search.verdict.series import RouteSeries, Series
+from photonet.search.verdict.steadiness import change_in, shortfall
+from photonet.search.verdict.wording import Verdict, decide
 from photonet.support.arrays import Floats
 
-MOST_ROUTES = 32
+LABELS = ("premises", "race", "check", "baseline")
+"""Of its acquisitions in a journal."""
 
-_HEATS = (0.23, 0.2, 0.2)
-"""The share of the baseline's budget for each heat of the race."""
+_FIRST_BLOCK = 16_000
+"""Coincidences. Two blocks are the least, and give a ratio to about 15% at a fidelity of 0.95."""
+
+_LARGEST_BLOCK = 0.27
+_FOR_THE_CLOSING = 0.07
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FinalCheck:
-    """The measured figures of a choice."""
+    """The measured figures of a choice, and what they come to."""
 
-    fidelity: Estimate
-    baseline: Estimate
+    verdict: Verdict
+    reasons: list[str]
+    notes: list[str]
+    doubts_search: bool
+    """Whether the check contradicts what the search's counts were taken to show."""
+    figures: Figures
+    net: Figures | None
+    """With the accidentals subtracted, where the window is known."""
     success: Estimate
     route: Route
     """The single route that gave the baseline."""
     exhaustive: bool
-    """Whether every live route took part in the race."""
+    """Whether every live route was measured."""
     counts: dict[str, Floats]
     """XX, YY and ZZ at the kept ports."""
 
 
 def fewest_check_pairs(network: Network) -> int:
-    """Below this budget some bases of the race would get no photon at all."""
-    return max(1000, 100 * min(count_routes(network), MOST_ROUTES))
-
-
-class _Race:
-    def __init__(
-        self, view: BenchView, routes: list[Route], frames: Mapping[str, Correction], shares: Shares
-    ):
-        self._shares = shares
-        self._meter, self._ports, self._frames = view, view.network.ports, frames
-        self.tallies = {route: Tally() for route in routes}
-        self.fidelities: dict[Route, Estimate] = {}
-        self.rates: dict[Route, Estimate] = {}
-
-    def heat(self, for_fidelity: list[Route], for_rate: list[Route], pairs: float) -> None:
-        """Measure some routes, the dim ones for longer."""
-        brightest = max((rate.value for rate in self.rates.values()), default=1.0) or 1.0
-        weights = dict.fromkeys(for_rate, 0.25) | {
-            route: brightest / max(self.rates[route].value, brightest / 10) if self.rates else 1.0
-            for route in for_fidelity
-        }
-        measurements = [
-            Measurement(
-                route_angles(self._meter.network, route),
-                pairs * weight / sum(weights.values()),
-                self._shares if route in for_fidelity else {"ZZ": 1},
-                self._frames,
-            )
-            for route, weight in weights.items()
-        ]
-        for route, tally in zip(weights, measure(self._meter, measurements, "race"), strict=True):
-            self.tallies[route].acquisitions += tally.acquisitions
-            self.rates[route] = self.tallies[route].rate(self._ports[route.port])
-            if route in for_fidelity:
-                self.fidelities[route] = corrected_fidelity(self.counts(route))[0]
-        least = DEAD * max(rate.value for rate in self.rates.values())
-        self.fidelities = {r: f for r, f in self.fidelities.items() if self.rates[r].high >= least}
-
-    def counts(self, route: Route) -> dict[str, Floats]:
-        return self.tallies[route].counts(self._ports[route.port])
-
-
-def _leader(estimates: Mapping[Route, Estimate]) -> Route:
-    return max(estimates, key=lambda route: estimates[route].value + estimates[route].low)
-
-
-def _contenders(estimates: Mapping[Route, Estimate], most: int) -> list[Route]:
-    """The leader, and the rivals that could be furthest above it."""
-    leader = _leader(estimates)
-    rivals = [r for r in estimates if r != leader and estimates[r].high > estimates[leader].value]
-    return [leader, *sorted(rivals, key=lambda route: -estimates[route].high)[:most]]
-
-
-def _allowing_for(fresh: Estimate, estimates: Mapping[Route, Estimate], winner: Route) -> Estimate:
-    rivals = [estimate.high for route, estimate in estimates.items() if route != winner]
-    return Estimate(fresh.value, fresh.low, max([fresh.high, *rivals]))
+    """Below this budget some bases of some routes would get no photon at all."""
+    return max(1000, 100 * min(count_routes(network), ALWAYS_ALL))
 
 
 def final_check(
-    view: BenchView, choice: Choice, hints: RouteHints, frames: Mapping[str, Correction]
-) -> FinalCheck:
-    """Spend the view's budget on the choice, before its phases drift, and then on the baseline."""
-    network = view.network
-    measurement = Measurement(
-        choice.angles, 0.3 * view.remaining, THREE, {**frames, **choice.corrections}
-    )
-    (chosen,) = measure(view, [measurement], "check")
-    routes, exhaustive = _candidates(view, hints, frames)
-    size = len(network.links)
-    bright = cheapest_routes(network, hints.losses[:size], 4, hints.losses[size:])
-    shares = THREE if hints.unrotated else NINE
-    race = _Race(view, list(dict.fromkeys(routes + bright)), frames, shares)
-    budget = view.remaining
-    for share in _HEATS if len(routes) > 4 else (0.5,):
-        race.heat(routes, bright, share * budget)
-        if not any(rate.value for rate in race.rates.values()) or not race.fidelities:
-            raise InstrumentError(
-                "no single route gave a coincidence in the final check. Check the light, or "
-                "raise --check-pairs if the bench is very dim."
+    view: BenchView,
+    choice: Choice,
+    hints: RouteHints,
+    frames: Mapping[str, Correction],
+    *,
+    spend_all: bool = False,
+    can_mend: Callable[[Kind], bool] = lambda kind: False,
+) -> FinalCheck | Doubt:
+    """The verdict, or at once the first doubt that the caller `can_mend`."""
+
+    def mendable(doubts: list[Doubt]) -> Doubt | None:
+        if any(doubt.kind is Kind.FAULT for doubt in doubts):
+            return None
+        return next((doubt for doubt in doubts if can_mend(doubt.kind)), None)
+
+    check = _Check(view, choice, hints, frames)
+    if doubt := mendable(opening := check.open()):
+        return doubt
+    sizes = _BlockSizes(view, check.comparison, check.brightest, spend_all)
+    while pairs := sizes.next():
+        check.comparison.block(pairs, sizes.horizon)
+        if doubt := mendable(doubts := opening + check.doubts()):
+            return doubt
+        check.require_light()
+        hopeless = any(doubt.kind is not Kind.STALE for doubt in doubts)
+        if check.comparison.blocks > 1 and (hopeless or (not spend_all and check.is_clear())):
+            break
+    doubts = opening + check.close(sizes.closing()) + check.doubts()
+    return mendable([d for d in doubts if d.kind is not Kind.STALE]) or check.conclude(doubts)
+
+
+class _Check:
+    def __init__(
+        self, view: BenchView, choice: Choice, hints: RouteHints, frames: Mapping[str, Correction]
+    ):
+        network = view.network
+        self._view, self._choice, self._hints = view, choice, hints
+        # With the same corrections throughout, a block turns the analyzers least.
+        self._common = dict.fromkeys(network.ports, NO_CORRECTION) | {
+            **frames,
+            **choice.corrections,
+        }
+        self.brightest = brightest_rate(network, hints.losses)
+        self._single = is_single_route(network, choice.angles)
+        self._notes: list[str] = []
+
+    def open(self) -> list[Doubt]:
+        """Test the premises that do not depend on time, and set up the comparison."""
+        view, choice, common, doubts = self._view, self._choice, self._common, []
+        if back := self._links_that_are_back():
+            finding = f"Light passes {back}, which the search found dark."
+            doubts.append(Doubt(Kind.STALE, finding, "Run again with --start."))
+        routes, self._exhaustive = candidates(view, choice, self._hints, common)
+        lit = self._a_route_to_each_port(routes)
+        detectors = examine_detectors(view, lit, self._share(0.02, 600 * len(lit), 6000 * len(lit)))
+        nodes = nodes_to_examine(view.network, [one for one in routes if not one.rate_only])
+        pairs = self._share(0.05, 300 * len(nodes), 2000 * len(nodes))
+        doubts += filter(None, [detectors.doubt, examine_isolation(view, nodes, common, pairs)])
+        if detectors.unequal:
+            self._notes.append(
+                "The detectors are not equally efficient, so the check measured with + and - "
+                "exchanged too, which cancels that. The search and its link figures are not so "
+                "protected: run `photonet calibrate`."
             )
-        routes = _contenders(race.fidelities, max(len(routes) // 2, 3))
-        bright = _contenders(race.rates, 4)
-    best, brightest = _leader(race.fidelities), _leader(race.rates)
+        chosen = Series(
+            name="the chosen settings",
+            angles=choice.angles,
+            ports=tuple(choice.corrections),
+            corrections=common,
+            expected_rate=max(choice.expected.rate, 1e-12) if choice.expected else self.brightest,
+            expected_infidelity=choice.expected.infidelity.value if choice.expected else None,
+        )
+        self.comparison = Comparison(view, chosen, routes, detectors.unequal)
+        return doubts
 
-    port = network.ports[best.port]
-    frame = supported_correction(race.counts(best), frames.get(port, NO_CORRECTION))
-    left = view.remaining
-    measurements = [
-        Measurement(route_angles(network, best), 0.8 * left, NINE, {**frames, port: frame}),
-        Measurement(route_angles(network, brightest), 0.18 * left, {"ZZ": 1}, frames),
-    ]
-    single, shining = measure(view, measurements, "baseline")
-    reference = _allowing_for(shining.rate(network.ports[brightest.port]), race.rates, brightest)
-    return FinalCheck(
-        pauli_fidelity(chosen.counts(*choice.corrections)),
-        _allowing_for(corrected_fidelity(single.counts(port))[0], race.fidelities, best),
-        quotient(chosen.rate(*choice.corrections), reference),
-        best,
-        exhaustive,
-        chosen.coincidences(*choice.corrections),
-    )
+    def _share(self, share: float, fewest: float, most: float) -> float:
+        """Pairs for a premise: a share of the budget, within limits that are in coincidences."""
+        left = self._view.remaining
+        pairs = np.clip(share * left, fewest / self.brightest, most / self.brightest)
+        return min(float(pairs), 0.15 * left)
+
+    def _a_route_to_each_port(self, routes: list[RouteSeries]) -> list[RouteSeries]:
+        network = self._view.network
+        used = {*self._choice.corrections, *(one.ports[0] for one in routes if not one.rate_only)}
+        ports = [port for port in network.ports if port in used]
+        found = route_to_each(network, ports, self._hints.losses)
+        return [single_route(network, route, self._common, self.brightest) for route in found]
+
+    def _links_that_are_back(self) -> str:
+        """Try the dead links. Those that pass light count as sound from now on."""
+        view, losses = self._view, self._hints.losses
+        dead = ~np.isfinite(losses)
+        lit = lit_again(view, dead, self.brightest, "ZZ", self._common, "premises")
+        losses, names = revived(view.network, losses, lit)
+        if lit:
+            self._hints = RouteHints(losses)
+        return names
+
+    def doubts(self) -> list[Doubt]:
+        """Those that the blocks so far give rise to."""
+        comparison, chosen = self.comparison, self.comparison.choice
+        changes = filter(None, map(change_in, [chosen, *comparison.routes]))
+        if change := next(changes, None):
+            return [change]
+        if self._is_dark():
+            return [
+                Doubt(Kind.CHANGED, "All light was lost during the check.", "Check the source.")
+            ]
+        stale = shortfall(chosen.tally, chosen.ports, self._choice.expected)
+        return list(filter(None, [missed_route(comparison.routes), stale]))
+
+    def _is_dark(self) -> bool:
+        return self.comparison.latest_rate < DEAD * self.brightest
+
+    def require_light(self) -> None:
+        """There are no figures to give without it."""
+        if self._is_dark():
+            raise NoLight(
+                f"by bench second {self._view.now():,.0f}, in the final check, the light that "
+                "the search saw was gone from every route. Check the source and the fibres."
+            )
+
+    def _figures(self, *, changed: bool = False) -> list[Figures]:
+        windows = [None, self._view.window] if self._view.window else [None]
+        return [self.comparison.figures(window, changed=changed) for window in windows]
+
+    def is_clear(self) -> bool:
+        """Whether more counts would leave the verdict as it is."""
+        ways = self._figures()
+        above, below = all(w.surely_above for w in ways), any(w.surely_below for w in ways)
+        # A single route needs no comparison, but its figures should still say something.
+        return above or below or (self._single and ways[0].ratio.low > 0.7 * ways[0].ratio.value)
+
+    def close(self, pairs: float) -> list[Doubt]:
+        """A last look at the dead links, and then at the choice."""
+        back = self._links_that_are_back()
+        self.comparison.close(min(pairs, self._view.left_after(turns=0, gates=0)))
+        finding = f"The bench changed during the check: {back} was dark, and passes light again."
+        return [Doubt(Kind.CHANGED, finding, "Run again with --start.")] if back else []
+
+    def conclude(self, doubts: list[Doubt]) -> FinalCheck:
+        """The figures and the verdict."""
+        comparison, chosen = self.comparison, self.comparison.choice
+        changed = any(doubt.kind is Kind.CHANGED for doubt in doubts)
+        ways = self._figures(changed=changed)
+        verdict, reasons = decide([w.ratio for w in ways], doubts, self._single, self._view.spent)
+        if verdict == "advantage":
+            self._notes += [f"{doubt.finding} A new search may do better." for doubt in doubts]
+        if not self._exhaustive:
+            self._notes.append(
+                f"There are too many routes to measure them all. The {len(comparison.rivals)} most "
+                "promising were measured, and for the others the baseline rests on the model."
+            )
+        assert isinstance(comparison.best.series, RouteSeries)
+        return FinalCheck(
+            verdict=verdict,
+            reasons=reasons,
+            notes=self._notes,
+            doubts_search=bool(doubts),
+            figures=ways[0],
+            net=ways[1] if ways[1:] else None,
+            success=comparison.success(changed=changed),
+            route=comparison.best.series.route,
+            exhaustive=self._exhaustive,
+            counts=(comparison.closing if changed else chosen.tally).coincidences(*chosen.ports),
+        )
 
 
-def _one_port_a_node(network: Network, port_losses: Floats) -> Floats:
-    """Routes that differ only in the last node's output have the same fidelity."""
-    costs = np.full(len(network.ports), np.inf)
-    taken = set()
-    for port in np.argsort(port_losses, kind="stable"):
-        if np.isfinite(port_losses[port]) and network.exits[port].node not in taken:
-            taken.add(network.exits[port].node)
-            costs[port] = 0.0
-    return costs
+class _BlockSizes:
+    """Blocks double, so that a clear answer costs little and an unclear one few looks."""
 
+    def __init__(self, view: BenchView, comparison: Comparison, rate: float, spend_all: bool):
+        self._view, self._comparison, self._rate = view, comparison, rate
+        self._budget = view.remaining
+        # Each gate should have some tens of counts, and be no shorter than the counter allows.
+        turns, gates = comparison.overhead()
+        fewest = gates * max(30 / rate, 2 * view.pace.fewest_pairs)
+        # A block should also count for longer than its waveplates turn.
+        fewest = max(fewest, 1.5 * turns * view.pace.pairs_a_turn)
+        self._largest = float(np.clip(fewest, _LARGEST_BLOCK * self._budget, 0.6 * self._budget))
+        first = np.inf if spend_all else max(_FIRST_BLOCK / rate, fewest)
+        self._first = min(first, 0.6 * self._largest)
+        self._spent = 0.0
+        self.horizon = 0.0
+        """The pairs that the latest block and those after it are likely to take."""
 
-def _candidates(
-    view: BenchView, hints: RouteHints, frames: Mapping[str, Correction]
-) -> tuple[list[Route], bool]:
-    """Every live route, or the most promising where there are too many."""
-    network = view.network
-    size = len(network.links)
-    ports = _one_port_a_node(network, hints.losses[size:])
-    steps = np.where(np.isfinite(hints.losses[:size]), 1.0, np.inf)
-    routes = cheapest_routes(network, steps, MOST_ROUTES + 1, ports)
-    if len(routes) <= MOST_ROUTES:
-        return routes, True
-    errors = hints.errors
-    if errors is None:
-        basis = RouteTree(network, steps, ports).basis()
-        pairs = 0.25 * view.remaining / len(basis)
-        measurements = [
-            Measurement(route_angles(network, route), pairs, THREE, frames) for route in basis
-        ]
-        infidelities = [
-            corrected_fidelity(tally.counts(network.ports[route.port]))[0].complement()
-            for route, tally in zip(basis, measure(view, measurements, "race"), strict=True)
-        ]
-        sums = np.array([estimate.value for estimate in infidelities])
-        variances = np.array([((e.high - e.low) / 4) ** 2 for e in infidelities])
-        typical = max(sums.mean(), 1e-4) / np.mean([len(route.links) for route in basis])
-        errors = along_links(network, basis, sums, variances, typical)
-    return cheapest_routes(network, errors[:size], MOST_ROUTES // 2, ports + errors[size:]), False
+    def next(self) -> float:
+        """The pairs of the next block, or 0 when the rest is needed for the closing."""
+        view, comparison = self._view, self._comparison
+        turns, gates = comparison.overhead()
+        turns, gates = turns + 4 * comparison.ways, gates + 6 * comparison.ways
+        room = view.left_after(turns=turns, gates=gates) - gates * view.pace.fewest_pairs
+        room -= _FOR_THE_CLOSING * self._budget
+        if not comparison.blocks:
+            pairs = max(min(self._first, room), 1.0)
+        elif room < 0.2 * self._first:
+            return 0.0
+        else:
+            pairs = min(max(self._spent, 2 * self._first), self._largest)
+            pairs = room if room < 1.4 * pairs else pairs
+        self._spent += pairs
+        self.horizon = float(np.clip(room, pairs, 6 * pairs))
+        return pairs
+
+    def closing(self) -> float:
+        """Enough to tell whether the choice is still what the earlier blocks found."""
+        wanted = max(0.35 * self._comparison.choice.tally.pairs, 0.1 * self._spent)
+        return min(wanted, self._view.left_after(turns=4 * self._comparison.ways, gates=30))
