@@ -31,21 +31,10 @@ def with_real_detectors(generator):
     return bench
 
 
-class Tie:
-    """An optimizer that ends where two unequal paths together are exactly as good as the better.
+class Split:
+    """An optimizer that tries nothing, and ends at a given splitting of two paths."""
 
-    One route alone then stands between the choice and a false claim, which is the hardest case.
-    """
-
-    def __init__(self, bench):
-        optics = apparatus_of(bench_of(bench)).devices.truth.optics()
-        baseline, kept = find_baseline(optics), {"bob1.0": (0.0, 0.0, 0.0)}
-
-        def gain(theta):
-            states = optics.states(np.array([[theta, -theta], [0, 0]]))
-            return true_figures(optics, states, kept, baseline)["ratio"] - 1
-
-        theta = brentq(gain, 0.5, 3)
+    def __init__(self, theta):
         self.settings = {"alice1": {"theta": theta}, "bob1": {"theta": -theta}}
 
     def start(self, settings):
@@ -59,6 +48,21 @@ class Tie:
 
     def best(self):
         return self.settings
+
+
+def tie(bench):
+    """Where two unequal paths together are exactly as good as the better one.
+
+    One route alone then stands between the choice and a false claim, which is the hardest case.
+    """
+    optics = apparatus_of(bench_of(bench)).devices.truth.optics()
+    baseline, kept = find_baseline(optics), {"bob1.0": (0.0, 0.0, 0.0)}
+
+    def gain(theta):
+        states = optics.states(np.array([[theta, -theta], [0, 0]]))
+        return true_figures(optics, states, kept, baseline)["ratio"] - 1
+
+    return Split(brentq(gain, 0.5, 3))
 
 
 def unequal_paths(generator):
@@ -85,7 +89,7 @@ CASES = [
         lambda generator: three_paths(generator, vacuum_amplitude=0),
         {"total_pairs": 6e4},
     ),
-    ("settings that tie with the best route", unequal_paths, {"total_pairs": 2e5, "method": Tie}),
+    ("settings that tie with the best route", unequal_paths, {"total_pairs": 2e5, "method": tie}),
 ]
 
 
@@ -110,7 +114,7 @@ def main():
         rows, links, errors, verdicts = [], [], [], Counter()
         for seed in range(given.first_seed, given.first_seed + given.runs):
             bench = draw(np.random.default_rng(seed))
-            own = {"method": Tie(bench)} if options.get("method") is Tie else {}
+            own = {"method": tie(bench)} if options.get("method") is tie else {}
             result = photonet.optimize(bench_of(bench, seed), record=False, **options | own)
             # The truth has no accidentals, and its success knows nothing of the detectors.
             found = result.net or {key: getattr(result, key) for key in result.truth}

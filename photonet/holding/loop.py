@@ -195,7 +195,7 @@ class HoldLoop:
             followed = point.has_phases and point.follow_phases(self.view, basis, most)
             self._changed = not followed and (point.has_phases or low)
             if self._changed:
-                self.lock.lose("a link's transmission has changed")
+                self.lock.lose("a link's transmission or polarization has changed")
             self._restart_watch()
         elif point.dead.any() and now - self._looked_at > 60:
             self._looked_at, self._changed = now, point.dead_link_is_back(self.view, basis)

@@ -49,7 +49,8 @@ class WorkingPoint:
         pairs = self._fringe_pairs * min(1.0, most_pairs / self._fringe_pairs.sum())
         corrections = self.choice.corrections
         fringes = self._search.interferometers.measure(view, pairs, corrections, basis)
-        if not fringes.as_bright_as(self._search.fringes):
+        before = self._search.fringes
+        if not (fringes.as_bright_as(before) and fringes.as_deep_as(before)):
             return False
         self.choice = Choice(
             self._search.rephased(self.searched.choice.angles, fringes), corrections

@@ -80,6 +80,12 @@ def test_a_fault_in_the_first_counts_is_not_taken_for_the_norm(three):
     assert result.locked and served(result, 30)[-1]["truth"]["ratio"] > 0.9 * IDEAL
 
 
+def test_a_link_whose_polarization_flips_is_given_up(three):
+    result = hold(three(events=[{"at": 1.1, "link": "path1", "rotation": [np.pi, 0, 0]}]), 30)
+    assert result.lost[0]["start"] < 2 and result.searches
+    assert served(result, 25)[-1]["truth"]["ratio"] > 0.95
+
+
 def test_it_waits_for_a_blocked_source_in_spite_of_dark_counts(three):
     events = [{"at": 5, "until": 50, "source": True, "dark": True}]
     result = hold(three(dark_counts=500, events=events), 70)

@@ -195,29 +195,14 @@ def test_accidentals_are_subtracted_where_the_window_is_known(write_bench):
     assert photonet.resume(result.run).net == result.net
 
 
-class Fixed:
-    """A user's optimizer that ends at given angles."""
-
-    def __init__(self, theta):
-        self.settings = {"alice1": {"theta": theta}, "bob1": {"theta": -theta}}
-
-    def start(self, settings):
-        pass
-
-    def ask(self):
-        return []
-
-    def tell(self, trials):
-        pass
-
-    def best(self):
-        return self.settings
-
-
-def test_a_brighter_but_worse_choice_wins_only_by_accidentals_and_is_not_claimed(write_bench):
+def test_a_brighter_but_worse_choice_wins_only_by_accidentals_and_is_not_claimed(
+    write_bench, benchmark
+):
     bench = parallel([depolarizing(0.99, loss_db=15), depolarizing(0.9, loss_db=3)])
     path = write_bench(bench, dark_counts=1e4, coincidence_window=2e-7)
-    result = run(path, method=Fixed(np.pi / 2), pairs=1e6, check_pairs=3e7, seed=1)
+    result = run(
+        path, method=benchmark("verdicts")["Split"](np.pi / 2), pairs=1e6, check_pairs=3e7, seed=1
+    )
     assert result.ratio.low > 1 > result.truth["ratio"]
     assert not result.advantage and "both ways" in result.reasons[0]
 
@@ -248,24 +233,25 @@ def test_all_four_verdicts_are_listed_and_reported(cli, write_bench):
 
 
 @pytest.fixture
-def campaign(monkeypatch):
+def benchmark(monkeypatch):
+    """The names that a script in benchmarks/ defines."""
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return runpy.run_path(str(ROOT / "benchmarks/disturbances.py"))
+    return lambda name: runpy.run_path(str(ROOT / "benchmarks" / f"{name}.py"))
 
 
 @pytest.mark.parametrize("seed", [2, 30, 44])
-def test_a_few_runs_of_the_campaign_make_no_false_claim(campaign, seed):
-    _, verdict, false, line = campaign["one_run"](seed)
+def test_a_few_runs_of_the_campaign_make_no_false_claim(benchmark, seed):
+    _, verdict, false, line = benchmark("disturbances")["one_run"](seed)
     assert verdict != "stopped" and not false, line
 
 
 @pytest.mark.parametrize(("phase", "at"), [(0, 2), (0, 6), (2.5, 6)])
-def test_a_real_run_that_is_resumed_tests_its_search_and_retakes_its_check(campaign, phase, at):
+def test_a_real_run_that_is_resumed_tests_its_search_and_retakes_its_check(benchmark, phase, at):
     before = tomllib.loads(photonet.example("three-paths"))
     after = tomllib.loads(photonet.example("three-paths"))
     after["simulation"]["links"]["path2"]["phase"] = phase
     options = {"pairs": 3e4, "check_pairs": 5e4}
-    result = campaign["resumed"](before, after, 2, at, options)
+    result = benchmark("disturbances")["resumed"](before, after, 2, at, options)
     assert result.advantage and result.truth["ratio"] > 2.6
     assert ("began anew" if phase else "still gave the search's counts") in str(result)
     # The whole check, and the whole of a new search, come after the break.

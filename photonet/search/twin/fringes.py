@@ -35,6 +35,11 @@ class Fringes:
         noise = np.hypot(self.noise * self.rates, other.noise * other.rates)
         return bool((abs(self.rates - other.rates) < 0.15 * other.rates + 3.5 * noise).all())
 
+    def as_deep_as(self, other: "Fringes") -> bool:
+        """Whether no visibility has fallen, as it does when a link turns the polarization."""
+        fall = abs(other.visibilities) - abs(self.visibilities)
+        return bool((fall < 0.2 + 3.5 * np.hypot(self.noise, other.noise)).all())
+
 
 class Interferometers:
     """Settings that split the light between the two sides of one loop, for each loop."""

@@ -17,6 +17,7 @@ from photonet.network.graph import Network
 from photonet.network.routes import DEAD, Route, count_routes, is_single_route
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.route_scan import lit_again
+from photonet.search.verdict.blocks import BlockSizes
 from photonet.search.verdict.candidates import (
     ALWAYS_ALL,
     brightest_rate,
@@ -37,12 +38,6 @@ from photonet.support.arrays import Floats
 
 LABELS = ("premises", "race", "check", "baseline")
 """Of its acquisitions in a journal."""
-
-_FIRST_BLOCK = 16_000
-"""Coincidences. Two blocks are the least, and give a ratio to about 15% at a fidelity of 0.95."""
-
-_LARGEST_BLOCK = 0.27
-_FOR_THE_CLOSING = 0.07
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +85,7 @@ def final_check(
     check = _Check(view, choice, hints, frames)
     if doubt := mendable(opening := check.open()):
         return doubt
-    sizes = _BlockSizes(view, check.comparison, check.brightest, spend_all)
+    sizes = BlockSizes(view, check.comparison, check.brightest, spend_all)
     while pairs := sizes.next():
         check.comparison.block(pairs, sizes.horizon)
         if doubt := mendable(doubts := opening + check.doubts()):
@@ -238,45 +233,3 @@ class _Check:
             exhaustive=self._exhaustive,
             counts=(comparison.closing if changed else chosen.tally).coincidences(*chosen.ports),
         )
-
-
-class _BlockSizes:
-    """Blocks double, so that a clear answer costs little and an unclear one few looks."""
-
-    def __init__(self, view: BenchView, comparison: Comparison, rate: float, spend_all: bool):
-        self._view, self._comparison, self._rate = view, comparison, rate
-        self._budget = view.remaining
-        # Each gate should have some tens of counts, and be no shorter than the counter allows.
-        turns, gates = comparison.overhead()
-        fewest = gates * max(30 / rate, 2 * view.pace.fewest_pairs)
-        # A block should also count for longer than its waveplates turn.
-        fewest = max(fewest, 1.5 * turns * view.pace.pairs_a_turn)
-        self._largest = float(np.clip(fewest, _LARGEST_BLOCK * self._budget, 0.6 * self._budget))
-        first = np.inf if spend_all else max(_FIRST_BLOCK / rate, fewest)
-        self._first = min(first, 0.6 * self._largest)
-        self._spent = 0.0
-        self.horizon = 0.0
-        """The pairs that the latest block and those after it are likely to take."""
-
-    def next(self) -> float:
-        """The pairs of the next block, or 0 when the rest is needed for the closing."""
-        view, comparison = self._view, self._comparison
-        turns, gates = comparison.overhead()
-        turns, gates = turns + 4 * comparison.ways, gates + 6 * comparison.ways
-        room = view.left_after(turns=turns, gates=gates) - gates * view.pace.fewest_pairs
-        room -= _FOR_THE_CLOSING * self._budget
-        if not comparison.blocks:
-            pairs = max(min(self._first, room), 1.0)
-        elif room < 0.2 * self._first:
-            return 0.0
-        else:
-            pairs = min(max(self._spent, 2 * self._first), self._largest)
-            pairs = room if room < 1.4 * pairs else pairs
-        self._spent += pairs
-        self.horizon = float(np.clip(room, pairs, 6 * pairs))
-        return pairs
-
-    def closing(self) -> float:
-        """Enough to tell whether the choice is still what the earlier blocks found."""
-        wanted = max(0.35 * self._comparison.choice.tally.pairs, 0.1 * self._spent)
-        return min(wanted, self._view.left_after(turns=4 * self._comparison.ways, gates=30))
