@@ -168,8 +168,8 @@ class _Check:
     def doubts(self) -> list[Doubt]:
         """Those that the blocks so far give rise to."""
         comparison, chosen = self.comparison, self.comparison.choice
-        changes = filter(None, map(change_in, [chosen, *comparison.routes]))
-        if change := next(changes, None):
+        changes = (change_in(one, len(comparison.routes)) for one in (chosen, *comparison.routes))
+        if change := next(filter(None, changes), None):
             return [change]
         if self._is_dark():
             return [

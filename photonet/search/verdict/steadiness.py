@@ -11,8 +11,9 @@ from photonet.search.verdict.series import RouteSeries, Series
 from photonet.support.arrays import Floats
 
 # A change must be significant and large enough to matter: with enough photons, every real bench
-# shows some. A check has many routes, and so many chances of a false alarm among them.
+# shows some. Each route is one more chance of a false alarm, so more routes get a higher limit.
 _SIGMAS = {"choice": 4.0, "route": 4.8}
+_FEW_ROUTES = 8
 _RATE_CHANGE = {"choice": 0.05, "route": 0.15}
 _ERROR_CHANGE = 0.10
 
@@ -20,12 +21,14 @@ _RATE_SHORTFALL = 0.15
 _ERROR_EXCESS = 0.4
 
 
-def change_in(series: Series) -> Doubt | None:
+def change_in(series: Series, routes: int) -> Doubt | None:
     """Whether the rate or the share of errors has changed. Each basis is compared with itself."""
     taken = sorted(series.tally.acquisitions, key=lambda acquisition: acquisition.time)
     if len(taken) < 2:
         return None
     role = "route" if isinstance(series, RouteSeries) else "choice"
+    crowd = max(routes / _FEW_ROUTES, 1) if role == "route" else 1
+    limit = np.sqrt(_SIGMAS[role] ** 2 + 4 * np.log(crowd))
     rows = np.array([sum(map(a.coincidences, series.ports), np.zeros(4)) for a in taken])
     bases = np.array([a.request.basis for a in taken])
     alike = bases[:, None] == bases
@@ -43,7 +46,7 @@ def change_in(series: Series) -> Doubt | None:
     ]:
         expected = trials * (alike @ hits) / np.maximum(alike @ trials, 1e-9)
         sigmas, first, last, factor = _oddest_stretch(hits, expected, trials, least)
-        if sigmas > _SIGMAS[role]:
+        if sigmas > limit:
             return Doubt(
                 Kind.CHANGED,
                 f"The bench changed during the check: {_when(taken, first, last)}, the {what} of "
