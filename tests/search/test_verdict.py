@@ -175,6 +175,7 @@ def test_unequal_detectors_are_cancelled(write_bench):
     path = write_bench(detector_efficiency={"alice": [1, 0.45], "default": [1, 0.45]})
     result = run(path, pairs=1e5, check_pairs=1e6, seed=1)
     assert result.advantage and "exchanged" in str(result)
+    assert not any(link.error for link in result.links.values())
     assert near(result.baseline, 0.9) and near(result.fidelity, result.truth["fidelity"])
 
 

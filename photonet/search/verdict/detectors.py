@@ -17,9 +17,6 @@ from photonet.search.tally import Tally
 from photonet.search.verdict.doubts import Doubt, Kind
 from photonet.search.verdict.series import RouteSeries
 
-_UNEQUAL = 0.005
-"""The p-value below which the rest of the check is measured in all four exchanges."""
-
 _LEAST_IMBALANCE = 0.03
 _BLIND = 0.1
 _LAG = 0.15
@@ -30,8 +27,19 @@ _LAG = 0.15
 class Detectors:
     """What the exchanges showed."""
 
-    unequal: bool
+    p_value: float
+    """Of the hypothesis that they are equal, or as good as equal."""
     doubt: Doubt | None
+
+    @property
+    def unequal(self) -> bool:
+        """Whether to measure in all four exchanges, which costs only time."""
+        return self.p_value < 0.005
+
+    @property
+    def surely_unequal(self) -> bool:
+        """Whether a model that takes them for equal is wrong."""
+        return self.p_value < 1e-5
 
 
 def examine_detectors(view: BenchView, routes: Sequence[RouteSeries], pairs: float) -> Detectors:
@@ -60,7 +68,7 @@ def _examine(view: BenchView, routes: Sequence[RouteSeries], pairs: float) -> De
         if len(four) == ways
     ]
     doubts = (port.doubt for port in ports if port.doubt)
-    return Detectors(any(port.unequal for port in ports), next(doubts, None))
+    return Detectors(min((port.p_value for port in ports), default=1.0), next(doubts, None))
 
 
 def _judge(four: list[Acquisition], port: str) -> Detectors:
@@ -69,12 +77,12 @@ def _judge(four: list[Acquisition], port: str) -> Detectors:
     counts *= pairs.mean() / pairs[:, None] / Tally(four).excess_variance(port)
     by_detectors = counts.sum(axis=0)
     if (mean := by_detectors.mean()) < 5:
-        return Detectors(False, None)
+        return Detectors(1.0, None)
     chi2 = ((by_detectors - mean) ** 2).sum() / mean
-    unequal = bool(chdtrc(3, chi2) < _UNEQUAL and np.ptp(by_detectors) > _LEAST_IMBALANCE * mean)
+    p_value = float(chdtrc(3, chi2)) if np.ptp(by_detectors) > _LEAST_IMBALANCE * mean else 1.0
     blind = by_detectors + 2 * np.sqrt(by_detectors + 1) < _BLIND * by_detectors.max()
     if blind.any():
-        return Detectors(True, _blindness(blind.reshape(2, 2), port))
+        return Detectors(0.0, _blindness(blind.reshape(2, 2), port))
     gains = mean / np.maximum(by_detectors, 1)
     signs = np.array([(-1) ** (alice + bob) for alice, bob in EXCHANGES])[:, None] * [1, -1, -1, 1]
     totals = np.maximum(counts @ gains, 1)
@@ -82,14 +90,14 @@ def _judge(four: list[Acquisition], port: str) -> Detectors:
     spread = (signs - correlations[:, None]) ** 2 * (counts + 0.5) @ gains**2 / totals**2
     high, low = correlations.argmax(), correlations.argmin()
     if np.ptp(correlations) < _LAG + 3 * np.sqrt(spread[high] + spread[low]):
-        return Detectors(unequal, None)
+        return Detectors(p_value, None)
     doubt = Doubt(
         Kind.FAULT,
         f"The counts at {port} do not follow when the analyzers exchange + and -: the correlation "
         f"should stay the same, and goes from {correlations[low]:.2f} to {correlations[high]:.2f}.",
         "Check that every waveplate turns, and run `photonet calibrate`.",
     )
-    return Detectors(unequal, doubt)
+    return Detectors(p_value, doubt)
 
 
 def _blindness(blind: np.ndarray, port: str) -> Doubt:

@@ -125,11 +125,12 @@ class _Check:
         nodes = nodes_to_examine(view.network, [one for one in routes if not one.rate_only])
         pairs = self._share(0.05, 300 * len(nodes), 2000 * len(nodes))
         doubts += filter(None, [detectors.doubt, examine_isolation(view, nodes, common, pairs)])
+        self._misled = detectors.surely_unequal
         if detectors.unequal:
             self._notes.append(
                 "The detectors are not equally efficient, so the check measured with + and - "
-                "exchanged too, which cancels that. The search and its link figures are not so "
-                "protected: run `photonet calibrate`."
+                "exchanged too, which cancels that. The search does not, and so cannot give the "
+                "links' errors well: run `photonet calibrate`."
             )
         chosen = Series(
             name="the chosen settings",
@@ -225,7 +226,7 @@ class _Check:
             verdict=verdict,
             reasons=reasons,
             notes=self._notes,
-            doubts_search=bool(doubts),
+            doubts_search=bool(doubts) or self._misled,
             figures=ways[0],
             net=ways[1] if ways[1:] else None,
             success=comparison.success(changed=changed),
