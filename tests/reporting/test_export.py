@@ -136,7 +136,7 @@ def test_a_run_without_counts_exports_its_settings(bench):
 
 
 def test_too_many_settings_for_a_database_stay_in_the_csv(run, monkeypatch):
-    monkeypatch.setattr("photonet.reporting.export.dataset.MOST_COLUMNS", 20)
+    monkeypatch.setattr("photonet.reporting.export.dataset.MOST_COLUMNS", 30)
     export = photonet.export(run)
     assert "no room for so many settings" in export.missing[0]
     assert "theta bob (rad)" in rows_of(export.csv[0])[0]
