@@ -85,6 +85,7 @@ class Apparatus:
         """Drop what earlier measurements showed."""
         self._rate = PairRate()
         self._pointing: object = None
+        self._recalled = False
 
     def ordered(self, requests: Sequence[Request]) -> list[tuple[int, Request]]:
         """Each request with its index, in the order to take them. If one is refused, all are."""
@@ -102,23 +103,31 @@ class Apparatus:
         requests: Sequence[Request],
         limit: float = math.inf,
         recall: Callable[[Request], Acquisition | None] | None = None,
+        seconds: float = math.inf,
     ) -> Iterator[tuple[int, Acquisition]]:
-        """Yield each request's index and acquisition, skipping those that `limit` cannot pay."""
+        """Yield each request's index and acquisition, skipping those that `limit` cannot pay.
+
+        A request for pairs is cut short once the gates have taken so many `seconds` together.
+        """
         rig = self.rig
         pointed = None
         for index, request in self.ordered(requests):
             if request.pairs and not self._rate.affords(self.devices.counter, limit):
                 continue
             acquisition = recall(request) if recall else None
+            if acquisition is None and self._recalled and self.mode == "real":
+                self._rate.start_afresh()
+            self._recalled = acquisition is not None
             if acquisition is None:
                 self._move(request, turn=_pointing(request) != pointed)
                 pointed = None if request.controls else _pointing(request)
-                counts = self._count(request, limit)
+                counts = self._count(request, limit, seconds)
                 efficiencies = rig.efficiencies if rig else {}
                 acquisition = Acquisition(request, counts, self.devices.clock.now(), efficiencies)
             self._pointing = _pointing(request)
             self._rate.learn(acquisition.counts)
             limit -= acquisition.counts.pairs
+            seconds -= acquisition.counts.seconds
             yield index, acquisition
 
     def _slow_parts_last(self, requests: Sequence[Request]) -> list[int]:
@@ -143,9 +152,9 @@ class Apparatus:
         if request.controls and self.rig:
             self.rig.set(request.controls)
 
-    def _count(self, request: Request, limit: float) -> Counts:
+    def _count(self, request: Request, limit: float, seconds: float) -> Counts:
         if request.pairs is not None:
-            return self._rate.count(self.devices.counter, request.pairs, limit)
+            return self._rate.count(self.devices.counter, request.pairs, limit, seconds)
         return self.devices.counter.count(request.seconds or 0.0)
 
     def require_open(self) -> None:

@@ -37,12 +37,18 @@ class PairRate:
         self._pairs = fade * self._pairs + counts.pairs
         self._seconds = fade * self._seconds + counts.seconds
 
+    def start_afresh(self) -> None:
+        """After a break, the source may have any rate."""
+        self._pairs = self._seconds = 0.0
+
     def affords(self, counter: CoincidenceCounter, limit: float) -> bool:
         """Whether the counter has a gate short enough to stay within `limit` pairs."""
         return self._gates(self._pairs, self._seconds, 1, limit)[1] >= counter.shortest_gate
 
-    def count(self, counter: CoincidenceCounter, wanted: float, limit: float) -> Counts:
-        """About `wanted` pairs, and no more than a `limit` that it `affords`."""
+    def count(
+        self, counter: CoincidenceCounter, wanted: float, limit: float, longest: float = math.inf
+    ) -> Counts:
+        """About `wanted` pairs, within a `limit` that it `affords` and the `longest` time."""
         total: Counts | None = None
         while True:
             got, spent = (total.pairs, total.seconds) if total else (0, 0.0)
@@ -50,6 +56,7 @@ class PairRate:
             if total and not got:
                 pairs, seconds = 0.0, spent
             full, safe = self._gates(pairs, seconds, wanted - got, limit - got)
+            safe = min(safe, longest - spent)
             if total and safe < counter.shortest_gate:
                 return total
             # A rate from a handful of photons only sets the length of the next look.

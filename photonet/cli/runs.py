@@ -1,6 +1,7 @@
 """`photonet runs`."""
 
 import json
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +26,6 @@ def runs(
         return
     rows = [("run", "kind", "bench", "mode", "status", "ratio", "verdict")]
     for one in found:
-        ratio = one.ratio.get("value") if isinstance(one.ratio, dict) else None
         rows.append(
             (
                 str(one.run),
@@ -33,10 +33,22 @@ def runs(
                 one.bench or "",
                 one.mode or "",
                 one.status,
-                f"{ratio:.2f}" if isinstance(ratio, float) else "",
+                _ratio(one.ratio),
                 one.verdict or "",
             )
         )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _ratio(stored: object) -> str:
+    """With its interval. A stored end that is infinite is null."""
+    value, low, high = (
+        stored.get(key) if isinstance(stored, dict) else None for key in ("value", "low", "high")
+    )
+    if not isinstance(value, float):
+        return ""
+    if not isinstance(low, float) or low == high:
+        return f"{value:.2f}"
+    return f"{value:.2f} ({low:.2f} to {high if isinstance(high, float) else math.inf:.2f})"

@@ -9,7 +9,7 @@ from photonet.devices.acquisition import Acquisition, Request
 from photonet.devices.pace import Pace
 from photonet.network.graph import Network
 
-Acquire = Callable[[Sequence[Request], float], Iterator[tuple[int, Acquisition]]]
+Acquire = Callable[[Sequence[Request], float, float], Iterator[tuple[int, Acquisition]]]
 
 
 @dataclass
@@ -51,7 +51,8 @@ class BenchView:
         asked = list(requests)
         done: list[Acquisition | None] = [None] * len(asked)
         if not self._out_of_time():
-            for index, acquisition in self._acquire(asked, self.budget - self.spent):
+            pairs, seconds = self.budget - self.spent, self.deadline - self.pace.time
+            for index, acquisition in self._acquire(asked, pairs, seconds):
                 self.spent += acquisition.counts.pairs
                 self.pace.learn(acquisition)
                 done[index] = acquisition

@@ -28,6 +28,13 @@ class Lock:
             if len(self.lost) < _MOST_SPANS:
                 self.lost.append({"start": self._since, "end": None, "reason": reason})
 
+    def blame(self, cause: str) -> None:
+        """Lose the lock. If it is lost already, a known cause replaces the first symptom."""
+        self.lose(cause)
+        if self.lost[-1]["end"] is None and self.lost[-1]["reason"] != cause:
+            self.lost[-1]["reason"] = cause
+            self._announce(cause)
+
     def regain(self) -> None:
         if not self.held:
             self.held = True

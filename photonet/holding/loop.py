@@ -14,6 +14,7 @@ from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, pauli_fidelity
 from photonet.holding.lock import Lock
 from photonet.holding.pool import Pool
+from photonet.holding.vetting import detector_fault, is_worse, measured_rate
 from photonet.holding.working_point import WorkingPoint
 from photonet.search.methods import SearchResult, search
 from photonet.search.options import Options
@@ -54,7 +55,6 @@ class HoldLoop:
     ):
         self.view, self._options, self._generator = view, options, generator
         self.lock = Lock(view)
-        self.began = self._accrued = view.now()
         self.probing = 0.0
         """Seconds spent away from the working point."""
         self.searches = 0
@@ -70,6 +70,9 @@ class HoldLoop:
         self._adopt(searched)
         self.first = self.point.expected
         """What the first search expected."""
+        if fault := detector_fault(view, searched):
+            self._wait_for(fault)
+        self.began = self._accrued = view.now()
 
     @property
     def fidelity(self) -> Estimate:
@@ -78,9 +81,12 @@ class HoldLoop:
 
     def _adopt(self, searched: SearchResult) -> None:
         self.point = WorkingPoint(searched)
+        if searched.twin and searched.twin.twin.sees_rotations:
+            # The twin's forecast leaves out the light that rotated paths lose where they meet.
+            self.point.rate = min(self.point.rate, measured_rate(self.view, searched))
         self._latest: dict[str, Floats] = {}
         self._usual_errors, self._errors = Pool(), Pool()
-        self._changed = False
+        self._changed = self._misled = False
         self._served: dict[str, Tally] = {}
         self._looked_at = self.view.now()
         self._restart_watch()
@@ -116,15 +122,19 @@ class HoldLoop:
                 on_gate(acquisition)
                 if self._is_dark(acquisition):
                     continue
-                choice = self.point.choice
-                self._watch_rate(seen.sum(), acquisition.counts.pairs, basis, end)
-                # Errors are judged only while the phases are right, and at one setting.
-                if self.point.choice is not choice:
+                point = self.point
+                bright = self._watch_rate(seen.sum(), acquisition.counts.pairs, basis, end)
+                # Errors are judged only while the phases are nearly right, and after one search.
+                if self.point is not point:
                     steady = Tally()
-                elif self._good_gates:
+                elif bright:
                     steady.acquisitions.append(acquisition)
             self._counts[basis] += counts
             self._judge_errors(basis, steady)
+            # Pairs are counted at Alice, so the loss of her detector leaves the rate as it is.
+            if counts.reshape(2, 2).sum(axis=1).min() < 0.05 * counts.sum() - 20:
+                self.lock.lose("one of Alice's outcomes has almost no coincidences")
+                self._changed = True
             if self.searches == searches:
                 self._watch_errors(basis, counts, period.pairs)
             fidelity = pauli_fidelity(self._latest) if len(self._latest) == 3 else None
@@ -151,14 +161,15 @@ class HoldLoop:
         """With the source off, nothing can be learned and nothing is changed."""
         counts = acquisition.counts
         if not counts.pairs or self._source.is_dark(counts):
-            self.lock.lose("Alice sees no photons from the source")
+            self.lock.blame("Alice sees no photons from the source")
             self._good_gates = 0
             return True
         self._source.learn(counts)
         self._pair_rate = counts.pairs / counts.seconds
         return False
 
-    def _watch_rate(self, counts: float, pairs: int, basis: str, end: float) -> None:
+    def _watch_rate(self, counts: float, pairs: int, basis: str, end: float) -> bool:
+        """Probe if the rate calls for it, and tell whether this gate had enough light."""
         point, now = self.point, self.view.now()
         self._saved = min(self._saved + PROBING_CAP * (now - self._accrued), _MOST_SAVED)
         self._accrued = now
@@ -175,7 +186,7 @@ class HoldLoop:
         elif self._good_gates >= 3 and not (self._changed or self._spoiled):
             self.lock.regain()
         if self._saved <= -self._overdraft(end) or now < self._retry_at or end - now < 1:
-            return
+            return not low
         change, noise = self._recent.change_from(self._fresh)
         dim = self._fresh.counts < 0.94 * point.rate * self._fresh.pairs - 4 * np.sqrt(
             point.rate * self._fresh.pairs
@@ -187,6 +198,11 @@ class HoldLoop:
             self._retry_at = self.view.now() + _RETRY_SECONDS
         self.probing += self.view.now() - now
         self._saved -= self.view.now() - now
+        return not low
+
+    def _wait_for(self, fault: str) -> None:
+        self.lock.blame(fault)
+        self._changed, self._retry_at = True, self.view.now() + _RETRY_SECONDS
 
     def _probe(self, basis: str, end: float, low: bool, sagging: bool) -> None:
         point, now = self.point, self.view.now()
@@ -259,7 +275,13 @@ class HoldLoop:
             self._options,
             self._generator,
             start=self.point.choice.angles,
-            memory=twin.remembered().blurred(wander),
+            memory=None if self._misled else twin.remembered().blurred(wander),
         )
         self.searches += 1
-        self._adopt(searched)
+        if fault := detector_fault(view, searched):
+            self._wait_for(fault)
+        elif is_worse(view, searched, self.point.choice):
+            self.lock.lose("a new search did worse than the settings in service")
+            self._misled = True
+        else:
+            self._adopt(searched)

@@ -246,7 +246,7 @@ def _measured(
     job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
 ) -> tuple[Choice, dict[str, Any]]:
     budget = Budget(job.view, options)
-    outcome = search_and_check(
+    last = search_and_check(
         budget,
         options,
         np.random.default_rng([job.seed, 3]),
@@ -254,15 +254,22 @@ def _measured(
         memory=start.memory if start else None,
         optimizer=optimizer,
     )
-    checked, limits = outcome.checked, options.limits
-    found = learned(outcome.searched, doubted=checked.doubts_search)
-    notes = [*outcome.retakes, *checked.notes]
+    checked, limits = last.checked, options.limits
+    twin = last.searched.twin
+    overlooked = checked.saw_rotation and bool(twin and not twin.twin.sees_rotations)
+    found = learned(last.searched, doubted=checked.doubts_search or overlooked)
+    if overlooked:
+        found["notes"].append(
+            "The check found a route rotated, which the twin took for noise, so no link's error "
+            "is stated. More pairs for the search tell the two apart."
+        )
+    notes = [*last.retakes, *checked.notes]
     if limits.search + limits.check == limits.both < math.inf:
         notes += coarse_gates(job, "--pairs", limits.search, budget.searches)
         notes += coarse_gates(job, "--check-pairs", limits.check, budget.checks)
     elif limits.both < math.inf:
         notes += coarse_gates(job, "--total-pairs", limits.both, budget.searches + budget.checks)
-    return outcome.searched.choice, {
+    return last.searched.choice, {
         **checked.figures.by_name(),
         "success": checked.success,
         "advantage": checked.verdict == "advantage",

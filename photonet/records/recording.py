@@ -86,7 +86,7 @@ class Recording:
             self.run.finish(result)
 
     def _acquire(
-        self, requests: Sequence[Request], limit: float
+        self, requests: Sequence[Request], limit: float, seconds: float
     ) -> Iterator[tuple[int, Acquisition]]:
         recalled: list[Acquisition] = []
 
@@ -94,7 +94,7 @@ class Recording:
             recalled[:] = filter(None, [self._recall(request)])
             return recalled[0] if recalled else None
 
-        for index, acquisition in self.bench.acquire(requests, limit, recall):
+        for index, acquisition in self.bench.acquire(requests, limit, recall, seconds):
             if not recalled:
                 acquisition = replace(acquisition, time=round(acquisition.time - self._origin, 9))
                 if self._journals:

@@ -26,7 +26,7 @@ _AMPLE = 10
 
 
 @dataclass(frozen=True)
-class Outcome:
+class LastAttempt:
     """The last search and its last check."""
 
     searched: SearchResult
@@ -43,7 +43,7 @@ def search_and_check(
     start: Floats | None,
     memory: Memory | None,
     optimizer: Optimizer | None,
-) -> Outcome:
+) -> LastAttempt:
     """Spend as much of the budget as it takes to reach a verdict."""
     budget.learn_the_rate()
     budget.searches.append(first := budget.next_search())
@@ -76,7 +76,7 @@ def search_and_check(
             can_mend=can_mend,
         )
         if isinstance(found, FinalCheck):
-            return Outcome(searched, found, retakes)
+            return LastAttempt(searched, found, retakes)
         view.log("retake", {"reason": found.finding})
         if found.kind is Kind.CHANGED:
             retakes.append(f"{found.finding} The check began again, without the earlier counts.")

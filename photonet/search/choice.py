@@ -19,7 +19,7 @@ class Expectation:
     """What a search predicts of its choice, or has last measured there."""
 
     rate: float
-    """Kept coincidences per pair."""
+    """Kept coincidences per pair: the lower limit."""
     infidelity: Estimate
 
 

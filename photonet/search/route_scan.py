@@ -20,6 +20,9 @@ ENOUGH = 25
 _CONCLUSIVE = 400
 """A dark route is given up after pairs that would give the brightest this many coincidences."""
 
+_PATIENT = 10
+"""One that may be just bright enough to count gets up to this many times as many."""
+
 _EVEN = dict.fromkeys(PAULI_BASES + CROSS_BASES, 1 / 9)
 
 
@@ -69,7 +72,9 @@ def scan_routes(view: BenchView, frames: Mapping[str, Correction] | None = None)
     tallies, lit = _find_light(view, frames)
     rates = {route: _rate(network, route, tallies[route]) for route in lit}
     spreads = np.array([1 / tallies[r].total(network.ports[r.port]) for r in lit])
-    losses = along_links(network, lit, -np.log(list(rates.values())), spreads, 0.1)
+    sums = -np.log(list(rates.values()))
+    # Links are taken to be much alike, unless one route is several times dimmer than another.
+    losses = along_links(network, lit, sums, spreads, max(0.1, float(np.ptp(sums)) - 1.5))
     tree = RouteTree(network, losses[: len(network.links)], losses[len(network.links) :])
     brightest = max(rates.values())
     acquisitions = gathered(tallies.values())
@@ -127,8 +132,14 @@ def _find_light(
             for route in _routes_to_try(network, lit, set(tallies) - set(lit))
             if route not in tallies or tallies[route].pairs * best < _CONCLUSIVE
         ]
-        if max(totals.values()) < ENOUGH:
-            routes = list(dict.fromkeys(routes + lit))
+        routes += [
+            route
+            for route, tally in tallies.items()
+            if 0 < totals[route] < ENOUGH / 2
+            and _CONCLUSIVE / 4 < tally.pairs * best < _PATIENT * _CONCLUSIVE
+            and tally.rate(network.ports[route.port]).high > DEAD * best
+        ]
+        routes = list(dict.fromkeys(routes + lit if max(totals.values()) < ENOUGH else routes))
         pairs = min(2.5 * pairs, _CONCLUSIVE / best) if best else 2.5 * pairs
         if not best and routes and pairs * len(routes) > 1e7:
             break
@@ -185,17 +196,25 @@ def lit_again(
         {tree.through(link) for link in tree.links if dead[link]}
         | {tree.to_port(port) for port in reached if dead[size + port]}
     )
-    if not routes:
-        return []
-    pairs = min(_CONCLUSIVE / brightest, 0.2 * view.remaining / len(routes))
-    measurements = [
-        Measurement(route_angles(network, route), pairs, {basis: 1}, corrections)
-        for route in routes
-    ]
+    tallies = {route: Tally() for route in routes}
+    unsure, left, least = routes, 0.2 * view.remaining, DEAD * brightest
+    for _ in range(_PATIENT):
+        if not unsure or left < len(unsure):
+            break
+        pairs = min(_CONCLUSIVE / brightest, left / len(unsure))
+        left -= pairs * len(unsure)
+        measurements = [
+            Measurement(route_angles(network, route), pairs, {basis: 1}, corrections)
+            for route in unsure
+        ]
+        for route, tally in zip(unsure, measure(view, measurements, label), strict=True):
+            tallies[route].acquisitions += tally.acquisitions
+        rates = {route: tallies[route].rate(network.ports[route.port]) for route in unsure}
+        unsure = [route for route, rate in rates.items() if rate.low < least < rate.high]
     return [
         route
-        for route, tally in zip(routes, measure(view, measurements, label), strict=True)
-        if tally.pairs and tally.rate(network.ports[route.port]).low > DEAD * brightest
+        for route, tally in tallies.items()
+        if tally.total(network.ports[route.port]) > max(least * tally.pairs, 3)
     ]
 
 

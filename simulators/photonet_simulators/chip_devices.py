@@ -52,7 +52,7 @@ class TableCounter(IdealCounter, TimedCounter):
 
     @property
     def window(self) -> float | None:
-        return self._chip.window or None
+        return self._chip.window
 
     def set_delay(self, detector: str, seconds: float) -> None:
         self._chip.set_delay(detector, seconds)

@@ -75,7 +75,7 @@ class IdealCounter(CoincidenceCounter):
 
     @property
     def window(self) -> float | None:
-        return self._table.window or None
+        return self._table.window
 
     def count(self, seconds: float) -> Counts:
         if not (math.isfinite(seconds) and seconds > 0):

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import photonet
 from photonet.network.families import parallel
 from photonet.records.run import Run
+from photonet.search.methods import search
 from photonet.search.twin.fringes import compensate
 
 PATHS = [{"noise": "depolarizing", "fidelity": 0.95, "phase": phase} for phase in (0, 1, 2)]
@@ -90,6 +93,7 @@ def test_it_waits_for_a_blocked_source_in_spite_of_dark_counts(three):
     events = [{"at": 5, "until": 50, "source": True, "dark": True}]
     result = hold(three(dark_counts=500, events=events), 70)
     (span,) = result.lost
+    assert "from the source" in span["reason"]
     assert 5 <= span["start"] < 7 and 50 < span["end"] < 65
     assert served(result, 60)[-1]["truth"]["ratio"] > 0.97 * IDEAL
 
@@ -139,3 +143,31 @@ def test_a_hold_serves_as_a_start_and_says_when_it_was_too_short(three):
 @pytest.mark.parametrize("seconds", ["0", "nan", "1e9"])
 def test_impossible_durations(cli, three, seconds):
     assert cli("hold", three(), "--seconds", seconds).status == 2
+
+
+def test_a_turn_that_only_dims_the_fringes_a_little_is_noticed_and_lock_returns(three):
+    result = hold(three(events=[{"at": 1.1, "link": "path1", "rotation": [0, 0, 1.5]}]), 60)
+    assert result.lost[0]["start"] < 8 and result.searches and result.locked
+    assert served(result, 50)[-1]["truth"]["ratio"] > 1.7
+
+
+@pytest.mark.parametrize("at", [0, 5])
+def test_a_dead_detector_is_named_and_never_taken_for_the_new_norm(three, at):
+    result = hold(three(events=[{"at": at, "detector": "alice.minus", "dark": True}]), 40)
+    assert not result.locked and "alice.minus: a detector is dead" in result.lost[-1]["reason"]
+
+
+def test_a_search_that_ends_worse_than_the_settings_in_service_is_not_adopted(three, monkeypatch):
+    searches = []
+
+    def misled(view, *arguments, **options):
+        found = search(view, *arguments, **options)
+        searches.append(options["memory"])
+        angles = found.choice.angles + np.array([[0], [2.5 * (len(searches) == 1)]])
+        return replace(found, choice=replace(found.choice, angles=angles))
+
+    monkeypatch.setattr("photonet.holding.loop.search", misled)
+    event = {"at": 5, "link": "path3", "noise": "dephasing", "fidelity": 0.8}
+    result = hold(three(events=[event]), 150)
+    assert searches[0] is not None and searches[1] is None
+    assert min(one["truth"]["ratio"] for one in served(result, 0)) > 1

@@ -208,6 +208,30 @@ def test_a_brighter_but_worse_choice_wins_only_by_accidentals_and_is_not_claimed
     assert not result.advantage and "both ways" in result.reasons[0]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_best_route_that_is_barely_bright_enough_is_not_missed(write_bench, seed):
+    dim = depolarizing(0.99, loss_db=25, vacuum_amplitude=0)
+    links = parallel([dim, depolarizing(0.9, loss_db=7), depolarizing(0.9, loss_db=7)])
+    result = run(write_bench(links), total_pairs=6e5, seed=seed)
+    assert not result.links["path1"].dead
+    assert not result.advantage or result.truth["ratio"] > 1
+
+
+def test_an_unknown_window_withholds_what_accidentals_could_explain(write_bench, monkeypatch):
+    dim = depolarizing(0.97, loss_db=15, vacuum_amplitude=0)
+    links = parallel([dim, depolarizing(0.93), depolarizing(0.93)])
+    path = write_bench(links, pair_rate=1e5, dark_counts=4e4, coincidence_window=1e-8)
+    monkeypatch.setattr("photonet_simulators.ideal.IdealCounter.window", None)
+    result = run(path, pairs=2e5, check_pairs=2e6, min_success=0.5, seed=1)
+    assert result.ratio.low > 1
+    assert result.verdict == "withheld" and "window_ns" in result.reasons[0]
+
+
+def test_a_source_that_fades_does_not_pass_the_seconds(write_bench):
+    result = run(write_bench(events=[{"at": 3, "source": True, "loss_db": 30}]), seconds=15, seed=1)
+    assert result.seconds["bench"] < 15.1 and not result.advantage
+
+
 def test_no_link_error_is_stated_when_the_model_misfits(write_bench):
     result = run(write_bench(fault("rotated")), pairs=1e6, check_pairs=2e4, seed=1)
     stated = {name: link.error for name, link in result.links.items() if link.error}
@@ -257,3 +281,10 @@ def test_a_real_run_that_is_resumed_tests_its_search_and_retakes_its_check(bench
     assert ("began anew" if phase else "still gave the search's counts") in str(result)
     # The whole check, and the whole of a new search, come after the break.
     assert result.seconds["bench"] > at + 4.7 + 2.9 * bool(phase)
+
+
+def test_a_source_that_is_brighter_after_a_break_does_not_pass_the_budget(benchmark):
+    before, after = (tomllib.loads(photonet.example("three-paths")) for _ in range(2))
+    after["simulation"]["pair_rate"] = 1e6
+    result = benchmark("disturbances")["resumed"](before, after, 2, 5.5, {"total_pairs": 1e5})
+    assert sum(result.pairs.values()) <= 1e5

@@ -94,12 +94,22 @@ class TwinLandscape(Landscape):
         probabilities, errors = self.propagate(point.angles, {})
         kept = self.kept(point.port)
         total, wrong = (max(float(kept @ part), 1e-300) for part in (probabilities, errors))
-        self.pull_back(-kept / total, kept / wrong)
-        gradient = self._by_unknowns()[self.twin.free]
-        spread = min(float(np.sqrt(gradient @ self.twin.covariance @ gradient)), 5.0)
+        spread = self._spread(-kept / total, kept / wrong)
         return Estimate(
             *np.minimum(wrong / total * np.exp([0, -1.96 * spread, 1.96 * spread]), 1).tolist()
         )
+
+    def _least_rate(self, point: Point) -> float:
+        """The lower limit of the kept coincidences per pair."""
+        kept = self.kept(point.port)
+        total = max(float(kept @ self.propagate(point.angles, {})[0]), 1e-300)
+        return float(total * np.exp(-1.96 * self._spread(kept / total, 0 * kept)))
+
+    def _spread(self, by_probability: Floats, by_error: Floats) -> float:
+        """The standard error of a logarithm with these derivatives, at the last settings."""
+        self.pull_back(by_probability, by_error)
+        gradient = self._by_unknowns()[self.twin.free]
+        return min(float(np.sqrt(gradient @ self.twin.covariance @ gradient)), 5.0)
 
     def brightest_port(self, angles: Floats) -> Forecast:
         """What the twin expects at the port that some settings light most."""
@@ -111,7 +121,7 @@ class TwinLandscape(Landscape):
     def choice(self, point: Point) -> Choice:
         """A point with the corrections that the twin expects to be best."""
         corrections, ports = self._corrections(point.angles), self.network.ports
-        expected = Expectation(self.figures(point)[1] * self.brightest, self.infidelity(point))
+        expected = Expectation(self._least_rate(point), self.infidelity(point))
         kept = np.flatnonzero(self.kept(point.port))
         return Choice(point.angles, {ports[p]: corrections[p] for p in kept}, expected)
 

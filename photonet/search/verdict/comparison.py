@@ -52,6 +52,7 @@ class Comparison:
         self.latest_rate = 0.0
         """The most coincidences per pair that the last block, all taken together, allows."""
         self.closing = Tally()
+        self.saw_rotation = False
         self.best, self.brightest = Leader(routes[0]), Leader(routes[0])
         self._estimates: dict[Series, Estimate] = {}
 
@@ -150,9 +151,12 @@ class Comparison:
         """Errors are counted best where they are few. Counts in another frame are given up."""
         (port,) = one.ports
         counts = one.tally.counts(port)
+        worth = WORTH_A_FRAME * standing.infidelity
+        if standing.turned <= worth or not is_rotated(counts, best_pauli(counts)[0]):
+            return
+        self.saw_rotation = True
         # Late in a check, the counts that it has are worth more than a better frame.
-        worth = WORTH_A_FRAME * 4 ** (self.blocks - 0.5) * standing.infidelity
-        if standing.turned > worth and is_rotated(counts, best_pauli(counts)[0]):
+        if standing.turned > worth * 4 ** (self.blocks - 0.5):
             frame = supported_correction(counts, one.corrections[port])
             one.corrections = {**one.corrections, port: frame}
             one.expected_rate, one.expected_infidelity = one.rate, standing.infidelity

@@ -39,6 +39,9 @@ from photonet.support.arrays import Floats
 LABELS = ("premises", "race", "check", "baseline")
 """Of its acquisitions in a journal."""
 
+_WIDE_WINDOW = 10e-9
+"""In seconds. An advantage must survive this one if the counter's own is not known."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class FinalCheck:
@@ -49,6 +52,8 @@ class FinalCheck:
     notes: list[str]
     doubts_search: bool
     """Whether the check contradicts what the search's counts were taken to show."""
+    saw_rotation: bool
+    """Whether some route turned out to be rotated away from the frame that was planned for it."""
     figures: Figures
     net: Figures | None
     """With the accidentals subtracted, where the window is known."""
@@ -208,12 +213,25 @@ class _Check:
         finding = f"The bench changed during the check: {back} was dark, and passes light again."
         return [Doubt(Kind.CHANGED, finding, "Run again with --start.")] if back else []
 
+    def _unknown_accidentals(self, ratio: Estimate) -> list[Doubt]:
+        if self._view.window is not None or self._single or ratio.low <= 1:
+            return []
+        lowest = self.comparison.figures(_WIDE_WINDOW).ratio.low
+        if lowest > min(1, 0.9 * ratio.low):
+            return []
+        finding = (
+            "The coincidence window is not known, and the accidentals of one of "
+            f"{_WIDE_WINDOW * 1e9:.0f} ns would explain the advantage."
+        )
+        return [Doubt(Kind.FAULT, finding, "State the counter's window_ns, and run again.")]
+
     def conclude(self, doubts: list[Doubt]) -> FinalCheck:
         """The figures and the verdict."""
         comparison, chosen = self.comparison, self.comparison.choice
         changed = any(doubt.kind is Kind.CHANGED for doubt in doubts)
         ways = self._figures(changed=changed)
-        verdict, reasons = decide([w.ratio for w in ways], doubts, self._single, self._view.spent)
+        ratios, unknown = [way.ratio for way in ways], self._unknown_accidentals(ways[0].ratio)
+        verdict, reasons = decide(ratios, doubts + unknown, self._single, self._view.spent)
         if verdict == "advantage":
             self._notes += [f"{doubt.finding} A new search may do better." for doubt in doubts]
         if not self._exhaustive:
@@ -227,6 +245,7 @@ class _Check:
             reasons=reasons,
             notes=self._notes,
             doubts_search=bool(doubts) or self._misled,
+            saw_rotation=comparison.saw_rotation,
             figures=ways[0],
             net=ways[1] if ways[1:] else None,
             success=comparison.success(changed=changed),

@@ -10,6 +10,8 @@ from photonet.search.verdict.figures import NO_GAIN
 
 Verdict = Literal["advantage", "no advantage", "undecided", "withheld"]
 
+_HARDLY_ANY = 500
+
 
 def decide(
     ratios: Sequence[Estimate], doubts: Sequence[Doubt], single: bool, pairs: float
@@ -38,6 +40,11 @@ def decide(
 
 
 def _what_it_takes(ratio: Estimate, pairs: float) -> str:
+    if pairs < _HARDLY_ANY:
+        return (
+            f"The final check got only {pairs:,.0f} pairs. Check that the source is as bright as "
+            "it was, or give a larger budget."
+        )
     if not (0 < ratio.low < 1.05 <= ratio.value < math.inf):
         return "The counts cannot tell these settings from the best single route. More pairs may."
     # Twice the pairs that would just bring the lower limit to 1, since the value is uncertain too.
