@@ -52,7 +52,7 @@ class Adapter(Driver):
         self._settings_applied = False
         self.lab = LabObject(self, self.open_object)
         # A later setting may only exist once an earlier one has chosen a mode.
-        for (path,) in self.options.settings[:1]:
+        for path, _ in self.options.settings_in_order[:1]:
             self._setting(path)
         if identify := getattr(self.lab.inner, "get_idn", None):
             known = self.lab.blamed(lambda: dict(identify()), "asking who it is")()
@@ -88,7 +88,7 @@ class Adapter(Driver):
         """
         if self._settings_applied or not self.options.settings:
             return
-        left = [item for table in self.options.settings for item in table.items()]
+        left = self.options.settings_in_order
         waiting = dict(self.outputs)
         while True:
             failures = self._attempt_all(waiting, lambda output: output.rest())

@@ -19,22 +19,28 @@ Scale = Annotated[Number, Field(gt=0)] | None
 Seconds = Annotated[Number, Field(gt=0, le=3600)]
 
 
-def _in_order(given: Any) -> Any:
+def _in_order(given: Any) -> list[tuple[str, Any]]:
     """One table, or a list of them where a key must come twice. [] stands for no value."""
     tables = given if isinstance(given, list) else [given]
     if not all(isinstance(table, dict) for table in tables):
         raise ValueError('write a table, such as { "smua.mode" = "current" }, or a list of them.')
-    for path, value in (item for table in tables for item in table.items()):
+    items = [item for table in tables for item in table.items()]
+    for path, value in items:
         if not (isinstance(value, bool | int | float | str) or value == []):
             raise ValueError(f'"{path}" is {value!r:.40}. Give one value, and quote a dotted path.')
-    return [{path: value} for table in tables for path, value in table.items()]
+    return items
+
+
+def _valid(given: Any) -> Any:
+    _in_order(given)
+    return given
 
 
 class AdapterOptions(Options):
     """``docs/own-hardware.md`` describes each."""
 
     arguments: dict[str, Any] = {}  # noqa: RUF012
-    settings: Annotated[list[dict[Path, Any]], BeforeValidator(_in_order)] = []  # noqa: RUF012
+    settings: Annotated[dict[Path, Any] | list[dict[Path, Any]], BeforeValidator(_valid)] = {}  # noqa: RUF012
     method: Path | None = None
     wait: Path | None = None
     amperes_per_unit: Scale = None
@@ -45,3 +51,8 @@ class AdapterOptions(Options):
     gate: Path | Seconds | None = None
     shortest_gate: Seconds = 1e-3
     window_ns: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+
+    @property
+    def settings_in_order(self) -> list[tuple[str, Any]]:
+        """Each path with its value."""
+        return _in_order(self.settings)
