@@ -8,7 +8,6 @@ import numpy as np
 
 from photonet.network.graph import Network
 from photonet.optics.polarization import PAULIS
-from photonet.optics.propagation import node_matrices
 from photonet.support.arrays import Complexes, Floats
 
 
@@ -25,14 +24,22 @@ def _product(left: Complexes, right: Complexes) -> Complexes:
     return left[..., :, :1] * right[..., :1, :] + left[..., :, 1:] * right[..., 1:, :]
 
 
+def _nodes(angles: Floats) -> Complexes:
+    """[setting, node, output, input]. The twin must not borrow the simulator's own MZI."""
+    half, phi = angles[:, 0] / 2, angles[:, 1]
+    nodes = np.empty((*half.shape, 2, 2), dtype=complex)
+    nodes[..., 0, 0] = nodes[..., 1, 1] = np.cos(half)
+    nodes[..., 1, 0], nodes[..., 0, 1] = np.sin(half), -np.sin(half)
+    nodes[..., 0] *= np.exp(1j * phi)[..., None]
+    return nodes
+
+
 class Amplitudes:
     """The 2×2 amplitude from the source to each port, for some settings and link operators."""
 
     def __init__(self, network: Network, angles: Floats, operators: Complexes):
         self._network, self._operators = network, operators
-        self._nodes = node_matrices(angles.transpose(1, 0, 2).reshape(2, -1)).reshape(
-            len(angles), -1, 2, 2, 1, 1
-        )
+        self._nodes = _nodes(angles)[..., None, None]
         inputs = np.zeros((len(network.nodes), len(angles), 2, 2, 2), dtype=complex)
         inputs[network.source.node, :, network.source.side] = np.eye(2)
         self._after = np.zeros((len(network.links), len(angles), 2, 2), dtype=complex)
