@@ -1,7 +1,6 @@
 """`photonet runs`."""
 
 import json
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -43,12 +42,9 @@ def runs(
 
 
 def _ratio(stored: object) -> str:
-    """With its interval. A stored end that is infinite is null."""
-    value, low, high = (
-        stored.get(key) if isinstance(stored, dict) else None for key in ("value", "low", "high")
-    )
-    if not isinstance(value, float):
+    from photonet.records.schema import StoredResult, salvage
+
+    ratio = salvage(StoredResult, {"ratio": stored})[0].ratio
+    if ratio is None or ratio.value is None:
         return ""
-    if not isinstance(low, float) or low == high:
-        return f"{value:.2f}"
-    return f"{value:.2f} ({low:.2f} to {high if isinstance(high, float) else math.inf:.2f})"
+    return f"{ratio.value:.2f}" if ratio.low == ratio.high else f"{ratio.estimate:.2f}"

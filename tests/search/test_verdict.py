@@ -251,7 +251,9 @@ def test_all_four_verdicts_are_listed_and_reported(cli, write_bench):
         check = 2e3 if name == "undecided" else 2e4
         path, out = write_bench(bench), f"runs/{name}"
         assert words in str(photonet.optimize(path, pairs=2e4, check_pairs=check, seed=1, out=out))
-        assert cli("runs", out).out.rstrip().endswith(f"  {name}")
+        listed = cli("runs", out).out.rstrip()
+        assert listed.endswith(f"  {name}")
+        assert " to " in listed
         assert json.loads(Path(out, "result.json").read_text())["verdict"] == name
         display = display_of(Contents.read(out))
         assert words in " ".join([display.headline().sentence, *display.notes()])
