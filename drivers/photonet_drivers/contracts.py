@@ -21,14 +21,20 @@ from photonet.devices.interfaces import (
     PhaseShifter,
     PolarizationAnalyzer,
 )
-from photonet.devices.roles import CurrentSource, Rotator, VoltageSource
-from photonet.errors import InputError, PhotonetError
+from photonet.devices.roles import CurrentSource, PowerMeter, Rotator, VoltageSource
+from photonet.errors import InputError, InstrumentError, PhotonetError
 from photonet.network.graph import Setting
 from photonet.optics.polarization import analyzer_bras
 from photonet.support.arrays import Complexes
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
-from photonet_drivers.roles import CounterDriver, HeaterDriver, MountDriver, VoltageDriver
+from photonet_drivers.roles import (
+    CounterDriver,
+    HeaterDriver,
+    MeterDriver,
+    MountDriver,
+    VoltageDriver,
+)
 
 __all__ = [
     "ContractError",
@@ -38,6 +44,7 @@ __all__ = [
     "check_driver",
     "check_mesh",
     "check_phase_shifter",
+    "check_power_meter",
     "check_rotator",
     "check_voltage_source",
 ]
@@ -207,6 +214,32 @@ def check_rotator(rotator: Rotator, standing: Callable[[], float] | None = None)
     rotator.wait()
 
 
+def check_power_meter(
+    meter: PowerMeter,
+    shining: Callable[[], float] | None = None,
+    darken: Callable[[], object] | None = None,
+    dazzle: Callable[[], object] | None = None,
+) -> None:
+    """There must be light, and ``shining`` gives its true watts.
+
+    ``darken`` takes it away, and ``dazzle`` then takes the meter over its range.
+    """
+    for seconds in (1e-4, 0.3, 0.02):
+        lit = meter.read(seconds)
+        _require(type(lit) is float and lit > 0, "it must see the light")
+        _require(not shining or abs(lit / shining() - 1) < 0.05, "it must read in watts")
+    for seconds in (0.0, -1.0, math.nan):
+        with _refused(f"a reading of {seconds} s"):
+            meter.read(seconds)
+    if darken:
+        darken()
+        _require(abs(meter.read(0.02)) < 0.02 * lit, "no light from before the call may be read")
+    if dazzle:
+        dazzle()
+        with _refused("a power over the range", InstrumentError):
+            meter.read(0.02)
+
+
 def check_driver(
     driver: Driver,
     channels: Sequence[str],
@@ -219,8 +252,8 @@ def check_driver(
     """All that a bench asks of an open driver, which is closed at the end.
 
     A heater driver needs ``max_amperes``, a voltage source ``max_volts``, and a counter four
-    channels: Alice's two and a port's. ``observe`` gives a channel's true amperes, volts or
-    radians.
+    channels: Alice's two and a port's. ``observe`` gives a channel's true amperes, volts,
+    radians or watts. A meter's channels must have light, and ``darken`` takes it from the last.
     """
     try:
         _require(driver.get_idn().get("model"), "connect() must return at least a model")
@@ -243,6 +276,10 @@ def check_driver(
             one, two, three, four = channels
             counter = WiredCounter(driver, {ALICE: (one, two), "port.0": (three, four)})
             check_counter(counter, driver.clock, darken)
+        elif isinstance(driver, MeterDriver):
+            for channel in channels:
+                last = darken if channel == channels[-1] else None
+                check_power_meter(driver.meter(channel), _at(observe, channel), last)
         elif isinstance(driver, VoltageDriver):
             raise InputError("give max_volts: what the load on these channels can take.")
         else:

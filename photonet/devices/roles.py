@@ -5,6 +5,10 @@ from dataclasses import dataclass
 
 CURRENT_SOURCE, VOLTAGE_SOURCE = "current source", "voltage source"
 ROTATOR, COUNTER_INPUT = "rotator", "counter input"
+POWER_METER, INPUT_SWITCH = "power meter", "input switch"
+
+LONGEST_READING = 10.0
+"""Seconds that a power meter may be asked to average for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,3 +69,22 @@ class Rotator(ABC):
     @abstractmethod
     def wait(self) -> None:
         """Return when the mount is at rest at that angle."""
+
+
+class PowerMeter(ABC):
+    """One power meter or photodiode."""
+
+    @abstractmethod
+    def read(self, seconds: float) -> float:
+        """Watts, averaged over about that time, all of it after the call.
+
+        Over its range it raises ``InstrumentError``. In the dark it may read a little below zero.
+        """
+
+
+class InputSwitch(ABC):
+    """Sends a laser into one of several fibres."""
+
+    @abstractmethod
+    def select(self, position: int | float | str) -> None:
+        """Return when the instrument has accepted one of its positions. It may still be moving."""

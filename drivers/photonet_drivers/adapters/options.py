@@ -46,6 +46,7 @@ class AdapterOptions(Options):
     amperes_per_unit: Scale = None
     volts_per_unit: Scale = None
     degrees_per_unit: Scale = None
+    watts_per_unit: Scale = None
     senses: dict[str, Path] = {}  # noqa: RUF012
     returns: list[str] | None = None
     gate: Path | Seconds | None = None

@@ -43,6 +43,13 @@ ANGLE = Quantity(
         **dict.fromkeys(["rad", "radian", "radians"], 180 / math.pi),
     },
 )
+POWER = Quantity(
+    "power",
+    "W",
+    "read_power",
+    "watts_per_unit",
+    {"W": 1.0, "mW": 1e-3, "nW": 1e-9, **{f"{micro}W": 1e-6 for micro in _MICRO}},
+)
 
 
 def size_of(unit: str, quantity: Quantity) -> float | None:

@@ -3,13 +3,22 @@
 from photonet.devices.roles import Timing
 from photonet_drivers.roles.counting import CounterDriver, CounterInput, Gate
 from photonet_drivers.roles.current import CurrentRole, HeaterDriver
+from photonet_drivers.roles.power import MeterDriver, MeterRole
 from photonet_drivers.roles.role import Role
 from photonet_drivers.roles.rotation import MountDriver, RotatorRole
 from photonet_drivers.roles.voltage import VoltageDriver, VoltageRole
 
-__all__ = ["CounterDriver", "Gate", "HeaterDriver", "MountDriver", "Timing", "VoltageDriver"]
+__all__ = [
+    "CounterDriver",
+    "Gate",
+    "HeaterDriver",
+    "MeterDriver",
+    "MountDriver",
+    "Timing",
+    "VoltageDriver",
+]
 
-ROLES: list[type[Role]] = [CounterInput, CurrentRole, VoltageRole, RotatorRole]
+ROLES: list[type[Role]] = [CounterInput, CurrentRole, VoltageRole, RotatorRole, MeterRole]
 """A bench starts its parts in this order."""
 
 

@@ -75,6 +75,10 @@ class Cables:
         """A draw of counts, with the table as it is now. The window is a full width."""
         return Clicks()
 
+    def watts(self, channel: str, seconds: float) -> float:
+        """The light on a meter now, with the noise of an average over that time."""
+        return 0.0
+
     def before_change(self, action: Callable[[], object]) -> None:
         """Call this just before any current or angle on the table changes."""
 
