@@ -3,8 +3,12 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-_showing = False
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_showing: "Progress | None" = None
 
 
 @contextmanager
@@ -18,10 +22,21 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
     from rich.markup import escape
     from rich.progress import Progress
 
-    _showing = True
     try:
         with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            _showing = bar
             task = bar.add_task(escape(description), total=total)
             yield lambda amount: bar.advance(task, amount)
     finally:
-        _showing = False
+        _showing = None
+
+
+@contextmanager
+def paused() -> Iterator[None]:
+    """Take the bar off the terminal, which it would otherwise redraw over a question."""
+    bar = _showing
+    if bar:
+        bar.stop()
+    yield
+    if bar:
+        bar.start()
