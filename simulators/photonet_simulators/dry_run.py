@@ -65,7 +65,7 @@ class EmulatedBench:
         if fault.kind not in emulator.faults:
             raise InputError(
                 f'{where}: {name} cannot show "{fault.kind}". '
-                f"Choose from: {', '.join(emulator.faults)}."
+                + suggest(fault.kind, emulator.faults)
             )
         if fault.at:
             self.clock.at(fault.at, partial(emulator.inject, fault))

@@ -2,7 +2,9 @@
 
 import functools
 import os
+import time
 from inspect import signature
+from unittest.mock import MagicMock
 
 import pytest
 
@@ -178,3 +180,38 @@ def test_the_swabian_stand_in_has_only_names_that_the_library_has():
         for name in [n for n in vars(ours) if n != n.lower() or n in ("sync", "stop")]:
             own, real = (list(signature(getattr(c, name)).parameters) for c in (ours, theirs))
             assert "args" in real or own == real[: len(own)], name
+
+
+def qmi_instrument(made, model, *arguments):
+    # A real context would listen on the network.
+    instrument = model(MagicMock(), "unit", f"serial:{made.address}:baudrate=115200", *arguments)
+    instrument.open()
+    made.stack.callback(instrument.close)
+    return instrument
+
+
+def test_qmi_epc(on_pty):
+    from qmi.instruments.ozoptics.epc_driver import OzOptics_EpcDriver
+
+    made = on_pty("oz-epc", lambda epc: setattr(epc, "byte_seconds", 0))
+    epc = qmi_instrument(made, OzOptics_EpcDriver)
+    epc.set_operating_mode_ac()
+    epc.set_frequency(2, 47)
+    assert epc.get_frequencies() == (7, 47, 37, 71) and "AC" in epc.get_operating_mode()
+    epc.set_operating_mode_dc()
+    epc.set_voltage(3, -1000)
+    epc.set_high(4)
+    assert epc.get_voltages() == (0, 0, -1000, 5000)
+    assert made.table.volts == {"1": 0, "2": 0, "3": -1, "4": 5}
+
+
+def test_mdt69x(on_pty):
+    from mdt69x import Controller
+
+    made = on_pty("mdt693b", lambda mdt: setattr(mdt, "echo", False))
+    mdt = Controller(made.address)
+    made.stack.callback(mdt.close)
+    assert mdt.set_y_voltage(12.5) == mdt.SUCCESS and mdt.get_switch_limit() == 150
+    time.sleep(0.05)
+    assert mdt.get_y_voltage() == pytest.approx(12.5 + made.emulator.offsets["y"], abs=0.01)
+    assert made.table.volts["Y"] == 12.5

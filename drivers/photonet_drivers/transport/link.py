@@ -33,6 +33,20 @@ def take_line(buffer: bytearray) -> str | None:
     return line
 
 
+def framed_by(pattern: bytes) -> Framing:
+    """Replies are the first group of a pattern. The rest of the match is dropped."""
+    compiled = re.compile(pattern, re.DOTALL)
+
+    def take(buffer: bytearray) -> str | None:
+        if (found := compiled.match(buffer)) is None:
+            return None
+        reply = found[1].decode("latin-1")
+        del buffer[: found.end()]
+        return reply
+
+    return take
+
+
 class Link:
     """One open port. Hold ``lock`` from a request to its reply: threads would swap replies."""
 

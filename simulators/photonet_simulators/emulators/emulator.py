@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -17,24 +17,15 @@ Clicks = Counter[tuple[str, ...]]
 """Singles under ``(input,)``, and coincidences under a sorted pair of inputs."""
 
 WIRE_FAULTS = ("timeout", "lost", "late", "split", "garbled", "unplug")
+_ONCE = ("unplug", "restart", "knock")
 
 
 class Fault(Table):
     """One entry of ``[[simulation.faults]]``."""
 
     instrument: str
-    kind: Literal[
-        "timeout",
-        "lost",
-        "late",
-        "split",
-        "garbled",
-        "unplug",
-        "stall",
-        "busy",
-        "over-current",
-        "overflow",
-    ]
+    kind: str
+    """One of the ``faults`` of the instrument's emulator."""
     at: Annotated[Number, Field(ge=0, le=1e9)] = 0.0
     """Bench seconds. The fault strikes the first reply, move or gate from then on."""
     times: Annotated[int, Field(strict=True, ge=1)] = 1
@@ -61,6 +52,11 @@ class Cables:
 
     def bias(self, channel: str, volts: float) -> None:
         """A voltage source holds this from now on. Tell `drive` the current too."""
+
+    def hold(self, channel: str, volts: float) -> None:
+        """A source with no current limit holds this voltage from now on."""
+        self.bias(channel, volts)
+        self.drive(channel, self.amperes_at(channel, volts))
 
     def device(self, channel: str) -> Any:
         """What does the job of a channel's role, for a stand-in. None for a counter's input."""
@@ -121,13 +117,23 @@ class Emulator:
             self.unpluggings += 1
             if fault.seconds:
                 self.clock.after(fault.seconds, partial(setattr, self, "plugged", True))
+        if self.strikes("restart"):
+            self.restart()
+        if self.strikes("knock"):
+            self.knock()
+
+    def restart(self) -> None:
+        """The power fails for an instant, and the port stays open."""
+
+    def knock(self) -> None:
+        """Someone moves a mount or a knob."""
 
     def strikes(self, kind: str) -> Fault | None:
         """The fault of this kind that is due, if any. Asking uses one occurrence up."""
         if kind not in self._armed:
             return None
         fault, left = self._armed.pop(kind)
-        if left > 1 and kind != "unplug":
+        if left > 1 and kind not in _ONCE:
             self._armed[kind] = (fault, left - 1)
         self.struck[kind] += 1
         return fault
