@@ -86,6 +86,8 @@ class BenchRecord(Table):
     """The network and the nominal data that a calibration was measured with."""
 
     source: str
+    inputs: list[str] = []  # noqa: RUF012
+    """Where there are several. The calibration then holds whichever is the source."""
     links: dict[str, tuple[str, str]]
     heaters: dict[str, dict[str, str | float]]
 
@@ -164,5 +166,7 @@ class Calibration(Table):
     def to_dict(self) -> dict[str, Any]:
         """The file's content."""
         content = self.model_dump(mode="json", exclude=None if self.bench else {"bench"})
+        if self.bench and not self.bench.inputs:
+            del content["bench"]["inputs"]
         curves = {name: h.model_dump(exclude_none=True) for name, h in self.heaters.items()}
         return content | {"heaters": curves}

@@ -6,18 +6,16 @@ from photonet.devices.interfaces import ALICE
 from photonet.hardware.calibration_file import BenchRecord, Calibration
 from photonet.hardware.chip import Chip
 from photonet.hardware.parts import detector_names, driven_names, heater_names
-from photonet.network.graph import Network, Terminal
+from photonet.network.graph import Network
 
 
 def bench_record(network: Network, chip: Chip) -> BenchRecord:
     """What a calibration of this bench rests on. Limits and settling times are no part of it."""
-
-    def named(end: Terminal) -> str:
-        return f"{network.nodes[end.node]}.{end.side}"
-
+    named = network.name_of
     links = zip(network.links, network.tails, network.heads, strict=True)
     return BenchRecord(
         source=named(network.source),
+        inputs=sorted(map(named, network.inputs)) if len(network.inputs) > 1 else [],
         links={link: (named(tail), named(head)) for link, tail, head in links},
         heaters={name: chip.heater(name).identity() for name in driven_names(network)},
     )
@@ -33,7 +31,9 @@ def mismatches(found: Calibration, network: Network, chip: Chip) -> Iterator[str
     if (then := found.bench) is None:
         return
     now = bench_record(network, chip)
-    if then.source != now.source:
+    if then.inputs != now.inputs:
+        yield f"is of another network: its inputs were {', '.join(then.inputs) or then.source}"
+    elif then.source != now.source and not now.inputs:
         yield f"is of another network: its source was {then.source}"
     # A link that has only been renamed is the same link.
     for one, other, verb in ((then, now, "had"), (now, then, "lacked")):

@@ -3,7 +3,8 @@
 A physical node is C(ε₂) · diag(exp(ia), 1) · C(ε₁) · diag(exp(ib), 1), with couplers
 C(ε) = exp(i(π/4 + ε)X) and shifter phases a and b. It equals an ideal node but for a phase on each
 output, which depends on θ. That excess travels down the links, and each later φ shifter takes out
-the difference between its two inputs. What is left at the ports, no detector sees.
+the difference between its two inputs. What is left at the ports, no detector sees. Nor does
+it see a phase on an input fibre, which takes the difference where light of two fibres first meets.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 
 from photonet.errors import InstrumentError
 from photonet.hardware.calibration_file import Calibration
-from photonet.hardware.parts import driven_heaters, heater_names, lit_inputs
+from photonet.hardware.parts import driven_heaters, heater_names, joins, lit_inputs
 from photonet.network.graph import Network
 from photonet.support.arrays import Floats
 
@@ -25,6 +26,7 @@ class NodePhases:
 
     def __init__(self, network: Network, calibration: Calibration, offsets: Floats):
         self._network, self._inputs = network, lit_inputs(network)
+        self._joins = joins(network)
         places, self._driven = heater_names(network), driven_heaters(network)
         self.names, self._offsets = [places[index] for index in self._driven], offsets
         self._errors = np.zeros((len(network.nodes), 2))
@@ -90,7 +92,11 @@ class NodePhases:
         for node, (upper, lower) in enumerate(excess):
             upper += before[node] - angles[1, node]
             lower -= before[node]
-            if len(self._inputs[node]) == 2:
+            if node in self._joins:
+                for end in self._joins[node]:
+                    excess[end.node][end.side] += upper + stray[node] - lower
+                lower = upper + stray[node]
+            elif len(self._inputs[node]) == 2:
                 phases[node, 1] = lower - upper
             common = half[node] + (lower if 1 in self._inputs[node] else upper + stray[node])
             leaving = (common + after[node] + math.pi, common - after[node])

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import combinations
 
 from photonet.devices.interfaces import ALICE
-from photonet.network.graph import Network
+from photonet.network.graph import Network, Terminal
 
 SIDES = ("plus", "minus")
 PLATES = ("qwp", "hwp")
@@ -28,7 +28,8 @@ def detector_names(network: Network) -> list[str]:
 def lit_inputs(network: Network, blocked: Collection[int] = ()) -> list[set[int]]:
     """For each node, the inputs whose light can go on to a port, with some links blocked."""
     inputs: list[set[int]] = [set() for _ in network.nodes]
-    inputs[network.source.node].add(network.source.side)
+    for entry in network.inputs:
+        inputs[entry.node].add(entry.side)
     for node, links in enumerate(network.incoming):
         for link in links:
             if link not in blocked and inputs[network.tails[link].node]:
@@ -41,15 +42,35 @@ def lit_inputs(network: Network, blocked: Collection[int] = ()) -> list[set[int]
     return inputs
 
 
+def joins(network: Network) -> dict[int, list[Terminal]]:
+    """The nodes where two parts of a network first meet that have separate input fibres.
+
+    The phase between the two is a phase between fibres, which nothing holds steady. With each node
+    come the later node inputs that the part on its input 1 already leads to.
+    """
+    found: dict[int, list[Terminal]] = {}
+    part_at = {entry: number for number, entry in enumerate(network.inputs)}
+    for node, sides in enumerate(lit_inputs(network) if len(part_at) > 1 else ()):
+        parts = [part_at.pop(Terminal(node, side)) for side in sorted(sides)]
+        if len(set(parts)) == 2:
+            found[node] = [end for end, part in part_at.items() if part == parts[1]]
+            part_at |= dict.fromkeys(found[node], parts[0])
+        if parts:
+            part_at |= {network.heads[link]: parts[0] for link in network.outgoing[node]}
+    return found
+
+
 def driven_heaters(network: Network) -> list[int]:
     """The heaters that a mesh needs, as indices into ``heater_names``.
 
     The φ of a node with one lit input is common to both outputs, so later nodes can apply it.
+    So they can that of a join, but for a phase on some input fibres.
     """
+    joined = joins(network)
     return [
         2 * node + angle
         for node, inputs in enumerate(lit_inputs(network))
-        for angle in range(len(inputs))
+        for angle in range(len(inputs) - (node in joined))
     ]
 
 

@@ -17,7 +17,8 @@ MAX_BYTES = 20_000_000
 
 
 class _NetworkTable(Table):
-    source: str
+    source: str | None = None
+    inputs: list[str] = []  # noqa: RUF012
     ports: list[str]
     links: dict[str, tuple[str, str]] = {}  # noqa: RUF012
 
@@ -27,6 +28,7 @@ class _Sections(Table):
     network: _NetworkTable
     simulation: dict[str, Any] | None = None
     chip: dict[str, Any] | None = None
+    laser: dict[str, Any] | None = None
     instruments: dict[str, Any] | None = None
     wiring: dict[str, Any] | None = None
 
@@ -90,8 +92,18 @@ def parse_bench_file(text: str, name: str, path: Path | None = None) -> BenchFil
         )
     checked = validate(_Sections, content, name)
     try:
-        network = Network(checked.network.source, checked.network.ports, checked.network.links)
+        network = _network(checked.network, by_laser=checked.laser is not None)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     sections = {key: table for key, table in checked if isinstance(table, dict)}
     return BenchFile(name, text, network, sections, path)
+
+
+def _network(table: _NetworkTable, *, by_laser: bool) -> Network:
+    source = next(iter(table.inputs), None) if table.source is None else table.source
+    if source is None:
+        raise InputError("network.source is missing. Name the node input that the light enters.")
+    if table.inputs and not by_laser:
+        # Photons stay in one input, which must therefore reach every port.
+        Network(source, table.ports, table.links)
+    return Network(source, table.ports, table.links, inputs=table.inputs)

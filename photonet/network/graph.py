@@ -1,5 +1,6 @@
 """The topology of a network: which node output feeds which node input."""
 
+import copy
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -38,20 +39,32 @@ class Network:
 
     ``nodes`` are in an order that light can meet them. ``links`` and ``ports`` keep the order in
     which they were given. Arrays throughout photonet are indexed in these orders.
+    ``inputs`` are the node inputs that have a fibre, and the light enters ``source``.
     """
 
-    def __init__(self, source: str, ports: Sequence[str], links: Mapping[str, Sequence[str]]):
+    def __init__(
+        self,
+        source: str,
+        ports: Sequence[str],
+        links: Mapping[str, Sequence[str]],
+        *,
+        inputs: Sequence[str] = (),
+    ):
         entry = _split(source, "source")
+        fibres = [_split(name, "an input") for name in inputs] or [entry]
+        if entry not in fibres:
+            raise InputError(f"the source, {source}, is none of the inputs. Make it one of them.")
         exits = [_split(port, "a port") for port in ports]
         tails = {name: _split(ends[0], f'link "{name}"') for name, ends in links.items()}
         heads = {name: _split(ends[1], f'link "{name}"') for name, ends in links.items()}
         self.nodes = _in_order_of_light(entry[0], tails, heads)
         self.links = tuple(links)
         self.ports = tuple(f"{node}.{side}" for node, side in exits)
-        _require_terminals(self.nodes, entry, exits, tails, heads)
+        _require_terminals(self.nodes, fibres, exits, tails, heads)
 
         self._index = {node: i for i, node in enumerate(self.nodes)}
         self.source = Terminal(self._index[entry[0]], entry[1])
+        self.inputs = tuple(Terminal(self._index[node], side) for node, side in fibres)
         self.exits = tuple(Terminal(self._index[node], side) for node, side in exits)
         self.tails = tuple(Terminal(self._index[node], side) for node, side in tails.values())
         self.heads = tuple(Terminal(self._index[node], side) for node, side in heads.values())
@@ -61,18 +74,34 @@ class Network:
             self.outgoing[tail.node].append(link)
             self.incoming[head.node].append(link)
 
-        self.lit = [False] * len(self.nodes)
-        """Whether light can reach each node."""
-        for node, feeds in enumerate(self.incoming):
-            self.lit[node] = node == self.source.node or any(
-                self.lit[self.tails[link].node] for link in feeds
-            )
+        self.lit = self._reached_from([self.source])
+        """Whether light from the source can reach each node."""
+        reached = self._reached_from(self.inputs)
         for port, terminal in zip(self.ports, self.exits, strict=True):
-            if not self.lit[terminal.node]:
+            if not reached[terminal.node]:
                 raise InputError(
                     f"no light can reach port {port}: no chain of links leads there from the "
                     f"source, {source}. Add the missing link or remove the port."
                 )
+
+    def _reached_from(self, entries: Sequence[Terminal]) -> list[bool]:
+        reached = [False] * len(self.nodes)
+        for entry in entries:
+            reached[entry.node] = True
+        for node, feeds in enumerate(self.incoming):
+            reached[node] |= any(reached[self.tails[link].node] for link in feeds)
+        return reached
+
+    def fed_at(self, number: int) -> "Network":
+        """The same network with only one of its inputs. Some ports may be dark."""
+        fed = copy.copy(self)
+        fed.source = self.inputs[number]
+        fed.inputs, fed.lit = (fed.source,), self._reached_from([fed.source])
+        return fed
+
+    def name_of(self, end: Terminal) -> str:
+        """As a bench file spells it."""
+        return f"{self.nodes[end.node]}.{end.side}"
 
     def __repr__(self) -> str:
         return f"<Network: {len(self.nodes)} nodes, {len(self.links)} links, ports {self.ports}>"
@@ -175,22 +204,29 @@ def _in_order_of_light(
 
 def _require_terminals(
     nodes: Sequence[str],
-    entry: _Named,
+    fibres: Sequence[_Named],
     exits: Sequence[_Named],
     tails: Mapping[str, _Named],
     heads: Mapping[str, _Named],
 ) -> None:
     if not exits:
         raise InputError('there are no ports. Name at least one, as ports = ["bob.0"].')
-    linked = {node for node, _ in (*tails.values(), *heads.values())} or {entry[0]}
-    for role, (node, side) in [("source", entry), *(("port", port) for port in exits)]:
+    linked = {node for node, _ in (*tails.values(), *heads.values())} or {fibres[0][0]}
+    role, user = ("source", "the source") if len(fibres) == 1 else ("input", "an input")
+    for noun, (node, side) in [
+        *((role, end) for end in fibres),
+        *(("port", port) for port in exits),
+    ]:
         if node not in linked:
             raise InputError(
-                f'{role} {node}.{side} is at node "{node}", which no link touches. '
+                f'{noun} {node}.{side} is at node "{node}", which no link touches. '
                 f"{suggest(node, [name for name in nodes if name in linked])}"
             )
     _require_used_once(
-        [("the source", entry), *((f'link "{name}"', end) for name, end in heads.items())],
+        [
+            *((user, end) for end in fibres),
+            *((f'link "{name}"', end) for name, end in heads.items()),
+        ],
         "ends at",
         "feeds",
     )
