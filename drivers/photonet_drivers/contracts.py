@@ -203,8 +203,12 @@ def check_voltage_source(
 def check_rotator(rotator: Rotator, standing: Callable[[], float] | None = None) -> None:
     """``standing`` gives the true angle from home, in radians."""
     rotator.wait()
-    for angle in (0.4, 6.2, 0.0, 3.0, 3.0):
-        rotator.start(1.0)
+    low, high = rotator.travel or (0.0, 6.2)
+    if high - low < math.pi - _TOLERANCE:
+        with _refused("an angle beyond the travel", PhotonetError):
+            rotator.start((high + low + math.pi) / 2)
+    for angle in (low + share * (high - low) for share in (0.06, 1.0, 0.0, 0.48, 0.48)):
+        rotator.start(low + 0.16 * (high - low))
         rotator.start(angle)
         rotator.wait()
         # A waveplate is the same after half a turn.

@@ -215,3 +215,38 @@ def test_mdt69x(on_pty):
     time.sleep(0.05)
     assert mdt.get_y_voltage() == pytest.approx(12.5 + made.emulator.offsets["y"], abs=0.01)
     assert made.table.volts["Y"] == 12.5
+
+
+@pytest.mark.parametrize("model", ["k10cr1", "kdc101"])
+def test_qmi_mounts(on_pty, monkeypatch, model):
+    from qmi.instruments.thorlabs.k10cr1 import Thorlabs_K10CR1
+    from qmi.instruments.thorlabs.kdc101 import Thorlabs_Kdc101
+
+    def near_home(unit):
+        unit.axes[1].motor.shift(0.1 - unit.axes[1].motor.angle)
+        unit.start_stop_seconds, unit.can_home = 0, True
+
+    made = on_pty(model, near_home)
+    client = [Thorlabs_K10CR1] if model == "k10cr1" else [Thorlabs_Kdc101, "PRMTZ8"]
+    # It sleeps for the whole of this before each reply.
+    monkeypatch.setattr(client[0], "RESPONSE_TIMEOUT", 0.25)
+    mount = qmi_instrument(made, *client)
+    mount.move_home()
+    mount.wait_move_complete(5)
+    mount.move_absolute(0.5)
+    mount.wait_move_complete(5)
+    assert mount.get_motor_status().homed
+    assert mount.get_absolute_position() == pytest.approx(0.5, abs=0.001)
+    assert made.table.degrees[""] == pytest.approx(0.5, abs=0.001)
+
+
+def test_qmi_paddles(on_pty):
+    from qmi.instruments.thorlabs.mpc320 import Thorlabs_Mpc320
+
+    made = on_pty("mpc320")
+    paddles = qmi_instrument(made, Thorlabs_Mpc320)
+    paddles.enable_channels([3])
+    paddles.move_absolute(3, 100)
+    assert any(paddles.is_move_completed(3) for _ in range(5))
+    assert paddles.get_status_update(3).position == pytest.approx(100, abs=0.07)
+    assert made.table.degrees["3"] == pytest.approx(100, abs=0.07)

@@ -24,7 +24,7 @@ class Role(ABC):
     """Whether it can do harm. Outputs go to the safe state first, and must confirm it."""
 
     def __init__(self, driver: Any, channel: str, need: Need):
-        self.driver, self.channel, self.part = driver, channel, need.part
+        self.driver, self.channel, self.need, self.part = driver, channel, need, need.part
         self.limits = need.limits or Limits()
         self.adapter = driver if isinstance(driver, Adapter) else None
 

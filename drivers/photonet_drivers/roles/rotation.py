@@ -19,6 +19,9 @@ _TEST_DEGREES = 10.0
 class MountDriver(Driver):
     """Motorized rotation mounts. Drivers speak degrees, as the instruments do."""
 
+    travel_degrees: tuple[float, float] | None = None
+    """For a model that cannot turn all the way round."""
+
     @abstractmethod
     def home(self, channel: str) -> None:
         """Find a mount's home, and return when it is there."""
@@ -41,7 +44,11 @@ class MountDriver(Driver):
         channel = self.channel(channel)
         self.inspect(channel)
         self.home(channel)
-        return _Rotator(self, partial(self.start_move, channel), partial(self.finish_move, channel))
+        made = _Rotator(self, partial(self.start_move, channel), partial(self.finish_move, channel))
+        if self.travel_degrees:
+            low, high = map(math.radians, self.travel_degrees)
+            made.travel = (low, high)
+        return made
 
 
 class _Rotator(Rotator):
@@ -87,6 +94,12 @@ class RotatorRole(Role):
 
     def inspect(self) -> None:
         self._own = _adapted(self.adapter, self.channel) if self.adapter else None
+        low, high = getattr(self.driver, "travel_degrees", None) or (0, 360)
+        if self.need.section == "analyzers" and high - low < 180:
+            raise self.driver.fault(
+                f"it turns from {low:g}° to {high:g}°, but an analyzer's plate needs half a turn.",
+                self.channel,
+            )
 
     def open(self) -> Rotator:
         if self.adapter:

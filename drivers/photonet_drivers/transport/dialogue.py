@@ -63,6 +63,7 @@ class Dialogue:
 
     ``markers[0]`` asks for the identity. ``unasked`` sees every reply first, and returns True for
     one that the instrument sends of its own accord. ``explain`` puts an error reply into words.
+    ``encode`` lets the requests of a binary protocol be written in a readable form.
     """
 
     def __init__(
@@ -75,6 +76,7 @@ class Dialogue:
         where: str | None = None,
         unasked: Callable[[str], bool] = lambda _: False,
         explain: Callable[[str], str] = lambda _: "",
+        encode: Callable[[str], bytes] = lambda text: text.encode("latin-1"),
     ) -> None:
         self.link = link
         self.where = where or link.where
@@ -83,6 +85,7 @@ class Dialogue:
         self._ending = ending
         self._unasked = unasked
         self._explain = explain
+        self._encode = encode
         self._turn = 0
         self._in_step = False
         self._busy_until = 0.0
@@ -168,7 +171,7 @@ class Dialogue:
         self._send(request)
 
     def _send(self, request: str) -> None:
-        self.link.send((request + self._ending).encode("latin-1"))
+        self.link.send(self._encode(request + self._ending))
 
     def _expect(self, request: str, pattern: str, deadline: float) -> re.Match[str] | None:
         while (reply := self.link.receive(deadline)) is not None:

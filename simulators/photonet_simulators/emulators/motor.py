@@ -51,3 +51,9 @@ class Motor:
         if self.moving:
             self._to, self._move = self.angle, None
             self._turn(self._to)
+
+    def shift(self, degrees: float) -> None:
+        """Something else turns the mount. A move that is under way still ends at its target."""
+        if not self.moving:
+            self._to += degrees
+            self._turn(self._to)
