@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from photonet.calibration.background import net, useful_rates, window_of
 from photonet.calibration.bench import CalibrationBench, Readings
 from photonet.hardware.parts import driven_names
 from photonet.support.arrays import Floats
@@ -31,35 +32,38 @@ def find_light(bench: CalibrationBench) -> list[str]:
     if len(bench.rates):
         return []
     tried, readings = try_random_drives(bench)
-    if readings.coincidences.sum(axis=(0, 2, 3)).min() < 10 * _ENOUGH:
+    if _true_pairs(bench, readings)[0].sum(axis=0).min() < 10 * _ENOUGH:
         tried, readings = try_random_drives(bench, 5000)
-    if faults := dark_ports(bench, readings):
+    if faults := dark_alice(readings) or dark_ports(bench, readings):
         return faults
-    found = readings.coincidences.sum(axis=(2, 3))
-    if lacking := [
-        port for port, seen in zip(bench.network.ports, found.T, strict=True) if not _varies(seen)
-    ]:
+    found, paired = _true_pairs(bench, readings)
+    if lacking := [port for port, ok in zip(bench.network.ports, paired, strict=True) if not ok]:
         return [
             f"Light reaches {', '.join(lacking)}, but gives too few coincidences with Alice. Look "
             "for a blocked beam on Alice's side, and check the counter's delays and window."
         ]
     best = _best_for_all(found)
-    bench.bright, bench.rates = tried[best], np.maximum(found[best], 1) / readings.seconds[best]
+    bench.bright, bench.rates = tried[best], useful_rates(bench, readings)[best]
     return []
+
+
+def dark_alice(readings: Readings) -> list[str]:
+    """The fault of a source that gives Alice nothing."""
+    if readings.singles[:, 0].sum() >= _ENOUGH:
+        return []
+    return [
+        "Alice's detectors see no light. Look for a blocked beam at the source or on her "
+        "side, and check that the detectors are on."
+    ]
 
 
 def dark_ports(bench: CalibrationBench, readings: Readings) -> list[str]:
     """The faults that the singles of those tries show. Dark counts do not follow the heaters."""
-    singles, found = readings.singles.sum(axis=2), readings.coincidences.sum(axis=(2, 3))
-    if singles[:, 0].sum() < _ENOUGH:
-        return [
-            "Alice's detectors see no light. Look for a blocked beam at the source or on her "
-            "side, and check that the detectors are on."
-        ]
+    singles, paired = readings.singles.sum(axis=2), _true_pairs(bench, readings)[1]
     dark = [
         port
         for index, port in enumerate(bench.network.ports)
-        if not _varies(singles[:, index + 1]) and not _varies(found[:, index])
+        if not (paired[index] or _varies(singles[:, index + 1], singles[:, index + 1]))
     ]
     if not dark:
         return []
@@ -70,8 +74,22 @@ def dark_ports(bench: CalibrationBench, readings: Readings) -> list[str]:
     ]
 
 
-def _varies(counts: Floats) -> bool:
-    return bool(counts.sum() >= _ENOUGH and counts.var() > 3.5 * counts.mean())
+def _true_pairs(bench: CalibrationBench, readings: Readings) -> tuple[Floats, list[bool]]:
+    """[try, port]: the coincidences less accidentals. And whether each port clearly has some."""
+    raw = readings.coincidences.sum(axis=(2, 3))
+    found = net(bench, readings).coincidences.sum(axis=(2, 3))
+    total, chance = found.sum(axis=0), (raw - found).sum(axis=0)
+    clear = total > np.maximum(6 * np.sqrt(chance), _ENOUGH)
+    # A true window may be twice the stated one, so a small excess must also follow the heaters.
+    plain = (total > 2 * chance) & (window_of(bench) is not None)
+    return found, [
+        bool(clear[port] and (plain[port] or _varies(found[:, port], raw[:, port])))
+        for port in range(len(total))
+    ]
+
+
+def _varies(counts: Floats, variances: Floats) -> bool:
+    return bool(counts.sum() >= _ENOUGH and counts.var() > 3.5 * variances.mean())
 
 
 def _best_for_all(counts: Floats) -> int:

@@ -69,7 +69,7 @@ class _HeaterTable(Table):
 class _ChipTable(_HeaterTable):
     max_total_mw: Positive | None = None
     settle_seconds: Annotated[Number, Field(ge=0, le=600)] = 0.01
-    max_delay_ns: Annotated[Number, Field(gt=0, le=1e6)] = 100.0
+    max_delay_ns: Annotated[Number, Field(gt=0, le=1e6)] = 200_000.0
     calibration: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")] | None = None
     heaters: Annotated[dict[str, _HeaterTable], BeforeValidator(by_heater)] = {}  # noqa: RUF012
 

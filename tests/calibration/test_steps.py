@@ -144,7 +144,9 @@ def test_dark_counts_of_all_detectors_need_a_blocked_source(unknown):
 
 
 def test_a_failed_delay_scan_leaves_the_counter_as_it_was(unknown):
-    with photonet.open_bench(unknown("delay_spread_ns = 3000"), seed=1) as bench:
+    with photonet.open_bench(
+        unknown("delay_spread_ns = 3000\n[chip]\nmax_delay_ns = 100"), seed=1
+    ) as bench:
         with pytest.raises(InstrumentError, match="raise max_delay_ns"):
             calibrate(bench)
         table = bench._apparatus.devices.truth
@@ -153,6 +155,9 @@ def test_a_failed_delay_scan_leaves_the_counter_as_it_was(unknown):
 
 def test_a_failed_delay_scan_is_undone_through_the_drivers(write_bench):
     path = write_bench("lab-two-ports", chip={"delay_spread_ns": 3000})
+    path.write_text(
+        path.read_text("utf-8").replace("[chip]", "[chip]\nmax_delay_ns = 100"), "utf-8"
+    )
     with photonet.open_bench(path, dry_run=True, seed=1) as bench:
         table = bench._apparatus.devices.truth
         bench.counter.count(0.1)

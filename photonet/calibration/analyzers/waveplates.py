@@ -11,6 +11,7 @@ from photonet.calibration.analyzers.fitting import (
     orient_alice,
     orient_bob,
 )
+from photonet.calibration.background import net, useful_rates
 from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
 from photonet.calibration.chip.faults import swapped
 from photonet.calibration.light import find_light
@@ -80,11 +81,14 @@ def _measure(bench: CalibrationBench, port: int) -> Correlations:
         for row in range(_ROWS)
         for route in routes
     )
-    counts = bench.corrected(readings)[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
-    raw = readings.coincidences[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
-    total, signs = counts.sum(axis=2) + 1, np.array([1, -1, -1, 1])
+    weighed = replace(readings, coincidences=bench.corrected(readings))
+    counts, variances = (
+        bench.corrected(each)[:, port].reshape(_ROWS, len(routes), 4).transpose(1, 0, 2)
+        for each in (net(bench, readings), weighed)
+    )
+    total, signs = np.maximum(counts.sum(axis=2), 0) + 1, np.array([1, -1, -1, 1])
     values = counts @ signs / total
-    variance = (counts**2 / np.maximum(raw, 1) * (signs - values[..., None]) ** 2).sum(axis=2)
+    variance = (variances * (signs - values[..., None]) ** 2).sum(axis=2)
     return Correlations(angles, values, np.sqrt(np.maximum(variance, 0.05 * total + 1)) / total)
 
 
@@ -98,7 +102,7 @@ def _routes(bench: CalibrationBench, port: int) -> tuple[list[Settings], float]:
     readings = bench.measure(
         Request(settings=each, basis=None, seconds=seconds, label=bench.label) for each in settings
     )
-    rates = readings.coincidences[:, port].sum(axis=(1, 2)) / readings.seconds
+    rates = useful_rates(bench, readings)[:, port]
     wanted = _ROUTES if len(network.ports) <= _ROUTES else 1
     best = [i for i in np.argsort(-rates)[:wanted] if rates[i] >= 0.2 * rates.max()]
     return [settings[i] for i in best], float(rates[best].mean())

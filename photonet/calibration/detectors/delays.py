@@ -1,150 +1,286 @@
 """The counter's delays and coincidence window."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.sparse.csgraph import connected_components
 
+from photonet.calibration.background import accidentals
 from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
-from photonet.calibration.light import dark_ports, try_random_drives
+from photonet.calibration.detectors.peaks import Peak, find_peak
+from photonet.calibration.light import dark_alice, dark_ports, try_random_drives
 from photonet.devices.roles import Timing
-from photonet.hardware.calibration_file import measured
+from photonet.hardware.calibration_file import Measured
 from photonet.hardware.detectors import DELAY, WINDOW
-from photonet.hardware.parts import SIDES, detector_names
+from photonet.hardware.parts import detector_names
 from photonet.support.arrays import Floats
 
-_ZOOMS = 4
+_NEAREST, _FURTHER = 100e-9, 50
+"""The first search reaches this far, and each later one so many times further."""
+_HERALDING = (0.1, 0.01)
+"""The shares of Bob's clicks that the first and the second round of searches can find paired."""
+_BUSY = 0.2
+"""The most clicks that a detector may have in one window. Beyond it, counters saturate."""
+_MOST_POINTS = 1000
+_LONGEST_SEARCH = 120.0
+"""Seconds of counting in one scan."""
+_GATES = (0.01, 5.0)
+_ZOOM = 6
+_FINEST = 50e-12
 _SIGMAS_IN_WINDOW = 7.0
 """The window then loses 0.05% of the true coincidences."""
+_ACCEPTED = 0.1
+"""The largest rms error of a fit beyond shot noise, as a share of the peak's height."""
+
+Pair = tuple[int, int]
+"""Alice's detector and Bob's, as indices into ``detector_names``."""
 
 
 @dataclass(frozen=True)
 class _Scan:
-    """Coincidences of each pair of detectors, [shift, port, Alice, Bob], against Bob's delay."""
+    """The coincidences of each pair of detectors against a shift of all Bob's delays."""
 
+    delays: Floats
+    """Of each detector, before the shift."""
     shifts: Floats
     window: float
-    counts: Floats
+    seconds: float
+    """For each shift."""
+    counts: dict[Pair, Floats]
+    chance: dict[Pair, Floats]
 
-    def peaks(self, background: Floats) -> tuple[Floats, Floats, Floats]:
-        """Counts in each peak, its centre, and its variance, from the points that stand out."""
-        above = self.counts - background
-        above *= above > np.maximum(3 * np.sqrt(background), 0.005 * above.max(axis=0))
-        total = np.maximum(above.sum(axis=0), 1e-9)
-        shifts = self.shifts[:, None, None, None]
-        centre = (above * shifts).sum(axis=0) / total
-        return total, centre, (above * (shifts - centre) ** 2).sum(axis=0) / total
+    @cached_property
+    def peaks(self) -> dict[Pair, Peak]:
+        """Of the pairs that show one."""
+        return {
+            pair: peak
+            for pair, seen in self.counts.items()
+            if (peak := find_peak(self.shifts, seen, self.chance[pair], self.window))
+        }
+
+    @cached_property
+    def unplaced(self) -> list[int]:
+        """The detectors that no chain of peaks ties to the others. A weak pair is not needed."""
+        ties = np.zeros((len(self.delays),) * 2)
+        for pair in self.peaks:
+            ties[pair] = 1
+        groups = connected_components(ties, directed=False)[1]
+        used = sorted({detector for pair in self.counts for detector in pair})
+        largest = np.bincount(groups[used]).argmax() if self.peaks else -1
+        return [detector for detector in used if groups[detector] != largest]
+
+    @cached_property
+    def solution(self) -> tuple[Floats, Floats]:
+        """The delays that put every peak at no shift, and their errors."""
+        unit = np.eye(len(self.delays))
+        errors = np.array([peak.centre_error for peak in self.peaks.values()])
+        rows = np.array([unit[bob] - unit[alice] for alice, bob in self.peaks])
+        inverse = np.linalg.pinv(rows / errors[:, None], rcond=1e-9)
+        centres = np.array([peak.centre for peak in self.peaks.values()])
+        return self.delays + inverse @ (centres / errors), np.linalg.norm(inverse, axis=1)
+
+    @cached_property
+    def jitter(self) -> float:
+        """That of the pairs together, or of one that is clearly wider."""
+        values, errors = np.array([(p.jitter, p.jitter_error) for p in self.peaks.values()]).T
+        return float(max(np.average(values, weights=errors**-2), (values - 2 * errors).max()))
+
+    def off_centre(self, delays: Floats, sigmas: float) -> float:
+        """How far any peak would be from the middle with these delays, less so many errors."""
+        moved = delays - self.delays
+        return max(
+            max(abs(peak.centre - moved[bob] + moved[alice]) - sigmas * peak.centre_error, 0.0)
+            for (alice, bob), peak in self.peaks.items()
+        )
 
 
 def calibrate_delays(bench: CalibrationBench) -> StepFindings:
-    """Scan Bob's delays against Alice's, through ever narrower windows."""
-    ranges = bench.timing
-    assert ranges is not None
-    _, readings = try_random_drives(bench, 2000)
-    if faults := dark_ports(bench, readings):
+    """Search ever further for the peaks, and then follow them through ever narrower windows."""
+    ranges = _ranges(bench)
+    _, readings = try_random_drives(bench)
+    if faults := dark_alice(readings):
         return StepFindings("no light", faults=faults)
-    seconds = bench.gate(
-        600, float(readings.singles[:, 1:].sum(axis=2).mean(axis=0).min()) / readings.seconds[0]
-    )
-    reach = min(bench.chip.max_delay_ns / 1e9, ranges.delays[1] - _lowest(ranges))
-    wide = _window(reach / 10, ranges)
-    coarse = _scan(bench, np.zeros((len(bench.analyzers), 2)), reach, wide, seconds)
-    background = np.median(coarse.counts, axis=0)
-    standing = coarse.counts.max(axis=0) - background > 7 * np.sqrt(background + 5)
-    if not standing.all():
-        port, alice, bob = np.argwhere(~standing)[0]
-        fault = (
-            f"alice.{SIDES[alice]} and {bench.network.ports[port]}.{SIDES[bob]} have no "
-            f"coincidence peak within ±{reach * 1e9:g} ns. Look for a blocked beam or a dead "
-            "detector. With cables of very different lengths, raise max_delay_ns in [chip]."
-        )
-        return StepFindings("no peak", panels=_panels(bench, coarse, None), faults=[fault])
-
-    fine, rough = coarse, np.zeros((len(bench.analyzers), 2))
-    total, centre, variance = fine.peaks(background)
-    for zoom in range(_ZOOMS):
-        blur, narrow = _jitter(float(np.median(variance)), fine), _window(fine.window / 4, ranges)
-        if zoom and (narrow >= fine.window or fine.window < 2.5 * blur):
+    dark = dark_ports(bench, readings)
+    lit = bench.count([bench.bright], 0.2)
+    reach = min(bench.chip.max_delay_ns / 1e9, _span(ranges))
+    for scan in _searches(bench, lit.singles[0] / lit.seconds[0], reach, thorough=not dark):
+        if not scan.unplaced:
             break
-        rough = _snap(rough + _solve(centre), ranges)
-        background = background * narrow / fine.window
-        fine = _scan(bench, rough, fine.window / 2 + narrow + 4 * blur, narrow, seconds)
-        total, centre, variance = fine.peaks(background)
-        if total.min() < 20:
-            fault = (
-                "A coincidence peak was lost in a narrow window. The delays may be beyond the "
-                "counter's range: shorten the longest cable."
-            )
-            return StepFindings("no peak", panels=_panels(bench, fine, None), faults=[fault])
-    delays, narrow = _snap(rough + _solve(centre), ranges), fine.window
-    left = centre - _differences(delays - rough)
-    jitter = _jitter(float(np.median(variance)), fine)
-    spacing = float(fine.shifts[1] - fine.shifts[0])
-    needed = _SIGMAS_IN_WINDOW * jitter + 2 * float(np.abs(left).max()) + spacing + ranges.step
-    window = _window(needed, ranges)
+    else:
+        faults = dark if dark and not scan.peaks else [_no_peak(bench, scan)]
+        return StepFindings("no peak", panels=_panels(bench, scan), faults=faults)
 
-    apart, blur = fine.shifts[:, None, None, None] - centre, max(jitter, spacing / 20)
-    shape = ndtr((narrow / 2 - apart) / blur) - ndtr((-narrow / 2 - apart) / blur)
-    expected = background + total * shape / np.maximum(shape.sum(axis=0), 1e-9)
-    used = np.maximum(expected, fine.counts) > 5
-    chi2 = float(
-        np.mean((2 * (fine.counts - expected) ** 2)[used] / (fine.counts + expected)[used])
-    )
-    # A peak that is sharper than the steps may lie anywhere between two of them.
-    error = math.sqrt(float((variance / total).max()) + max(spacing**2 / 12 - jitter**2, 0.0))
-    error = math.hypot(error, ranges.step / math.sqrt(12))
-    found = zip(detector_names(bench.network), _in_range(delays, ranges).ravel(), strict=True)
-    return StepFindings(
-        f"delays span {np.ptp(delays) * 1e9:.2f} ns; the window is {window * 1e9:.3g} ns",
-        {
-            "delays_ns": {name: measured(delay * 1e9, error * 1e9) for name, delay in found},
-            "window_ns": round(window * 1e9, 6),
-        },
-        chi2,
-        _panels(bench, fine, expected),
-    )
+    finest, centred = _window(_FINEST, ranges), False
+    while not (centred and scan.window <= max(2.5 * scan.jitter, finest)):
+        narrow = min(max(scan.window / _ZOOM, 1.5 * scan.jitter, finest), scan.window)
+        wide, centred = scan, True
+        for patience in (1, 4):
+            if not (scan := _zoom(bench, wide, _window(narrow, ranges), patience)).unplaced:
+                break
+        else:
+            fault = (
+                f"The coincidence peak of {_named(bench, scan.unplaced)} was lost in a window of "
+                f"{scan.window * 1e9:.3g} ns. Check that the light is steady. If the delays are "
+                f"near the counter's limit of {_span(ranges) * 1e9:g} ns, shorten a cable."
+            )
+            return StepFindings("no peak", panels=_panels(bench, scan), faults=[fault])
+        if scan.window >= wide.window:
+            break
+    return _findings(bench, scan)
+
+
+def _searches(
+    bench: CalibrationBench, singles: Floats, reach: float, *, thorough: bool
+) -> Iterator[_Scan]:
+    """Scans about no delay: first near and brief, and at last far and long."""
+    ranges = _ranges(bench)
+    stages = max(math.ceil(math.log(reach / _NEAREST, _FURTHER) - 1e-9), 0)
+    reaches = [*(_NEAREST * _FURTHER**stage for stage in range(stages)), reach]
+    alice, bob = singles[0].max(), max(singles[1:].max(axis=1).min(), 1.0)
+    for heralding in _HERALDING[: 1 + thorough]:
+        for far in reaches:
+            wanted = max(min(far / 10, _BUSY / max(singles.max(), 1.0)), 4 * far / _MOST_POINTS)
+            window = _window(wanted, ranges)
+            shifts = _shifts(far + window, window, ranges)
+            seconds = _gate(bench, 36, heralding * bob / 2, alice * bob * window)
+            seconds = min(seconds, round(_LONGEST_SEARCH * bench.exposure / 2 / len(shifts), 3))
+            yield _scan(bench, np.zeros(singles.size), shifts, window, seconds)
+
+
+def _zoom(bench: CalibrationBench, wide: _Scan, window: float, patience: float) -> _Scan:
+    """A scan about the peaks of a wider one, long enough for each detector's best pair."""
+    ranges = _ranges(bench)
+    strongest: dict[int, tuple[float, float]] = {}
+    for pair, peak in wide.peaks.items():
+        true = peak.counts * min(window / (2.5 * wide.jitter), 1) / wide.seconds
+        chance = float(wide.chance[pair].mean()) * window / wide.window / wide.seconds
+        for detector in pair:
+            strongest[detector] = max(strongest.get(detector, (0.0, 0.0)), (true, chance))
+    counts = patience * (200 if window < 2.5 * wide.jitter else 36)
+    seconds = max(_gate(bench, counts, *rates) for rates in strongest.values())
+    reach = wide.window / 2 + 2 * window + 3 * wide.jitter
+    shifts = _shifts(reach, window, ranges)
+    return _scan(bench, _snap(wide.solution[0], ranges), shifts, window, seconds)
+
+
+def _gate(bench: CalibrationBench, counts: float, true: float, chance: float) -> float:
+    """Half the time that makes a peak as clear as so many counts with no background."""
+    true = max(true, 1e-9)
+    seconds = min(max(counts * (1 + chance / true) / true / 2, _GATES[0]), _GATES[1])
+    return math.ceil(seconds * bench.exposure * 1e3) / 1e3
+
+
+def _shifts(reach: float, window: float, ranges: Timing) -> Floats:
+    spacing = max(round(window / 2 / ranges.step), 1) * ranges.step
+    steps = min(max(math.ceil(reach / spacing), 4), _MOST_POINTS // 2 + 2)
+    return np.linspace(-steps * spacing, steps * spacing, 2 * steps + 1)
 
 
 def _scan(
-    bench: CalibrationBench, delays: Floats, reach: float, window: float, seconds: float
+    bench: CalibrationBench, delays: Floats, shifts: Floats, window: float, seconds: float
 ) -> _Scan:
-    ranges = bench.timing
-    assert ranges is not None
-    spacing = max(round(window / 2 / ranges.step), 1) * ranges.step
-    steps = min(math.ceil(reach / spacing), 200)
-    shifts = np.linspace(-steps * spacing, steps * spacing, 2 * steps + 1)
-    bob = np.arange(len(delays))[:, None] > 0
-    names = [name + DELAY for name in detector_names(bench.network)]
-    rows = [
-        dict(zip(names, _in_range(delays + bob * shift, ranges).ravel().tolist(), strict=True))
-        for shift in shifts
-    ]
-    counts = np.zeros((len(rows), len(bench.network.ports), 2, 2))
+    ranges, names = _ranges(bench), [name + DELAY for name in detector_names(bench.network)]
+    tried = delays + np.outer(shifts, np.arange(len(names)) > 1)
+    possible = np.ptp(tried, axis=1) <= _span(ranges) + ranges.step / 2
+    if possible.sum() > 1:
+        shifts, tried = shifts[possible], tried[possible]
+    rows = [dict(zip(names, _in_range(row, ranges).tolist(), strict=True)) for row in tried]
+    counts, chance = np.zeros((2, len(rows), len(bench.network.ports), 2, 2))
+    counted = 0.0
     # Correlated photons may leave two of the four pairs dark. An eighth of a turn swaps + and -.
     for angle in (0.0, math.pi / 4):
         start = {**bench.bright, WINDOW: window, "alice.hwp": angle, **rows[0]}
-        counts += bench.count([start, *rows[1:]], seconds).coincidences
-    return _Scan(shifts, window, counts)
+        readings = bench.count([start, *rows[1:]], max(seconds, 1e-3))
+        counts += readings.coincidences
+        chance += accidentals(readings, window)
+        counted += float(readings.seconds.mean())
+    pairs = {(a, 2 + 2 * port + b): (port, a, b) for port, a, b in np.ndindex(counts.shape[1:])}
+    return _Scan(
+        delays,
+        shifts,
+        window,
+        counted,
+        {pair: counts[:, *at] for pair, at in pairs.items()},
+        {pair: chance[:, *at] for pair, at in pairs.items()},
+    )
 
 
-def _jitter(variance: float, scan: _Scan) -> float:
-    """The width of a peak, less the window's part in it."""
-    return math.sqrt(max(variance - scan.window**2 / 12, 0.0))
+def _findings(bench: CalibrationBench, scan: _Scan) -> StepFindings:
+    ranges, panels = _ranges(bench), _panels(bench, scan)
+    best, errors = scan.solution
+    delays, spacing = _snap(best, ranges), float(scan.shifts[1] - scan.shifts[0])
+    chi2 = float(np.mean([peak.goodness.reduced_chi2 for peak in scan.peaks.values()]))
+    pair, worst = max(scan.peaks.items(), key=lambda item: item[1].goodness.misfit)
+    faults = []
+    if worst.goodness.misfit > _ACCEPTED:
+        faults.append(
+            f"The coincidences of {_named(bench, pair)} are not one peak on a steady background: "
+            f"the best fit is off by {worst.goodness.misfit:.0%} of its height, and "
+            f"{_ACCEPTED:.0%} is accepted. Look for unsteady light, an echo in a cable, or a "
+            "trigger level at which a detector's pulse counts twice."
+        )
+    elif (apart := scan.off_centre(best, 5)) > scan.jitter:
+        faults.append(
+            f"No set of delays centres every pair's peak: one stays {apart * 1e9:.3g} ns off. "
+            "Check that no detector's timing drifts."
+        )
+    if faults:
+        return StepFindings("a bad fit", {}, chi2, panels, faults)
+    # A peak that is sharper than the steps may lie anywhere between two of them.
+    slack = math.sqrt(max(spacing**2 - 12 * scan.jitter**2, 0.0)) + ranges.step
+    needed = _SIGMAS_IN_WINDOW * scan.jitter + 2 * scan.off_centre(delays, 1) + slack
+    window = _window(needed, ranges)
+    errors = np.hypot(errors, ranges.step / math.sqrt(12))
+    found = zip(detector_names(bench.network), _in_range(delays, ranges), errors, strict=True)
+    return StepFindings(
+        f"delays span {np.ptp(delays) * 1e9:.2f} ns; the window is {window * 1e9:.3g} ns",
+        {
+            "delays_ns": {name: _nanoseconds(delay, error) for name, delay, error in found},
+            "window_ns": round(window * 1e9, 6),
+        },
+        chi2,
+        panels,
+    )
 
 
-def _solve(centre: Floats) -> Floats:
-    """The delays, [analyzer, outcome], whose differences best match the centres."""
-    alice = centre.mean() - centre.mean(axis=(0, 2))
-    return np.concatenate([alice[None], centre.mean(axis=1)])
+def _nanoseconds(delay: float, error: float) -> Measured:
+    """To the picosecond, however long the delay is."""
+    return Measured(value=round(delay * 1e9, 3), error=float(f"{error * 1e9:.2g}"))
 
 
-def _differences(delays: Floats) -> Floats:
-    return np.asarray(delays[1:, None, :] - delays[0, :, None])
+def _no_peak(bench: CalibrationBench, scan: _Scan) -> str:
+    reach, most = bench.chip.max_delay_ns / 1e9, _span(_ranges(bench))
+    advice = (
+        "With fibres or cables of very different lengths, raise max_delay_ns in [chip]."
+        if reach < most
+        else "The counter can delay no further: match the lengths of fibres and cables."
+    )
+    return (
+        f"There is no coincidence peak for {_named(bench, scan.unplaced)} within "
+        f"±{min(reach, most, scan.shifts[-1]) * 1e9:g} ns. Look for a blocked beam or a dead "
+        f"detector, or raise --exposure if pairs are very few. {advice}"
+    )
+
+
+def _named(bench: CalibrationBench, detectors: Iterable[int]) -> str:
+    *first, last = (detector_names(bench.network)[index] for index in detectors)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _ranges(bench: CalibrationBench) -> Timing:
+    assert bench.timing is not None
+    return bench.timing
 
 
 def _lowest(ranges: Timing) -> float:
     return max(ranges.delays[0], 0.0) if ranges.delays[1] > 0 else ranges.delays[0]
+
+
+def _span(ranges: Timing) -> float:
+    return ranges.delays[1] - _lowest(ranges)
 
 
 def _snap(delays: Floats, ranges: Timing) -> Floats:
@@ -160,18 +296,15 @@ def _window(seconds: float, ranges: Timing) -> float:
     return min(max(stepped, ranges.windows[0]), ranges.windows[1])
 
 
-def _panels(
-    bench: CalibrationBench, scan: _Scan, expected: Floats | None
-) -> list[dict[str, object]]:
-    panels = []
-    for index, port in enumerate(bench.network.ports):
-        content = []
-        for alice, bob in np.ndindex(2, 2):
-            name, seen = "+−"[alice] + "+−"[bob], scan.counts[:, index, alice, bob]
-            content.append(series(name, scan.shifts * 1e9, seen, np.sqrt(seen)))
-            if expected is not None:
-                fitted = expected[:, index, alice, bob]
-                content.append(series(name, scan.shifts * 1e9, fitted, line=True))
-        title = f"{port}, window {scan.window * 1e9:.3g} ns"
-        panels.append(panel(title, "Shift of Bob's delay (ns)", "Coincidences", *content))
-    return panels
+def _panels(bench: CalibrationBench, scan: _Scan) -> list[dict[str, object]]:
+    content: dict[str, list[dict[str, object]]] = {port: [] for port in bench.network.ports}
+    for (alice, bob), seen in scan.counts.items():
+        name, drawn = "+−"[alice] + "+−"[bob % 2], content[bench.analyzers[bob // 2]]
+        drawn.append(series(name, scan.shifts * 1e9, seen, np.sqrt(seen)))
+        if peak := scan.peaks.get((alice, bob)):
+            drawn.append(series(name, scan.shifts * 1e9, peak.expected, line=True))
+    labels = "Shift of Bob's delay (ns)", "Coincidences"
+    return [
+        panel(f"{port}, window {scan.window * 1e9:.3g} ns", *labels, *drawn)
+        for port, drawn in content.items()
+    ]

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
+from photonet.calibration.background import Goodness, net, window_of
+from photonet.calibration.bench import CalibrationBench, Readings, StepFindings, panel, series
 from photonet.calibration.light import find_light
 from photonet.devices.acquisition import Request
 from photonet.hardware.calibration_file import Measured, measured
@@ -16,6 +17,8 @@ _ROUNDS = 4
 _WEAKEST = 0.15
 """A detector with less of its analyzer's mean efficiency is taken to be faulty."""
 _DARK_SECONDS = 3.0
+_ACCEPTED = 0.1
+"""The largest rms error of a dark rate's fit beyond shot noise, as a share of the highest rate."""
 
 
 def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
@@ -34,13 +37,13 @@ def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
         for alice, bob in ((0, 0), (0, 1), (1, 1), (1, 0))
     ]
     rows[0] |= bench.bright
-    seen = bench.count(rows, bench.gate(2500, bench.rates.min())).coincidences
-    seen = seen.reshape(_ROUNDS, 4, -1, 2, 2).sum(axis=1)
-    clicks = np.concatenate([seen.sum(axis=(1, 3))[:, None], seen.sum(axis=2)], axis=1)
+    readings = bench.count(rows, bench.gate(2500, bench.rates.min()))
+    clicks, raw = _by_round(net(bench, readings)), _by_round(readings)
     totals = np.maximum(clicks.sum(axis=2), 1)
     plus = 2 * clicks[..., 0] / totals
     mean = 2 * clicks[..., 0].sum(axis=0) / totals.sum(axis=0)
-    spread = np.sqrt(np.maximum(mean * (2 - mean), 1e-3) / totals)
+    variances = (2 - mean) ** 2 * raw[..., 0] + mean**2 * raw[..., 1]
+    spread = np.sqrt(np.maximum(variances, 1)) / totals
     scatter = ((plus - mean) ** 2 / spread**2).sum(axis=0) / (_ROUNDS - 1)
     errors = np.sqrt(np.maximum(scatter, 1) / (spread**-2).sum(axis=0))
 
@@ -52,9 +55,9 @@ def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
         panels.append(panel(name, "Round", "Efficiency of +, over the mean", points, line))
         if (weaker := 1 - abs(mean[index] - 1)) < _WEAKEST:
             faults.append(
-                f"Detector {name}.{SIDES[int(mean[index] > 1)]} has {weaker / (2 - weaker):.0%} of "
-                "its partner's coincidences. Look for a blocked beam, a dead detector or a wrong "
-                "delay."
+                f"Detector {name}.{SIDES[int(mean[index] > 1)]} has "
+                f"{max(weaker, 0) / (2 - weaker):.0%} of its partner's coincidences. Look for a "
+                "blocked beam, a dead detector or a wrong delay."
             )
         elif errors[index] > 0.05:
             faults.append(
@@ -74,6 +77,12 @@ def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
     )
 
 
+def _by_round(readings: Readings) -> Floats:
+    """[round, analyzer, outcome]: the coincidences that each detector had a part in."""
+    seen = readings.coincidences.reshape(_ROUNDS, 4, -1, 2, 2).sum(axis=1)
+    return np.concatenate([seen.sum(axis=(1, 3))[:, None], seen.sum(axis=2)], axis=1)
+
+
 def calibrate_dark(bench: CalibrationBench) -> StepFindings:
     """The mesh dims each port, and its singles are followed down to no coincidences."""
     if faults := find_light(bench):
@@ -81,7 +90,7 @@ def calibrate_dark(bench: CalibrationBench) -> StepFindings:
     network = bench.network
     tree = RouteTree(network, np.ones(len(network.links)))
     found: dict[str, Measured] = {}
-    panels, squares = [], []
+    panels, squares, faults = [], [], []
     shares = np.array([0, 0, 0.01, 0.03, 0.1, 0.3])
     for index, port in enumerate(network.ports):
         angles = route_angles(network, tree.to_port(index))
@@ -95,20 +104,26 @@ def calibrate_dark(bench: CalibrationBench) -> StepFindings:
             )
             for share in shares
         )
-        content = []
+        content, true = [], net(bench, readings).coincidences
         for side, name in enumerate(SIDES):
-            paired = readings.coincidences[:, index, :, side].sum(axis=1) / readings.seconds
+            paired = true[:, index, :, side].sum(axis=1) / readings.seconds
             alone = readings.singles[:, index + 1, side] / readings.seconds - paired
-            (dark, slope), error, noise, chi2 = _intercept(paired, alone, readings.seconds)
+            both = readings.coincidences[:, index, :, side].sum(axis=1) / readings.seconds
+            (dark, slope), error, noise, fit = _intercept(paired, alone, both, readings.seconds)
+            if max(fit.misfit, (-dark - 5 * error) / max(alone.max(), 1)) > _ACCEPTED:
+                faults.append(
+                    f"The clicks of {port}.{name} do not fall on a line with its coincidences. "
+                    "Look for stray light that changes, or a detector that saturates."
+                )
             found[f"{port}.{name}"] = measured(max(dark, 0.0), error)
-            squares.append(chi2)
+            squares.append(fit.reduced_chi2)
             ends = np.array([0, paired.max()])
             content += [
                 series(name, paired, alone, noise),
                 series(name, ends, dark + slope * ends, line=True),
             ]
         panels.append(panel(port, "Coincidences (1/s)", "Other clicks (1/s)", *content))
-    return _dark_outcome(bench, found, float(np.mean(squares)), panels, [])
+    return _dark_outcome(bench, found, float(np.mean(squares)), panels, faults)
 
 
 def calibrate_dark_blocked(bench: CalibrationBench) -> StepFindings:
@@ -118,7 +133,10 @@ def calibrate_dark_blocked(bench: CalibrationBench) -> StepFindings:
     clicks = readings.singles.reshape(len(readings.seconds), -1)
     rates = clicks.sum(axis=0) / seconds
     expected = np.maximum(np.outer(readings.seconds, rates), 1e-9)
-    chi2 = float(((clicks - expected) ** 2 / expected).sum() / (clicks.size - len(names)))
+    fits = [
+        Goodness.of(seen - mean, mean, 1, mean.mean())
+        for seen, mean in zip(clicks.T, expected.T, strict=True)
+    ]
     found = {
         name: measured(rate, math.sqrt(max(rate * seconds, 1)) / seconds)
         for name, rate in zip(names, rates, strict=True)
@@ -128,10 +146,16 @@ def calibrate_dark_blocked(bench: CalibrationBench) -> StepFindings:
         for name, seen in zip(names, clicks.T, strict=True)
     ]
     # Unrelated clicks meet this often in a window as wide as any counter's default.
-    chance = rates[:2].sum() * rates[2:].sum() * 100e-9 * seconds
-    faults = []
+    window = max(2 * (window_of(bench) or 0.0), 100e-9)
+    chance = rates[:2].sum() * rates[2:].sum() * window * seconds
+    faults = [
+        f"The clicks of {name} vary by {fit.misfit:.0%} beyond shot noise. Look for stray light."
+        for name, fit in zip(names, fits, strict=True)
+        if fit.misfit > _ACCEPTED
+    ]
     if (paired := readings.coincidences.sum()) > chance + 5 * math.sqrt(chance) + 10:
         faults = [f"The source is not blocked: {paired / seconds:.0f} pairs a second arrive."]
+    chi2 = float(np.mean([fit.reduced_chi2 for fit in fits]))
     return _dark_outcome(bench, found, chi2, panels, faults)
 
 
@@ -149,13 +173,16 @@ def _dark_outcome(
     )
 
 
-def _intercept(x: Floats, y: Floats, seconds: Floats) -> tuple[Floats, float, Floats, float]:
-    """A line through rates that both have shot noise: its parts, the first's error, noise, χ²."""
+def _intercept(
+    x: Floats, y: Floats, raw_x: Floats, seconds: Floats
+) -> tuple[Floats, float, Floats, Goodness]:
+    """A line through rates that both have shot noise: its parts, the first's error, the noise."""
     columns, parts = np.c_[np.ones_like(x), x], np.array([y.min(), 0.0])
     for _ in range(5):
-        level = np.maximum(columns @ parts, 1 / seconds) + parts[1] ** 2 * x
+        level = np.maximum(columns @ parts, 1 / seconds) + parts[1] ** 2 * raw_x
         noise = np.sqrt(level / seconds)
         inverse = np.linalg.pinv(columns / noise[:, None])
         parts = inverse @ (y / noise)
-    chi2 = float((((y - columns @ parts) / noise) ** 2).sum() / (len(x) - 2))
-    return parts, float(np.linalg.norm(inverse[0])) * math.sqrt(max(chi2, 1)), noise, chi2
+    fit = Goodness.of(y - columns @ parts, noise**2, 2, y.max())
+    error = float(np.linalg.norm(inverse[0])) * math.sqrt(max(fit.reduced_chi2, 1))
+    return parts, error, noise, fit

@@ -1,0 +1,142 @@
+"""The detector and analyzer steps on a telecom bench, with its dark counts and accidentals."""
+
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import photonet
+from photonet import InstrumentError
+from photonet.hardware.calibration_file import Calibration
+from photonet.hardware.waveplates import bloch_vector
+from photonet_simulators.chip_table import ChipTable
+
+TELECOM = Path(__file__).parents[1] / "samples/faults/telecom.toml"
+ABACUS = {"driver": "abacus", "address": "COM6", "window_ns": 10}
+
+
+@pytest.fixture
+def telecom(write_bench):
+    """Opens the bench, in this process unless it is given a counter to drive."""
+
+    def open_(counter=None, chip=(), **simulation):
+        content = tomllib.loads(TELECOM.read_text("utf-8"))
+        if counter:
+            content["instruments"]["tagger"] |= counter
+        else:
+            del content["instruments"], content["wiring"]
+        if counter == ABACUS:
+            for wired, inputs in zip(
+                content["wiring"]["analyzers"].values(), ("AB", "CD"), strict=True
+            ):
+                wired["plus"], wired["minus"] = (f"tagger:{letter}" for letter in inputs)
+        chip = content["simulation"]["chip"] | dict(chip)
+        return photonet.open_bench(
+            write_bench(content, chip=chip, **simulation), dry_run=True, seed=1
+        )
+
+    return open_
+
+
+def take(bench, steps):
+    return photonet.calibrate(bench, steps=steps, record=False)
+
+
+@pytest.mark.parametrize(
+    ("counter", "spread", "least_span"), [({"driver": "swabian"}, 5, 1), (None, 30_000, 15_000)]
+)
+def test_the_window_fits_the_jitter_at_any_delay(telecom, counter, spread, least_span):
+    with telecom(counter, {"delay_spread_ns": spread}) as bench:
+        result = take(bench, "delays")
+        bench.counter.count(0.01)
+        table = bench._apparatus.devices.truth
+    assert result.calibration["window_ns"] == pytest.approx(7 * 0.15, rel=0.2)
+    assert table.captured.min() > 0.995
+    assert result.steps[0].reduced_chi2 < 2.5
+    values, errors = np.array([[*d.values()] for d in result.calibration["delays_ns"].values()]).T
+    arrivals = values + table.specimen.delays.ravel() * 1e9
+    assert values.max() > least_span
+    assert (np.abs(arrivals - arrivals.mean()) < 4 * errors).all()
+    assert errors.max() < 0.02
+
+
+def test_a_counter_with_coarse_steps_gets_a_window_that_holds_every_peak(telecom):
+    with telecom(ABACUS, {"delay_spread_ns": 15}) as bench:
+        assert take(bench, "delays").calibration["window_ns"] <= 16
+        bench.counter.count(0.01)
+        assert bench._apparatus.devices.truth.captured.min() > 0.995
+
+
+def test_an_echo_beside_the_peak_fails_the_delays(telecom, monkeypatch):
+    capture = ChipTable._capture
+
+    def with_echo(table):
+        table._delays[1:] += 0.6e-9
+        capture(table)
+        echo = table.captured
+        table._delays[1:] -= 0.6e-9
+        capture(table)
+        table.captured = (table.captured + echo) / 2
+
+    monkeypatch.setattr(ChipTable, "_capture", with_echo)
+    with telecom() as bench, pytest.raises(InstrumentError, match="are not one peak"):
+        take(bench, "delays")
+    assert photonet.calibration_history("bench.toml").current is None
+
+
+def test_a_detector_with_only_dark_counts_is_named(telecom):
+    efficiencies = {"alice": [0.15, 0.15], "bob.0": [0.15, 0.0]}
+    with (
+        telecom(detector_efficiency=efficiencies) as bench,
+        pytest.raises(InstrumentError, match=r"no coincidence peak for bob\.0\.minus within"),
+    ):
+        take(bench, "delays")
+
+
+def test_accidentals_alone_are_no_light_to_calibrate_with(telecom):
+    with (
+        telecom(chip={"delay_spread_ns": 30_000}, coincidence_window=1e-6) as bench,
+        pytest.raises(InstrumentError, match="check the counter's delays"),
+    ):
+        take(bench, "efficiencies")
+
+
+def test_accidentals_and_rotations_bias_no_value(telecom):
+    """Most coincidences are by chance, and the links turn the light anywhere."""
+    links = {"spool1": {"rotation": [1.9, -1.1, 0.7]}, "spool2": {"rotation": [-0.4, 2.3, 1.6]}}
+    chip = {"delay_spread_ns": 0, "jitter_ns": 0, "retardance_spread": 0.02}
+    with telecom(chip=chip, links=links, coincidence_window=1e-6, dark_counts=20_000) as bench:
+        found = Calibration(**take(bench, "efficiencies,dark,waveplates").calibration)
+        table = bench._apparatus.devices.truth
+    for rate in found.dark_counts.values():
+        assert abs(rate.value - 20_000) < 4 * rate.error < 2000
+    angles, products = np.random.default_rng(0).uniform(0, np.pi, (20, 2)), []
+    for index, name in enumerate(table.analyzers):
+        plus, true = found.efficiencies[name][0], table.efficiencies[index]
+        assert abs(plus.value - true[0] / true.mean()) < 4 * plus.error < 0.1
+        # The frame is a choice, but the angles between directions are not.
+        fitted = found.plates(name).direction(*angles.T)
+        real = np.array([bloch_vector(table._bras(index, row)[0]) for row in angles])
+        assert np.std(fitted @ fitted.T - real @ real.T) < 0.03
+        products.append(np.linalg.det(fitted.T @ real))
+    assert products[0] * products[1] > 0
+
+
+@pytest.mark.parametrize(
+    ("blocked", "message"), [([], "do not fall on a line"), (["source"], "beyond shot noise")]
+)
+def test_stray_light_that_changes_fails_the_dark_counts(telecom, monkeypatch, blocked, message):
+    steady = ChipTable.rates
+
+    def flickering(table, time):
+        rates = steady(table, time)
+        return replace(rates, singles=rates.singles + 5000 * (time % 4 < 2))
+
+    monkeypatch.setattr(ChipTable, "rates", flickering)
+    with (
+        telecom(chip={"delay_spread_ns": 0, "blocked": blocked}) as bench,
+        pytest.raises(InstrumentError, match=message),
+    ):
+        photonet.calibrate(bench, steps="dark", source_blocked=bool(blocked), record=False)
