@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from photonet.devices.interfaces import Mesh as Mesh
     from photonet.devices.interfaces import PhaseShifter as PhaseShifter
     from photonet.devices.interfaces import PolarizationAnalyzer as PolarizationAnalyzer
+    from photonet.devices.interfaces import PolarizationController as PolarizationController
     from photonet.devices.roles import CurrentSource as CurrentSource
     from photonet.devices.roles import Rotator as Rotator
     from photonet.devices.roles import VoltageSource as VoltageSource
@@ -61,6 +62,7 @@ _HOMES = {
     "Mesh": "devices.interfaces",
     "PhaseShifter": "devices.interfaces",
     "PolarizationAnalyzer": "devices.interfaces",
+    "PolarizationController": "devices.interfaces",
     "CoincidenceCounter": "devices.interfaces",
     "CurrentSource": "devices.roles",
     "Rotator": "devices.roles",

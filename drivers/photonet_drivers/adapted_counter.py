@@ -34,7 +34,7 @@ class AdaptedCounter:
     timing = None
     longest_gate = CounterDriver.longest_gate
 
-    def __init__(self, adapter: Adapter, inputs: Mapping[str, Pair]):
+    def __init__(self, adapter: Adapter, inputs: Mapping[str, Sequence[str]]):
         self._adapter, self._inputs, options = adapter, inputs, adapter.options
         self.options, self.fault, self._check_open = options, adapter.fault, adapter._check_open
         self._fixed = options.gate if isinstance(options.gate, float | int) else None
@@ -146,7 +146,8 @@ class AdaptedCounter:
         for name, inputs in self._inputs.items():
             pairs = [(alice, bob) for alice in self._inputs[ALICE] for bob in inputs]
             counts |= dict(zip(inputs, given.singles.get(name, ()), strict=False))
-            counts |= dict(zip(pairs, given.coincidences.get(name, ()), strict=False))
+            row = np.reshape(given.coincidences.get(name, ()), (-1, 2))[:, : len(inputs)]
+            counts |= dict(zip(pairs, row.ravel().tolist(), strict=False))
         return counts
 
     def _whole(self, counts: Mapping[tuple[str, ...], Any], inputs: tuple[str, ...]) -> int:

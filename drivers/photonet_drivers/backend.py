@@ -7,6 +7,7 @@ from typing import Literal
 from photonet.bench.assembly import assemble
 from photonet.bench.backends import Devices
 from photonet.devices.clock import Clock
+from photonet.devices.shutters import Hands
 from photonet.errors import InstrumentError
 from photonet.hardware.chip import read_chip
 from photonet.hardware.group import Connections
@@ -27,15 +28,22 @@ def open_instruments(file: BenchFile, seed: int) -> AbstractContextManager[Devic
 
 
 def open_rack(
-    file: BenchFile, wiring: Wiring, mode: Mode, clock: Clock, hosts: Hosts
+    file: BenchFile,
+    wiring: Wiring,
+    mode: Mode,
+    clock: Clock,
+    hosts: Hosts,
+    hands: Hands | None = None,
 ) -> AbstractContextManager[Devices]:
     """Refuse a damaged calibration now. Entering identifies every instrument, and moves nothing."""
     stored_calibration(file, mode)
-    return _connected(file, Rack(wiring, read_chip(file), hosts), mode, clock)
+    return _connected(file, Rack(wiring, read_chip(file), hosts), mode, clock, hands)
 
 
 @contextmanager
-def _connected(file: BenchFile, rack: Rack, mode: Mode, clock: Clock) -> Iterator[Devices]:
+def _connected(
+    file: BenchFile, rack: Rack, mode: Mode, clock: Clock, hands: Hands | None
+) -> Iterator[Devices]:
     with closing(rack):
         if faults := [str(fault) for _, fault in rack.connect()]:
             advice = "Nothing has moved."
@@ -45,7 +53,12 @@ def _connected(file: BenchFile, rack: Rack, mode: Mode, clock: Clock) -> Iterato
         assert rack.counter
         devices = assemble(
             Connections(
-                file=file, chip=rack.chip, clock=clock, channels=rack, counter=rack.counter
+                file=file,
+                chip=rack.chip,
+                clock=clock,
+                channels=rack,
+                counter=rack.counter,
+                hands=hands,
             ),
             mode=mode,
             instruments={name: rack.identity(name) for name in rack.drivers},

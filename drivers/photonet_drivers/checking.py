@@ -78,10 +78,11 @@ def _test_counter(rack: Rack) -> str | None:
         f"{name}.{side}": clicks / counts.seconds
         for name, both in counts.singles.items()
         for side, clicks in zip(SIDES, both, strict=True)
+        if f"{name}.{side}" in rack.wiring.outlets
     }
     told = ", ".join(f"{part} {rate:.0f}" for part, rate in rates.items())
     # Only Alice's must see light: a cold mesh may send none to a port.
-    if dark := [part for part in (f"{ALICE}.plus", f"{ALICE}.minus") if not rates[part]]:
+    if dark := [part for part in (f"{ALICE}.plus", f"{ALICE}.minus") if rates.get(part) == 0]:
         raise rack.drivers[rack.wiring.counter].fault(
             f"no clicks from {' or '.join(dark)} (clicks/s: {told}). "
             "Check the source, the detectors, their cables and the trigger level."

@@ -17,7 +17,7 @@ from photonet_drivers.roles.counting import CounterDriver, Pair
 
 
 class WiredCounter(TimedCounter):
-    """``inputs`` holds the + and - inputs of each analyzer.
+    """``inputs`` holds the + input of each analyzer, and then any - input.
 
     A gate opens only when the ``analyzers`` are at rest. Its counts are returned only if ``verify``
     then finds that nothing else on the bench failed meanwhile.
@@ -26,7 +26,7 @@ class WiredCounter(TimedCounter):
     def __init__(
         self,
         driver: Driver,
-        inputs: Mapping[str, Pair],
+        inputs: Mapping[str, Sequence[str]],
         verify: Callable[[], None] = lambda: None,
     ) -> None:
         self._driver: Any = (
@@ -36,7 +36,7 @@ class WiredCounter(TimedCounter):
         self._channels = {
             f"{name}.{side}": channel
             for name, channels in inputs.items()
-            for side, channel in zip(SIDES, channels, strict=True)
+            for side, channel in zip(SIDES, channels, strict=False)
         }
         self._pairs = {
             port: [(alice, bob) for alice in inputs[ALICE] for bob in inputs[port]]
@@ -44,6 +44,7 @@ class WiredCounter(TimedCounter):
             if port != ALICE
         }
         self.shortest_gate, self.timing = self._driver.shortest_gate, self._driver.timing
+        self.lone = [name for name, channels in inputs.items() if len(channels) == 1]
         self.analyzers: Collection[PolarizationAnalyzer] = ()
         # A lab's own driver need not have these options.
         options, first = driver.options, dict[str, float]()
@@ -82,12 +83,18 @@ class WiredCounter(TimedCounter):
     def _count_once(self, seconds: float, pairs: Sequence[Pair]) -> Counts:
         gate = self._driver.count(seconds, pairs)
         self.verify()
-        singles, both = gate.singles, gate.coincidences
-        return Counts(
-            gate.seconds,
-            {name: (singles[plus], singles[minus]) for name, (plus, minus) in self._inputs.items()},
-            {
-                port: (both[pp], both[pm], both[mp], both[mm])
-                for port, (pp, pm, mp, mm) in self._pairs.items()
-            },
-        )
+        # A detector that is not there never clicks.
+        inputs = {name: (*channels, "")[:2] for name, channels in self._inputs.items()}
+        singles: dict[str, Any] = {
+            name: tuple(gate.singles[at] if at else 0 for at in both)
+            for name, both in inputs.items()
+        }
+        coincidences: dict[str, Any] = {
+            port: tuple(
+                gate.coincidences[hers, his] if hers and his else 0
+                for hers in inputs[ALICE]
+                for his in inputs[port]
+            )
+            for port in self._pairs
+        }
+        return Counts(gate.seconds, singles, coincidences)

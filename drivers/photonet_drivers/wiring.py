@@ -82,10 +82,10 @@ class Wiring:
         """The name of the counter."""
         return self.outlets[f"{ALICE}.plus"].instrument
 
-    def inputs(self, analyzer: str) -> tuple[str, str]:
-        """The counter's inputs for an analyzer's + and - detectors."""
-        plus, minus = (self.outlets[f"{analyzer}.{sign}"] for sign in ("plus", "minus"))
-        return plus.channel, minus.channel
+    def inputs(self, analyzer: str) -> tuple[str, ...]:
+        """The counter's inputs for an analyzer's + detector, and its - detector if it has one."""
+        outlets = (self.outlets.get(f"{analyzer}.{sign}") for sign in ("plus", "minus"))
+        return tuple(outlet.channel for outlet in outlets if outlet)
 
     def pairs(self, port: str) -> list[tuple[str, str]]:
         """The pairs of inputs for ++, +-, -+ and -- at a port."""

@@ -12,6 +12,7 @@ from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
 from photonet.files.toml import Table, validate
 from photonet.hardware.group import Need
+from photonet.hardware.person import PERSON
 from photonet.hardware.rig import needs_of
 from photonet.network.benchfile import BenchFile
 from photonet_drivers.adapted_counter import inputs_named
@@ -157,11 +158,18 @@ class _Reader:
             if owner not in given and required:
                 self._note(place, f"it is missing. Add it, with {', '.join(required)}")
                 continue
+            wires = given.get(owner, {})
+            if isinstance(wires, str) and len(keys) == 1:
+                by_hand = not required and wires.strip().lower() == PERSON
+                wires = {} if by_hand else dict.fromkeys(keys, wires)
             with self.noting():
-                for key, text in validate(row, given.get(owner, {}), self.file.name, place):
+                for key, text in validate(row, wires, self.file.name, place):
                     with self.noting(f"{place}.{key}"):
                         if text is not None and key not in needs:
-                            raise InputError("[chip] lacks its data. Give them, or drop this wire")
+                            table = "controllers" if section == "controllers" else "chip"
+                            raise InputError(
+                                f"[{table}] lacks its data. Give them, or drop this wire"
+                            )
                         if text is not None:
                             self._connect(needs[key], text)
                         elif key in required:

@@ -14,6 +14,7 @@ from photonet.devices.acquisition import Acquisition, Request, valid_request
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Counts
 from photonet.errors import InputError
 from photonet.network.benchfile import BenchFile
+from photonet.network.graph import Rotation
 from photonet.support.signals import hears_signals
 
 Mode = Literal["simulated", "dry-run", "real"]
@@ -85,6 +86,7 @@ class Apparatus:
         """Drop what earlier measurements showed."""
         self._rate = PairRate()
         self._pointing: object = None
+        self._placing: object = None
         self._recalled = False
 
     def ordered(self, requests: Sequence[Request]) -> list[tuple[int, Request]]:
@@ -124,7 +126,7 @@ class Apparatus:
                 counts = self._count(request, limit, seconds)
                 efficiencies = rig.efficiencies if rig else {}
                 acquisition = Acquisition(request, counts, self.devices.clock.now(), efficiencies)
-            self._pointing = _pointing(request)
+            self._pointing, self._placing = _pointing(request), _placing(request)
             self._rate.learn(acquisition.counts)
             limit -= acquisition.counts.pairs
             seconds -= acquisition.counts.seconds
@@ -134,10 +136,15 @@ class Apparatus:
         whole = len(self.network.nodes)
         if any(r.controls or not r.basis or len(r.settings or ()) < whole for r in requests):
             return list(range(len(requests)))
-        groups: dict[object, list[int]] = {self._pointing: []}
-        for index, request in enumerate(requests):
-            groups.setdefault(_pointing(request), []).append(index)
-        return [index for group in groups.values() for index in group]
+        if len({frozenset(request.controllers) for request in requests}) > 1:
+            return list(range(len(requests)))
+        places: dict[object, dict[object, list[int]]] = {self._placing: {}}
+        # Open shutters come last, where the next batch most likely wants them.
+        for index in sorted(range(len(requests)), key=lambda k: not requests[k].blocked):
+            groups = places.setdefault(_placing(requests[index]), {})
+            groups.setdefault(self._pointing, [])
+            groups.setdefault(_pointing(requests[index]), []).append(index)
+        return [k for groups in places.values() for group in groups.values() for k in group]
 
     def _move(self, request: Request, *, turn: bool) -> None:
         turning = self.devices.analyzers if turn and request.basis else {}
@@ -147,10 +154,19 @@ class Apparatus:
         # The heaters settle while the waveplates turn.
         if request.settings is not None:
             self.devices.mesh.set(request.settings)
+        self.place(request.controllers, request.blocked)
         for analyzer in turning.values():
             analyzer.wait()
         if request.controls and self.rig:
             self.rig.set(request.controls)
+
+    def place(self, controllers: Mapping[str, Rotation], blocked: Sequence[str] = ()) -> None:
+        """Move some controllers, close some shutters and open the others."""
+        for link, rotation in controllers.items():
+            if self.devices.controllers[link].rotation != rotation:
+                self.devices.controllers[link].set(rotation)
+        if self.devices.shutters:
+            self.devices.shutters.set(blocked)
 
     def _count(self, request: Request, limit: float, seconds: float) -> Counts:
         if request.pairs is not None:
@@ -180,6 +196,10 @@ def valid_seed(seed: int | None) -> int:
     if isinstance(seed, bool) or not hasattr(seed, "__index__") or not 0 <= seed < 2**64:
         raise InputError(f"the seed is {seed!r:.40}. Give a whole number from 0 to 2^64 - 1.")
     return int(seed)
+
+
+def _placing(request: Request) -> object:
+    return request.blocked, tuple(sorted(request.controllers.items()))
 
 
 def _pointing(request: Request) -> object:

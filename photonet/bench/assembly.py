@@ -6,9 +6,12 @@ from typing import Any
 from photonet.bench.backends import Devices
 from photonet.hardware.analyzer import AnalyzerGroup
 from photonet.hardware.calibration_file import Mode
+from photonet.hardware.controllers import ControllerGroup
 from photonet.hardware.group import Connections
 from photonet.hardware.mesh import MeshGroup
+from photonet.hardware.one_detector import with_all_outcomes
 from photonet.hardware.rig import Rig
+from photonet.hardware.shutters import ShutterGroup
 
 
 def assemble(
@@ -37,11 +40,14 @@ def assemble(
         rig.after_safe_state(in_doubt)
         return said
 
+    analyzers = rig.group(AnalyzerGroup).analyzers
     return Devices(
         clock=connections.clock,
         mesh=rig.group(MeshGroup).mesh,
-        analyzers=rig.group(AnalyzerGroup).analyzers,
-        counter=connections.counter,
+        analyzers=analyzers,
+        counter=with_all_outcomes(connections.counter, analyzers),
+        controllers=rig.group(ControllerGroup).controllers,
+        shutters=rig.group(ShutterGroup).shutters,
         rig=rig,
         start=start_all,
         make_safe=make_all_safe,

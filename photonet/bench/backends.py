@@ -2,14 +2,22 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, Protocol
 
 from photonet.devices.clock import Clock
-from photonet.devices.interfaces import CoincidenceCounter, Correction, Mesh, PolarizationAnalyzer
+from photonet.devices.interfaces import (
+    CoincidenceCounter,
+    Correction,
+    Mesh,
+    PolarizationAnalyzer,
+    PolarizationController,
+)
+from photonet.devices.shutters import Shutters
 from photonet.errors import InputError, suggest
 from photonet.network.benchfile import BenchFile
+from photonet.network.graph import Rotation
 from photonet.support.arrays import Complexes
 
 if TYPE_CHECKING:
@@ -22,6 +30,9 @@ class Truth(Protocol):
 
     def optics(self) -> "Optics":
         """The links and the source as they are now."""
+
+    def ideal_optics(self, controllers: Mapping[str, Rotation]) -> "Optics":
+        """The same with every shutter open, and with perfect controllers at these rotations."""
 
     def node_matrices(self) -> Complexes:
         """The 2×2 matrix that each node really has now."""
@@ -42,6 +53,8 @@ class Devices:
     analyzers: Mapping[str, PolarizationAnalyzer]
     """For ``"alice"`` and for each port."""
     counter: CoincidenceCounter
+    controllers: Mapping[str, PolarizationController] = field(default_factory=dict)
+    shutters: Shutters | None = None
     rig: "Rig | None" = None
     """The hardware beneath the interfaces. An ideal bench has none."""
     start: Callable[[], Mapping[str, Any]] = dict

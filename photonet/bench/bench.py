@@ -27,6 +27,8 @@ class Bench:
         self.network, self.mode = file.network, apparatus.mode
         self.mesh, self.analyzers = devices.mesh, devices.analyzers
         self.counter, self.clock = devices.counter, devices.clock
+        self.controllers = devices.controllers
+        """The polarization controller of each link that has one."""
         self.controls: Mapping[str, str] = dict(apparatus.rig.units) if apparatus.rig else {}
         """The unit of each raw control that a ``Request`` can set."""
 

@@ -1,7 +1,7 @@
 """What one asks of a bench, and what comes back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError, InstrumentError, suggest
-from photonet.network.graph import Network, Settings
+from photonet.network.graph import Network, Rotation, Settings
 from photonet.support.arrays import Floats
 
 PAULI_BASES = ("XX", "YY", "ZZ")
@@ -32,6 +32,10 @@ class Request:
     """Alice's basis and then Bob's. None leaves the analyzers as they are."""
     corrections: Mapping[str, Correction] = field(default_factory=dict)
     """For each port that has one. One for ``"alice"`` acts on her qubit in the same way."""
+    controllers: Mapping[str, Rotation] = field(default_factory=dict)
+    """The polarization controllers to move, by link."""
+    blocked: Sequence[str] = ()
+    """The links whose shutters are closed. All others are open."""
     controls: Mapping[str, float] = field(default_factory=dict)
     """Raw currents, mount angles and delays. They are applied last."""
     pairs: float | None = None
@@ -42,8 +46,10 @@ class Request:
     def to_dict(self) -> dict[str, Any]:
         """The fields that are in use, as JSON values."""
         used = {key: value for key, value in vars(self).items() if value not in (None, {}, "")}
-        if self.corrections:
-            used["corrections"] = {port: list(v) for port, v in self.corrections.items()}
+        for key in used.keys() & {"corrections", "controllers"}:
+            used[key] = {name: list(angles) for name, angles in used[key].items()}
+        if blocked := list(used.pop("blocked")):
+            used["blocked"] = blocked
         return {**used, "basis": self.basis}
 
 
@@ -70,8 +76,13 @@ def valid_request(request: Request, network: Network) -> Request:
             raise InputError(f"the correction for {port} is {angles}. Give three angles.")
         if tuple(angles) != NO_CORRECTION:
             corrections[port] = (float(angles[0]), float(angles[1]), float(angles[2]))
+    blocked = [request.blocked] if isinstance(request.blocked, str) else list(request.blocked)
+    for link in (link for link in blocked if link not in network.shutters):
+        raise InputError(f'there is no shutter on "{link}". {suggest(str(link), network.shutters)}')
     return replace(
         request,
+        controllers=network.check_controllers(request.controllers) if request.controllers else {},
+        blocked=tuple(link for link in network.shutters if link in blocked),
         settings=None if request.settings is None else network.check_settings(request.settings),
         basis=basis,
         corrections=corrections,
@@ -123,8 +134,9 @@ class Acquisition:
             return {name: tuple(values) for name, values in lists.items()}
 
         asked, seen = line["request"], line["counts"]
+        angles = {key: tuples(asked.get(key, {})) for key in ("corrections", "controllers")}
         return cls(
-            Request(**{**asked, "corrections": tuples(asked.get("corrections", {}))}),
+            Request(**{**asked, **angles, "blocked": tuple(asked.get("blocked", ()))}),
             Counts(float(seen["seconds"]), tuples(seen["singles"]), tuples(seen["coincidences"])),
             float(line["time"]),
             tuples(line.get("efficiencies", {})),
@@ -141,6 +153,19 @@ def add_counts(first: Counts, second: Counts) -> Counts:
             for k, v in first.coincidences.items()
         },
     )
+
+
+def unexchanged(counts: Counts, exchanged: Collection[str]) -> Counts:
+    """Counts by outcome, from counts by detector with + and - exchanged at some analyzers."""
+    singles = {
+        name: (minus, plus) if name in exchanged else (plus, minus)
+        for name, (plus, minus) in counts.singles.items()
+    }
+    coincidences = {}
+    for port, row in counts.coincidences.items():
+        shift = 2 * (ALICE in exchanged) + (port in exchanged)
+        coincidences[port] = (row[shift], row[1 ^ shift], row[2 ^ shift], row[3 ^ shift])
+    return Counts(counts.seconds, singles, coincidences)
 
 
 def variance_factors(acquisition: Acquisition, port: str) -> Floats:

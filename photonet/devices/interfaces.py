@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from photonet.network.graph import Setting, Settings
+from photonet.network.graph import Rotation, Setting, Settings
 
 Correction = tuple[float, float, float]
 """(β, γ, δ) of the unitary V that acts on Bob's qubit before he measures it."""
@@ -75,6 +75,22 @@ class PolarizationAnalyzer(ABC):
         """Turn, and return when the analyzer is at rest."""
         self.start(basis, correction)
         self.wait()
+
+
+class PolarizationController(ABC):
+    """Turns the polarization at the end of one link."""
+
+    @abstractmethod
+    def set(self, rotation: Rotation) -> None:
+        """Apply exp(-i(xX + yY + zZ)/2), or the nearest that it reaches, and return when settled.
+
+        A real one also shifts the link's phase and loss.
+        """
+
+    @property
+    @abstractmethod
+    def rotation(self) -> Rotation | None:
+        """The last rotation that was applied successfully. None where it may be anything."""
 
 
 class CoincidenceCounter(ABC):

@@ -19,12 +19,12 @@ class Pace:
         self._pairs = self._seconds = 0.0
         self._pointing: object = None
         self._pauses = {False: (0.0, 0), True: (0.0, 0)}
-        """Their sum and their number, without and with a turn of the analyzers."""
+        """Their sum and their number, without and with a move of the slow parts."""
 
     def learn(self, acquisition: Acquisition) -> None:
         """Take the next acquisition into account."""
         request, counts = acquisition.request, acquisition.counts
-        pointing = request.basis, request.corrections
+        pointing = request.basis, request.corrections, request.controllers, request.blocked
         turned = pointing != self._pointing
         total, number = self._pauses[turned]
         lost = sum(end - start for start, end in self.unused if end < acquisition.time)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 CURRENT_SOURCE, VOLTAGE_SOURCE = "current source", "voltage source"
-ROTATOR, COUNTER_INPUT = "rotator", "counter input"
+ROTATOR, COUNTER_INPUT, SHUTTER = "rotator", "counter input", "shutter"
 POWER_METER, INPUT_SWITCH = "power meter", "input switch"
 
 LONGEST_READING = 10.0
@@ -57,6 +57,14 @@ class VoltageSource(ABC):
     def read_current(self) -> float | None:
         """Amperes through the load, or None where the instrument cannot tell."""
         return None
+
+
+class Shutter(ABC):
+    """One channel that blocks a beam."""
+
+    @abstractmethod
+    def set_closed(self, closed: bool) -> None:
+        """Return when the beam is blocked, or free."""
 
 
 class Rotator(ABC):

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from photonet.devices.acquisition import Acquisition, Request
 from photonet.devices.pace import Pace
-from photonet.network.graph import Network
+from photonet.network.graph import Network, Rotation
 
 Acquire = Callable[[Sequence[Request], float, float], Iterator[tuple[int, Acquisition]]]
 
@@ -25,6 +25,13 @@ class BenchView:
     pace: Pace
     window: float | None
     """The full width of the coincidence window in seconds, where it is known."""
+    by_hand: bool = False
+    """Whether a person works some of the shutters."""
+    controllers: dict[str, Rotation] = field(default_factory=dict)
+    """Where the controllers are held. All views on one bench share it.
+
+    Every request gets it, so that a resumed run moves them although it replays their alignment.
+    """
     budget: float = math.inf
     """In pairs."""
     deadline: float = math.inf
@@ -49,6 +56,8 @@ class BenchView:
     def measure(self, requests: Iterable[Request]) -> list[Acquisition | None]:
         """An acquisition for each request, in order, or None where the budget ran out."""
         asked = list(requests)
+        if self.controllers:
+            asked = [replace(r, controllers={**self.controllers, **r.controllers}) for r in asked]
         done: list[Acquisition | None] = [None] * len(asked)
         if not self._out_of_time():
             pairs, seconds = self.budget - self.spent, self.deadline - self.pace.time

@@ -14,6 +14,7 @@ from photonet.hardware.group import Connections, Group, Need
 from photonet.hardware.parts import PLATES, mount_names
 from photonet.hardware.waveplates import Plates, mount_angles
 from photonet.network.benchfile import BenchFile
+from photonet.optics.polarization import exchanging
 
 _SAME_ANGLE = 1e-6
 
@@ -26,9 +27,14 @@ class Mount(Rotator):
         self._angle: float | None = None
         self._target: float | None = None
 
+    @property
+    def angle(self) -> float:
+        """Where it is or is going to, and its home where that is not known."""
+        return (self._angle if self._target is None else self._target) or 0.0
+
     def nearest(self, angle: float) -> tuple[float, float]:
         """The closer of the two places in [0, 2π) that give a plate this angle, and how far."""
-        here = (self._angle if self._target is None else self._target) or 0.0
+        here = self.angle
         first = angle % math.pi
         if math.pi - first < _SAME_ANGLE:
             first = 0.0
@@ -62,6 +68,8 @@ class WaveplateAnalyzer(PolarizationAnalyzer):
     def __init__(self, qwp: Mount, hwp: Mount):
         self._mounts = qwp, hwp
         self.plates = Plates()
+        self._asked: tuple[list[float], str, Correction] | None = None
+        self._before_exchange: list[float] | None = None
 
     def angles(self, basis: str, correction: Correction = NO_CORRECTION) -> list[float]:
         """Where the two mounts would go: of all equally good places, the soonest reached."""
@@ -74,7 +82,35 @@ class WaveplateAnalyzer(PolarizationAnalyzer):
         return [place for place, _ in choices[best]]
 
     def start(self, basis: str, correction: Correction = NO_CORRECTION) -> None:
-        for mount, angle in zip(self._mounts, self.angles(basis, correction), strict=True):
+        self._asked, self._before_exchange = (
+            (self.angles(basis, correction), basis, correction),
+            None,
+        )
+        self._start_at(self._asked[0])
+
+    def start_exchange(self, exchanged: bool) -> None:
+        """Begin to turn to where + and - have changed places, or back from there."""
+        back, here = self._before_exchange, [mount.angle for mount in self._mounts]
+        if back and not exchanged:
+            self._before_exchange = None
+            self._start_at(back)
+        elif exchanged and not back:
+            self._before_exchange = here
+            if self._asked and np.allclose(self._asked[0], here, atol=2 * _SAME_ANGLE):
+                _, basis, correction = self._asked
+                self._start_at(self.angles(basis, exchanging(basis, correction)))
+            else:
+                # At raw angles the plates' errors are not known, and 45° is the best guess.
+                self._start_at([here[0], self._mounts[1].nearest(here[1] + math.pi / 4)[0]])
+
+    def forget(self) -> None:
+        """After a fault, trust no position."""
+        self._asked = self._before_exchange = None
+        for mount in self._mounts:
+            mount.forget()
+
+    def _start_at(self, angles: list[float]) -> None:
+        for mount, angle in zip(self._mounts, angles, strict=True):
             mount.start(angle)
 
     def wait(self) -> None:
@@ -116,5 +152,5 @@ class AnalyzerGroup(Group):
             mount.wait()
 
     def after_safe_state(self, in_doubt: Collection[str]) -> None:
-        for mount in self._mounts.values():
-            mount.forget()
+        for analyzer in self.analyzers.values():
+            analyzer.forget()

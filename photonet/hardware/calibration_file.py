@@ -102,6 +102,25 @@ class PlatesCalibration(Table):
     pbs_angle: Measured
 
 
+class Element(Table):
+    """One retarder or paddle of a polarization controller."""
+
+    channel: str
+    axes: Annotated[list[tuple[Number, Number, Number]], Field(min_length=1, max_length=2)]
+    """On the Poincaré sphere. A paddle turns forward about the first, and back about the second."""
+    sent: Annotated[list[Number], Field(min_length=2, max_length=1000)]
+    radians: list[Number]
+    """How far it turns at each of those volts or angles, when they are approached from below."""
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if len(self.sent) != len(self.radians) or self.sent != sorted(set(self.sent)):
+            raise ValueError("sent must rise, and radians must have a value for each.")
+        if any(abs(math.hypot(*axis) - 1) > 0.01 for axis in self.axes):
+            raise ValueError("an axis must have the length 1.")
+        return self
+
+
 class StepRecord(Table):
     """When and how a step last succeeded."""
 
@@ -137,6 +156,8 @@ class Calibration(Table):
     dark_counts: dict[str, Measured] = {}  # noqa: RUF012
     delays_ns: dict[str, Measured] = {}  # noqa: RUF012
     window_ns: Annotated[Number, Field(gt=0)] | None = None
+    controllers: dict[str, list[Element]] = {}  # noqa: RUF012
+    """By link, in the order that light meets them."""
 
     def curve(self, heater: str, data: ShifterData) -> Curve:
         """A shifter's curve."""
@@ -165,7 +186,8 @@ class Calibration(Table):
 
     def to_dict(self) -> dict[str, Any]:
         """The file's content."""
-        content = self.model_dump(mode="json", exclude=None if self.bench else {"bench"})
+        unused = {key for key in ("bench", "controllers") if not getattr(self, key)}
+        content = self.model_dump(mode="json", exclude=unused)
         if self.bench and not self.bench.inputs:
             del content["bench"]["inputs"]
         curves = {name: h.model_dump(exclude_none=True) for name, h in self.heaters.items()}

@@ -70,6 +70,7 @@ def doubts(found: Calibration, network: Network, identities: Mapping[str, str]) 
         "mesh": set(driven_names(network)) <= found.offsets.keys(),
         "waveplates": analyzers <= found.waveplates.keys(),
         "efficiencies": analyzers <= found.efficiencies.keys(),
+        "controllers": set(network.controllers) <= found.controllers.keys(),
     }
     if lacking := [step for step, whole in parts.items() if not whole]:
         yield f"is incomplete, and nominal values stand in for: {', '.join(lacking)}"

@@ -1,7 +1,7 @@
 """The detectors of a bench, and the delays and window of their counter."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from photonet.devices.acquisition import Request
 from photonet.devices.interfaces import ALICE, CoincidenceCounter
@@ -22,6 +22,8 @@ class TimedCounter(CoincidenceCounter):
 
     timing: Timing | None = None
     """None where they are fixed."""
+    lone: Collection[str] = ()
+    """The analyzers that have no - detector. Its counts are 0."""
     opened_with: Mapping[str, float] = {}
     """``DETECTOR.delay`` and ``window`` as they were before any calibration, where known."""
 
@@ -43,17 +45,18 @@ class DetectorGroup(Group):
         self._counter = counter if isinstance(counter, TimedCounter) else None
         self.timing = self._counter.timing if self._counter else None
         self._spans: dict[str, tuple[float, float]] = {}
-        if self.timing:
-            self._spans = {
-                name + DELAY: self.timing.delays for name in detector_names(self.network)
-            }
+        if self._counter and self.timing:
+            absent = {f"{name}.{SIDES[1]}" for name in self._counter.lone}
+            present = (name for name in detector_names(self.network) if name not in absent)
+            self._spans = {name + DELAY: self.timing.delays for name in present}
             self._spans[WINDOW] = self.timing.windows
         self.units = dict.fromkeys(self._spans, "s")
 
     @staticmethod
     def needs(file: BenchFile, chip: Chip) -> Iterator[Need]:
         for analyzer in (ALICE, *file.network.ports):
-            yield from (Need("analyzers", analyzer, side, COUNTER_INPUT) for side in SIDES)
+            for side in SIDES:
+                yield Need("analyzers", analyzer, side, COUNTER_INPUT, required=side == SIDES[0])
 
     def require_possible(self, requests: Sequence[Request]) -> None:
         for name, value in (item for request in requests for item in request.controls.items()):
@@ -79,4 +82,5 @@ class DetectorGroup(Group):
             if found.window_ns:
                 values[WINDOW] = found.window_ns / 1e9
             spans = self._spans
+            values = {name: value for name, value in values.items() if name in spans}
             self.start({k: min(max(v, spans[k][0]), spans[k][1]) for k, v in values.items()})

@@ -8,6 +8,7 @@ from photonet.devices.acquisition import Request
 from photonet.devices.clock import Clock
 from photonet.devices.interfaces import CoincidenceCounter
 from photonet.devices.roles import Limits
+from photonet.devices.shutters import Hands
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.chip import Chip
 from photonet.network.benchfile import BenchFile
@@ -40,6 +41,8 @@ class Connections:
     channels: Mapping[str, Any]
     """The device of each wired part's role. Looking one up may move it, so do that to use it."""
     counter: CoincidenceCounter
+    hands: Hands | None = None
+    """What takes the place of the person who works shutters, on a bench that is not real."""
 
 
 class Group:

@@ -36,6 +36,7 @@ class ShifterMesh(Mesh):
     def __init__(self, network: Network, outputs: Outputs):
         self._network, self._outputs = network, outputs
         self._shifters = {name: Shifter(outputs, name) for name in driven_names(network)}
+        self._bar = network.to_settings(np.zeros((2, len(network.nodes))))
         self._use(Calibration(mode="simulated"))
 
     def _use(self, calibration: Calibration) -> None:
@@ -54,8 +55,7 @@ class ShifterMesh(Mesh):
     def _plan(self, settings: Settings, values: Mapping[str, float], last: _Move) -> _Move:
         wanted = self._network.check_settings(settings)
         if len(wanted) == len(self._network.nodes) or last.values != values == self._outputs.rest:
-            bar: Setting = {"theta": 0.0, "phi": 0.0}
-            wanted = dict.fromkeys(self._network.nodes, bar) | wanted
+            wanted = self._bar | wanted
         else:
             wanted = self._settings_at(values, last) | wanted
         angles = np.array([(node["theta"], node["phi"]) for node in wanted.values()]).T

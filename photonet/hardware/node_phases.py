@@ -46,6 +46,7 @@ class NodePhases:
         nodes = len(self._inputs)
         phases = np.zeros(2 * nodes)
         phases[self._driven] = self._offsets + (own if self._mix is None else self._mix @ own)
+        phases[0::2] = np.pi + self._network.pinned(phases.reshape(-1, 2).T - np.pi)[0]
         half = (phases[0::2] - np.pi) / 2
         least, most = self._reach()
         crossing = least + np.sin(half) ** 2 * (most - least)

@@ -65,12 +65,13 @@ def driven_heaters(network: Network) -> list[int]:
 
     The φ of a node with one lit input is common to both outputs, so later nodes can apply it.
     So they can that of a join, but for a phase on some input fibres.
+    A fixed coupler has no θ.
     """
     joined = joins(network)
     return [
         2 * node + angle
         for node, inputs in enumerate(lit_inputs(network))
-        for angle in range(len(inputs) - (node in joined))
+        for angle in range(node in network.fixed, len(inputs) - (node in joined))
     ]
 
 

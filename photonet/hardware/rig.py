@@ -13,12 +13,14 @@ from photonet.hardware.calibration_file import Calibration, Mode
 from photonet.hardware.calibration_match import bench_record, doubts, mismatches
 from photonet.hardware.calibration_store import Store
 from photonet.hardware.chip import read_chip
+from photonet.hardware.controllers import ControllerGroup
 from photonet.hardware.detectors import DetectorGroup
 from photonet.hardware.group import Connections, Group, Need
 from photonet.hardware.mesh import MeshGroup
+from photonet.hardware.shutters import ShutterGroup
 from photonet.network.benchfile import BenchFile
 
-GROUPS: list[type[Group]] = [AnalyzerGroup, DetectorGroup, MeshGroup]
+GROUPS: list[type[Group]] = [AnalyzerGroup, ControllerGroup, DetectorGroup, MeshGroup, ShutterGroup]
 """Raw controls start in this order, so the slowest come first."""
 
 _G = TypeVar("_G", bound=Group)

@@ -5,15 +5,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import Field
 
 from photonet.errors import InputError, suggest
 from photonet.files.text import read_text
-from photonet.files.toml import Table, validate
+from photonet.files.toml import Number, Table, validate
 from photonet.network.graph import Network
 
 FORMAT = 1
 MAX_BYTES = 20_000_000
+
+
+class _Coupler(Table):
+    split: Annotated[Number, Field(ge=0.001, le=0.999)]
 
 
 class _NetworkTable(Table):
@@ -21,6 +27,9 @@ class _NetworkTable(Table):
     inputs: list[str] = []  # noqa: RUF012
     ports: list[str]
     links: dict[str, tuple[str, str]] = {}  # noqa: RUF012
+    controllers: list[str] = []  # noqa: RUF012
+    shutters: list[str] = []  # noqa: RUF012
+    nodes: dict[str, _Coupler] = {}  # noqa: RUF012
 
 
 class _Sections(Table):
@@ -29,6 +38,7 @@ class _Sections(Table):
     simulation: dict[str, Any] | None = None
     chip: dict[str, Any] | None = None
     laser: dict[str, Any] | None = None
+    controllers: dict[str, Any] | None = None
     instruments: dict[str, Any] | None = None
     wiring: dict[str, Any] | None = None
 
@@ -106,4 +116,12 @@ def _network(table: _NetworkTable, *, by_laser: bool) -> Network:
     if table.inputs and not by_laser:
         # Photons stay in one input, which must therefore reach every port.
         Network(source, table.ports, table.links)
-    return Network(source, table.ports, table.links, inputs=table.inputs)
+    return Network(
+        source,
+        table.ports,
+        table.links,
+        inputs=table.inputs,
+        controllers=table.controllers,
+        shutters=table.shutters,
+        splits={node: coupler.split for node, coupler in table.nodes.items()},
+    )

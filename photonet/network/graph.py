@@ -3,9 +3,10 @@
 import copy
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from photonet.errors import InputError, suggest
 from photonet.support.arrays import Floats
 
 MAX_NODES = 20_000
+
+_TYPED_ANGLE = 5e-3
 
 _TERMINAL = re.compile(r"\s*(\S(?:.*\S)?)\.([01])\s*")
 
@@ -25,6 +28,9 @@ class Setting(TypedDict):
 
 
 Settings = Mapping[str, Setting]
+
+Rotation = tuple[float, float, float]
+"""(x, y, z) of the unitary exp(-i(xX + yY + zZ)/2)."""
 
 
 class Terminal(NamedTuple):
@@ -49,6 +55,9 @@ class Network:
         links: Mapping[str, Sequence[str]],
         *,
         inputs: Sequence[str] = (),
+        controllers: Sequence[str] = (),
+        shutters: Sequence[str] = (),
+        splits: Mapping[str, float] | None = None,
     ):
         entry = _split(source, "source")
         fibres = [_split(name, "an input") for name in inputs] or [entry]
@@ -73,6 +82,16 @@ class Network:
         for link, (tail, head) in enumerate(zip(self.tails, self.heads, strict=True)):
             self.outgoing[tail.node].append(link)
             self.incoming[head.node].append(link)
+
+        self.controllers = _chosen("controllers", controllers, "link", self.links)
+        self.shutters = _chosen("shutters", shutters, "link", self.links)
+        """The names of the links that have a polarization controller, and a shutter."""
+        _chosen("nodes", list(splits or ()), "node", self.nodes)
+        self.fixed = {
+            self._index[node]: 2 * math.asin(math.sqrt(split))
+            for node, split in (splits or {}).items()
+        }
+        """The θ of each fixed coupler, by the index of its node."""
 
         self.lit = self._reached_from([self.source])
         """Whether light from the source can reach each node."""
@@ -112,10 +131,11 @@ class Network:
             raise InputError('settings must look like {"NODE": {"theta": 1.57, "phi": 0}}.')
         return {node: self._check_setting(node, given) for node, given in settings.items()}
 
-    def _check_setting(self, node: str, given: Mapping[str, object]) -> Setting:
+    def _check_setting(self, node: str, given: Mapping[str, Any]) -> Setting:
         if node not in self._index:
             raise InputError(f'there is no node "{node}". {suggest(str(node), self.nodes)}')
-        if type(given) is dict and len(given) == 2:
+        fixed = self.fixed.get(self._index[node])
+        if type(given) is dict and len(given) == 2 and fixed is None:
             # The common case, met for every node of every request.
             theta, phi = given.get("theta"), given.get("phi")
             if type(theta) is float and type(phi) is float and abs(theta) + abs(phi) < 1e6:
@@ -126,16 +146,18 @@ class Network:
         for key, angle in given.items():
             if str(key).lower() not in angles:
                 raise InputError(f'node "{node}" has no angle "{key}". {suggest(str(key), angles)}')
-            number = angle.item() if isinstance(angle, np.generic) else angle
-            if (
-                isinstance(number, bool)
-                or not isinstance(number, int | float)
-                or not abs(number) < 1e6
-            ):
+            if not _is_angle(angle):
                 raise InputError(
                     f'{key} of node "{node}" is {angle!r:.40}. Give a number in radians.'
                 )
-            angles[str(key).lower()] = float(number)
+            angles[str(key).lower()] = float(angle)
+        if fixed is not None:
+            if abs(angles["theta"] - fixed) > _TYPED_ANGLE:
+                raise InputError(
+                    f'node "{node}" is a fixed coupler with theta = {fixed:.4f}, and cannot take '
+                    f"{angles['theta']:.4f}. Leave its theta out."
+                )
+            angles["theta"] = fixed
         if math.isnan(angles["theta"]):
             raise InputError(f'node "{node}" has no theta. Give it in radians.')
         return {"theta": angles["theta"], "phi": angles["phi"]}
@@ -150,8 +172,41 @@ class Network:
             [[checked[n]["theta"] for n in self.nodes], [checked[n]["phi"] for n in self.nodes]]
         )
 
+    def check_controllers(self, given: Mapping[str, Sequence[float]]) -> dict[str, Rotation]:
+        """A clean copy of rotations for some of the controllers."""
+        if not isinstance(given, Mapping):
+            raise InputError('controllers must look like {"LINK": [x, y, z]}.')
+        checked = {}
+        for link, rotation in given.items():
+            if link not in self.controllers:
+                raise InputError(
+                    f'there is no controller on "{link}". {suggest(str(link), self.controllers)}'
+                )
+            parts = list(rotation) if isinstance(rotation, list | tuple | np.ndarray) else []
+            if len(parts) != 3 or not all(map(_is_angle, parts)):
+                raise InputError(
+                    f"the rotation for {link} is {rotation!r:.60}. Give three numbers in radians."
+                )
+            checked[link] = (float(parts[0]), float(parts[1]), float(parts[2]))
+        return checked
+
+    def pinned(self, angles: Floats) -> Floats:
+        """One set of angles or a stack of them, with every fixed coupler at its own θ."""
+        if not self.fixed:
+            return angles
+        angles = angles.copy()
+        angles[..., 0, list(self.fixed)] = list(self.fixed.values())
+        return angles
+
+    def free_angles(self, theta_only: bool) -> np.ndarray:
+        """[θ or φ, node]: whether a search may move it."""
+        free = np.ones((2, len(self.nodes)), dtype=bool)
+        free[0, list(self.fixed)], free[1] = False, not theta_only
+        return free
+
     def to_settings(self, angles: Floats) -> dict[str, Setting]:
         """The reverse of ``to_angles``, with angles brought into [0, 4π) and [0, 2π)."""
+        angles = self.pinned(angles)
         # The node matrix changes sign when θ grows by 2π, and an interferometer sees that sign.
         thetas, phis = (angles[0] % (4 * math.pi)).tolist(), (angles[1] % (2 * math.pi)).tolist()
         return {
@@ -161,6 +216,19 @@ class Network:
 
 
 _Named = tuple[str, int]
+
+
+def _is_angle(given: object) -> bool:
+    number = given.item() if isinstance(given, np.generic) else given
+    return isinstance(number, int | float) and not isinstance(number, bool) and abs(number) < 1e6
+
+
+def _chosen(key: str, names: Sequence[str], kind: str, known: Sequence[str]) -> tuple[str, ...]:
+    for name in sorted(set(names) - set(known)):
+        raise InputError(f'network.{key}: there is no {kind} "{name}". {suggest(name, known)}')
+    for name in (name for name, times in Counter(names).items() if times > 1):
+        raise InputError(f'network.{key} names "{name}" twice. Keep one.')
+    return tuple(names)
 
 
 def _some(names: Sequence[str]) -> str:

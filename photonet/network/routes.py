@@ -30,13 +30,28 @@ def count_routes(network: Network) -> int:
 
 
 def route_angles(network: Network, route: Route) -> Floats:
-    """Bar or cross along the route, and bar everywhere else."""
+    """Bar or cross along the route, and bar everywhere else. Fixed couplers stay as they are."""
     angles = np.zeros((2, len(network.nodes)))
+    for node, crosses in passages(network, route).items():
+        angles[0, node] = np.pi * crosses
+    return network.pinned(angles)
+
+
+def passages(network: Network, route: Route) -> dict[int, bool]:
+    """The nodes of a route, and whether it crosses in each."""
     entries = [network.source, *(network.heads[link] for link in route.links)]
     exits = [*(network.tails[link] for link in route.links), network.exits[route.port]]
-    for entry, leaving in zip(entries, exits, strict=True):
-        angles[0, entry.node] = np.pi * (entry.side != leaving.side)
-    return angles
+    return {a.node: a.side != b.side for a, b in zip(entries, exits, strict=True)}
+
+
+def passing(network: Network, route: Route) -> float:
+    """The share of the light that the fixed couplers leave on a route."""
+    share = 1.0
+    for node, crosses in passages(network, route).items() if network.fixed else ():
+        if node in network.fixed:
+            split = float(np.sin(network.fixed[node] / 2) ** 2)
+            share *= split if crosses else 1 - split
+    return share
 
 
 def is_single_route(network: Network, angles: Floats) -> bool:

@@ -81,6 +81,12 @@ def compose(later: Correction, earlier: Correction) -> Correction:
     return correction_angles(correction_matrix(later) @ correction_matrix(earlier))
 
 
+def exchanging(basis: str, correction: Correction = NO_CORRECTION) -> Correction:
+    """The correction with which an analyzer's + and - outcomes in a basis change places."""
+    # Z exchanges the outcomes of X, and X those of Y and Z.
+    return compose(PAULI_CORRECTIONS[3 if basis == "X" else 1], correction)
+
+
 def _principal(angle: float) -> float:
     return float(np.pi - (np.pi - angle) % (2 * np.pi))
 

@@ -1,15 +1,16 @@
 """A network with known links, and the two-photon state that it gives each port."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from photonet.network.graph import Network
+from photonet.network.graph import Network, Rotation
 from photonet.optics import kernel
 from photonet.optics.channels import PERFECT, Channel
 from photonet.optics.plan import LINK, NODE, SLOT, plan
+from photonet.optics.polarization import rotation_matrix
 from photonet.support.arrays import Complexes, Floats
 
 _NO_ANGLES = np.empty((2, 0))
@@ -35,7 +36,12 @@ class Optics:
         *,
         path_noise: float = 0.0,
         source_fidelity: float = 1.0,
+        source: Complexes | None = None,
     ):
+        """`source` acts on Alice's half of Φ+, and so gives any other pure state."""
+        self._source: Complexes | None = None
+        if source is not None:
+            self._source = np.kron(source, np.eye(2)).astype(complex)
         self.network = network
         self.path_noise = path_noise
         self.source_fidelity = source_fidelity
@@ -74,6 +80,23 @@ class Optics:
         shifted._links[:-1, kernel.OPERATOR :] *= np.exp(1j * phases)[:, None]
         return shifted
 
+    def with_operators(self, operators: Complexes) -> "Optics":
+        """The same with a further 2×2 operator at the end of each link."""
+        if not len(operators):
+            return self
+        turned = self.with_phases(np.zeros(len(operators)))
+        doubled = operators[:, :, None, :, None] * operators.conj()[:, None, :, None, :]
+        parts = doubled.reshape(-1, 4, 4) @ self.superoperators, operators @ self.interference
+        turned._links[:-1] = np.concatenate([one.reshape(len(one), -1) for one in parts], axis=1)
+        return turned
+
+    def with_controllers(self, controllers: Mapping[str, Rotation]) -> "Optics":
+        """The same with perfect controllers at some rotations."""
+        if not controllers:
+            return self
+        rotations = [controllers.get(link, (0.0, 0.0, 0.0)) for link in self.network.links]
+        return self.with_operators(rotation_matrix(np.array(rotations)))
+
     def states(self, angles: Floats) -> Complexes:
         """The state at each port, for θ in row 0 and φ in row 1."""
         return self._forward(angles, self._nodes, _NO_TAPE)
@@ -97,7 +120,7 @@ class Optics:
             self._nodes,
             *self._memory,
             self._tape,
-            self.with_source(observables),
+            self._source_adjoint(observables),
             gradient,
         )
         return gradient
@@ -115,12 +138,20 @@ class Optics:
             yield step[NODE], [link_in[slot] for slot in slots], traces
 
     def with_source(self, states: Complexes) -> Complexes:
-        """The states that a Werner source gives instead. This map is its own adjoint."""
+        """The states that the real source gives instead of Φ+."""
+        return self._mixed(states, self._source)
+
+    def _source_adjoint(self, observables: Complexes) -> Complexes:
+        return self._mixed(observables, None if self._source is None else self._source.conj().T)
+
+    def _mixed(self, states: Complexes, operator: Complexes | None) -> Complexes:
+        """A Werner source: the pure state, and white noise."""
+        mixed = states if operator is None else operator @ states @ operator.conj().T
         if self.source_fidelity == 1:
-            return states
+            return mixed
         pure = (4 * self.source_fidelity - 1) / 3
         bob = states[..., :2, :2] + states[..., 2:, 2:]
-        mixed = pure * states
+        mixed = pure * mixed
         mixed[..., :2, :2] += (1 - pure) / 2 * bob
         mixed[..., 2:, 2:] += (1 - pure) / 2 * bob
         return mixed

@@ -30,7 +30,13 @@ class Recording:
         counter = self.devices.counter
         pace = Pace(counter.shortest_gate)
         self.view = BenchView(
-            bench.network, self._acquire, self.now, self._log_event, pace, counter.window
+            bench.network,
+            self._acquire,
+            self.now,
+            self._log_event,
+            pace,
+            counter.window,
+            by_hand=bool(self.devices.shutters and self.devices.shutters.by_hand),
         )
         self.counting = 0.0
         """Seconds spent with a gate open."""

@@ -252,6 +252,8 @@ class _StoredRequest(BaseModel):
     settings: dict[Text, dict[str, Number]] | None = None
     basis: Text | None = None
     corrections: dict[Text, tuple[Number, Number, Number]] = {}
+    controllers: dict[Text, tuple[Number, Number, Number]] = {}
+    blocked: list[Text] = []
     controls: dict[Text, Number] = {}
     pairs: Amount | None = None
     seconds: Amount | None = None

@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from photonet.devices.acquisition import Acquisition, Request, add_counts
-from photonet.devices.interfaces import ALICE, NO_CORRECTION, Counts
-from photonet.optics.polarization import PAULI_CORRECTIONS, compose
+from photonet.devices.acquisition import Acquisition, Request, add_counts, unexchanged
+from photonet.devices.interfaces import ALICE, NO_CORRECTION
+from photonet.optics.polarization import exchanging
 
 EXCHANGES = ((False, False), (False, True), (True, True), (True, False))
 """Whether Alice's outcomes and Bob's are exchanged. From one to the next, only one side turns."""
@@ -17,9 +17,8 @@ EXCHANGES = ((False, False), (False, True), (True, True), (True, False))
 def exchanges(request: Request, ports: Sequence[str]) -> list[Request]:
     """A request in all four ways, which share its pairs."""
     assert request.basis and request.pairs
-    # Z exchanges the outcomes of X, and X those of Y and Z.
-    hers, his = (PAULI_CORRECTIONS[3 if letter == "X" else 1] for letter in request.basis)
-    flipped = {port: compose(his, request.corrections.get(port, NO_CORRECTION)) for port in ports}
+    hers, his = exchanging(request.basis[0]), request.basis[1]
+    flipped = {p: exchanging(his, request.corrections.get(p, NO_CORRECTION)) for p in ports}
     return [
         replace(
             request,
@@ -33,23 +32,13 @@ def exchanges(request: Request, ports: Sequence[str]) -> list[Request]:
     ]
 
 
-def unexchanged(counts: Counts, alice: bool, bob: bool) -> Counts:
-    """Counts by outcome, from counts by detector."""
-    singles = {
-        name: (minus, plus) if (alice if name == ALICE else bob) else (plus, minus)
-        for name, (plus, minus) in counts.singles.items()
-    }
-    shift = 2 * alice + bob
-    coincidences = {
-        port: (row[shift], row[1 ^ shift], row[2 ^ shift], row[3 ^ shift])
-        for port, row in counts.coincidences.items()
-    }
-    return Counts(counts.seconds, singles, coincidences)
-
-
 def balanced(four: Sequence[Acquisition]) -> Acquisition:
     """The acquisitions of `exchanges` as one, in which every outcome has met every detector."""
-    counts = (unexchanged(a.counts, *way) for a, way in zip(four, EXCHANGES, strict=True))
+    ports = list(four[0].counts.coincidences)
+    counts = (
+        unexchanged(one.counts, [ALICE] * alice + ports * bob)
+        for one, (alice, bob) in zip(four, EXCHANGES, strict=True)
+    )
     means = {name: float(np.mean(both)) for name, both in four[0].efficiencies.items()}
     efficiencies = {name: (mean, mean) for name, mean in means.items()}
     time = max(acquisition.time for acquisition in four)

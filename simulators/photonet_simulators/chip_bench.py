@@ -6,7 +6,7 @@ from typing import Any
 from photonet.bench.assembly import assemble
 from photonet.bench.backends import Devices
 from photonet.devices.clock import VirtualClock
-from photonet.devices.roles import CURRENT_SOURCE, ROTATOR, VOLTAGE_SOURCE
+from photonet.devices.roles import CURRENT_SOURCE, ROTATOR, SHUTTER, VOLTAGE_SOURCE
 from photonet.hardware.chip import read_chip
 from photonet.hardware.group import Connections
 from photonet.hardware.rig import needs_of
@@ -14,11 +14,13 @@ from photonet.hardware.shifter_kinds import safe_state_words
 from photonet.network.benchfile import BenchFile
 from photonet_simulators.chip_devices import TableCounter, TableRotator, TableSource
 from photonet_simulators.chip_table import ChipTable
+from photonet_simulators.ideal import IdealShutter
 
 TABLE_DEVICES: dict[str, Callable[[ChipTable, str], Any]] = {
     CURRENT_SOURCE: TableSource,
     VOLTAGE_SOURCE: TableSource,
     ROTATOR: TableRotator,
+    SHUTTER: lambda table, part: IdealShutter(table, part.rpartition(".")[0]),
 }
 """For each role: what acts on the table for one part. A dry run's stand-ins are these too."""
 

@@ -13,11 +13,14 @@ from photonet.devices.clock import Clock
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, PolarizationAnalyzer
 from photonet.hardware.analyzer import WaveplateAnalyzer
 from photonet.hardware.chip import read_chip
+from photonet.hardware.controller_data import read_controllers
 from photonet.hardware.parts import detector_names, heater_names, mount_names
+from photonet.hardware.person import SECONDS_TO_ACT
 from photonet.hardware.waveplates import bloch_vector
 from photonet.network.benchfile import BenchFile
 from photonet.optics.polarization import correction_angles, rotation_matrix
 from photonet.support.arrays import Complexes, Floats
+from photonet_simulators.controllers import TrueController
 from photonet_simulators.imperfections import SOURCE, draw, read_imperfections
 from photonet_simulators.spec import Segment, read_simulation
 from photonet_simulators.table import OpticalTable, Rates
@@ -62,10 +65,19 @@ class ChipTable(OpticalTable):
         self._angles, self._delays = np.zeros((2, len(self.analyzers), 2))
         self.bras = np.array([self._bras(i, angles) for i, angles in enumerate(self._angles)])
         self._watched: Mapping[str, PolarizationAnalyzer] = {}
+        self._controllers: dict[str, TrueController] = {}
+        """By the name of each of their channels."""
+        for number, (link, data) in enumerate(read_controllers(file).items()):
+            generator = np.random.default_rng([given.seed, 12, number])
+            controller = TrueController(data, spec.fibre, spec.fibre.strength(link), generator)
+            self._controllers |= {f"{link}.{key}": controller for key in data.keys}
+            self.set_controller(link, controller.operator())
         self._capture()
 
     def resistance(self, heater: str, amperes: float) -> float:
         """Ohms, once the heater has settled at a current."""
+        if heater in self._controllers:
+            return np.inf
         index = self._heaters[heater]
         if (ohms := float(self.specimen.ohms[index])) == np.inf:
             return ohms
@@ -75,6 +87,8 @@ class ChipTable(OpticalTable):
 
     def set_current(self, heater: str, amperes: float) -> None:
         """The heat follows the power with one time constant."""
+        if heater in self._controllers:
+            return
         index, now = self._heaters[heater], self.clock.now()
         ohms = self.resistance(heater, amperes)
         power = amperes**2 * ohms * 1e3 if ohms < np.inf else 0.0
@@ -84,6 +98,8 @@ class ChipTable(OpticalTable):
 
     def amperes_at(self, heater: str, volts: float) -> float:
         """The current that a voltage drives, once the heater has settled."""
+        if heater in self._controllers:
+            return 0.0
         index = self._heaters[heater]
         cold_mw = 1e3 * volts**2 / float(self.specimen.ohms[index])
         warming = (1 + np.sqrt(1 + 4 * self.specimen.rise_per_mw[index] * cold_mw)) / 2
@@ -91,10 +107,26 @@ class ChipTable(OpticalTable):
 
     def set_voltage(self, shifter: str, volts: float) -> None:
         """A linear shifter follows at once. A heater follows `set_current`."""
-        self.volts[self._heaters[shifter]], self._steady = volts, False
+        if not self._moves_a_controller(shifter, volts):
+            self.volts[self._heaters[shifter]], self._steady = volts, False
+
+    def _moves_a_controller(self, part: str, value: float) -> bool:
+        if controller := self._controllers.get(part):
+            link, _, key = part.rpartition(".")
+            controller.send(key, value)
+            self.set_controller(link, controller.operator())
+        return controller is not None
+
+    def by_hand(self, closed: Mapping[str, bool]) -> None:
+        """What a person does when asked to work some shutters. This alone takes time."""
+        self.clock.sleep(SECONDS_TO_ACT)
+        for link, state in closed.items():
+            self.set_closed(link, state)
 
     def set_angle(self, mount: str, angle: float) -> None:
         """Put a mount at an angle from its home."""
+        if self._moves_a_controller(mount, angle):
+            return
         analyzer, plate = divmod(self._mounts[mount], 2)
         self._angles[analyzer, plate] = angle
         self.bras[analyzer] = self._bras(analyzer, self._angles[analyzer])
@@ -145,6 +177,8 @@ class ChipTable(OpticalTable):
         distant = self.imperfections.distant_crosstalk * (own.sum() - own)
         phases = specimen.offsets + own + specimen.crosstalk @ own + distant
         phases += specimen.rad_per_volt * self.volts * (1 + specimen.bend_per_volt * self.volts)
+        for node, theta in self.network.fixed.items():
+            phases[2 * node] = np.pi + theta
         arm, entry = np.exp(1j * phases).reshape(-1, 2).T
         through, across = np.sqrt(1 - specimen.splitting), 1j * np.sqrt(specimen.splitting)
         first, second = np.array([[through, across], [across, through]]).transpose(3, 2, 0, 1)

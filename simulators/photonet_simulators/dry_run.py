@@ -87,7 +87,9 @@ def open_dry_run(file: BenchFile, seed: int) -> Iterator[Devices]:
     """The devices of a real bench, on a virtual clock. No address in the file is opened."""
     with (
         closing(EmulatedBench(file, seed)) as bench,
-        open_rack(file, bench.wiring, "dry-run", bench.clock, bench.host) as devices,
+        open_rack(
+            file, bench.wiring, "dry-run", bench.clock, bench.host, bench.table.by_hand
+        ) as devices,
     ):
         names = [name for name, entry in bench.wiring.instruments.items() if entry.is_adapted]
         note = f"Your own code was not tested: stand-ins took the place of {', '.join(names)}."

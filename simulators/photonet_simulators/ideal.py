@@ -1,4 +1,4 @@
-"""The four device interfaces, acting on the simulated table at once and without error."""
+"""The five device interfaces, acting on the simulated table at once and without error."""
 
 import math
 
@@ -12,10 +12,12 @@ from photonet.devices.interfaces import (
     Mesh,
     PhaseShifter,
     PolarizationAnalyzer,
+    PolarizationController,
 )
+from photonet.devices.roles import Shutter
 from photonet.errors import InputError
-from photonet.network.graph import Setting, Settings
-from photonet.optics.polarization import analyzer_bras
+from photonet.network.graph import Rotation, Setting, Settings
+from photonet.optics.polarization import analyzer_bras, rotation_matrix
 from photonet.optics.propagation import node_matrices
 from photonet_simulators.table import OpticalTable
 
@@ -63,6 +65,34 @@ class IdealAnalyzer(PolarizationAnalyzer):
 
     def wait(self) -> None:
         """It is already at rest."""
+
+
+class IdealController(PolarizationController):
+    """Exactly the unitary asked for, unless `[simulation.fibre]` gives it a fault."""
+
+    def __init__(self, table: OpticalTable, link: str):
+        self._table, self._link = table, link
+        self._rotation: Rotation = (0.0, 0.0, 0.0)
+
+    def set(self, rotation: Rotation) -> None:
+        table, link = self._table, self._link
+        self._rotation = table.network.check_controllers({link: rotation})[link]
+        made = table.spec.fibre.strength(link) * np.array(self._rotation)
+        table.set_controller(link, rotation_matrix(made))
+
+    @property
+    def rotation(self) -> Rotation:
+        return self._rotation
+
+
+class IdealShutter(Shutter):
+    """It moves at once."""
+
+    def __init__(self, table: OpticalTable, link: str):
+        self._table, self._link = table, link
+
+    def set_closed(self, closed: bool) -> None:
+        self._table.set_closed(self._link, closed)
 
 
 class IdealCounter(CoincidenceCounter):

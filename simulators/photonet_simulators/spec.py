@@ -1,8 +1,8 @@
 """The `[simulation]` section of a bench file: the hidden truth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +12,7 @@ from photonet.errors import InputError, suggest
 from photonet.files.toml import Number, Table, validate
 from photonet.hardware.parts import detector_names
 from photonet.network.benchfile import BenchFile
+from photonet.network.graph import Network
 from photonet.optics.channels import (
     LOWEST_FIDELITY,
     PERFECT,
@@ -21,7 +22,7 @@ from photonet.optics.channels import (
     kraus_channel,
     noise_channel,
 )
-from photonet.optics.polarization import rotation_matrix
+from photonet.optics.polarization import PAULIS, rotation_matrix
 from photonet.optics.propagation import Optics
 from photonet.support.arrays import Complexes
 
@@ -64,6 +65,8 @@ class Segment(Table):
     rotation: tuple[Angle, Angle, Angle] = (0.0, 0.0, 0.0)
     phase: Angle = 0.0
     loss_db: Annotated[Number, Field(ge=0)] = 0.0
+    pdl_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    """V loses this much more than H, before the rotation."""
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
@@ -121,10 +124,11 @@ class Segment(Table):
             floor = min(self.fidelity, LOWEST_FIDELITY[self.noise])
             fidelity = max(1 - (1 - self.fidelity) * noise_scale, floor)
             channel = noise_channel(self.noise, fidelity, self.delta or 0.0, self.vacuum_amplitude)
-        if not (any(self.rotation) or self.phase or self.loss_db):
+        if not (any(self.rotation) or self.phase or self.loss_db or self.pdl_db):
             return channel
         factor = np.exp(1j * self.phase) * 10 ** (-min(self.loss_db, _DARK_DB) / 20)
-        return channel.then(coherent_channel(factor * rotation_matrix(np.array(self.rotation))))
+        turn = rotation_matrix(np.array(self.rotation)) * [1, 10 ** (-self.pdl_db / 20)]
+        return channel.then(coherent_channel(factor * turn))
 
 
 class Event(Segment):
@@ -177,6 +181,31 @@ def _for_every_analyzer(given: Any) -> Any:
     return given if isinstance(given, Mapping) else {"default": given}
 
 
+class Fibre(Table):
+    """How controllers and shutters differ from nominal. ``docs/fibre.md`` has each key."""
+
+    random_offsets: Flag = False
+    axis_spread: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    gain_spread: Annotated[Number, Field(ge=0, le=0.3)] = 0.0
+    bend: Annotated[Number, Field(ge=-0.4, le=0.4)] = 0.0
+    hysteresis: Annotated[Number, Field(ge=0, le=1.5)] = 0.0
+    phase_per_radian: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    loss_db: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    stuck: list[str] = []  # noqa: RUF012
+    weak: dict[str, Fraction] = {}  # noqa: RUF012
+    misplaced: dict[str, str] = {}  # noqa: RUF012
+    leaky_shutters: dict[str, Fraction] = {}  # noqa: RUF012
+
+    @property
+    def has_hardware(self) -> bool:
+        """Whether it describes retarders or paddles, which an ideal controller does not have."""
+        return bool(self.model_fields_set - {"stuck", "weak", "misplaced", "leaky_shutters"})
+
+    def strength(self, link: str) -> float:
+        """The share of each move that a controller makes."""
+        return 0.0 if link in self.stuck else self.weak.get(link, 1.0)
+
+
 class Simulation(Table):
     """Everything about a simulated table that a search has to find out or put up with."""
 
@@ -184,6 +213,9 @@ class Simulation(Table):
     path_noise: Annotated[Number, Field(ge=0, le=10)] = 0.0
     pair_rate: Annotated[Number, Field(gt=0, le=1e9)] = 10_000.0
     source_fidelity: Annotated[Number, Field(ge=0.25, le=1)] = 1.0
+    source_state: Literal["phi+", "phi-", "psi+", "psi-"] = "phi+"
+    source_balance: Fraction = 0.5
+    """The share of the pairs in which Alice's photon is H."""
     detector_efficiency: Annotated[
         dict[str, Annotated[tuple[Fraction, Fraction], BeforeValidator(_for_both)]],
         BeforeValidator(_for_every_analyzer),
@@ -192,10 +224,12 @@ class Simulation(Table):
     coincidence_window: Annotated[Number, Field(ge=0, le=1e-3)] = 0.0
     dead_time: Annotated[Number, Field(ge=0, le=1e-2)] = 0.0
     phase_drift: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    polarization_drift: Annotated[Number, Field(ge=0, le=10)] = 0.0
     noise_drift: Annotated[Number, Field(ge=0, le=1)] = 0.0
     events: list[Event] = Field([], max_length=10_000)
     chip: dict[str, Any] | None = None
     """Imperfections of heaters, couplers and waveplates, checked by the code that models them."""
+    fibre: Fibre = Fibre()
     faults: list[dict[str, Any]] | None = None
     """Faults that the emulators inject, checked by the emulators."""
 
@@ -209,13 +243,31 @@ class Simulation(Table):
         segments = [segment.channel(noise_scale) for segment in self.links.get(link, [])]
         return reduce(Channel.then, segments) if segments else PERFECT
 
+    def optics(self, network: Network, channels: Sequence[Channel]) -> Optics:
+        """These links, with the source and the path noise."""
+        source = None
+        if (self.source_state, self.source_balance) != ("phi+", 0.5):
+            pauli = PAULIS[["phi+", "psi+", "psi-", "phi-"].index(self.source_state)]
+            shares = np.array([[self.source_balance], [1 - self.source_balance]])
+            source = np.sqrt(2 * shares) * pauli
+        return Optics(
+            network,
+            channels,
+            path_noise=self.path_noise,
+            source_fidelity=self.source_fidelity,
+            source=source,
+        )
+
 
 def read_simulation(file: BenchFile) -> Simulation:
     """Check the `[simulation]` section of a bench file against its network."""
     spec = validate(Simulation, file.sections.get("simulation", {}), file.name, "simulation")
-    network = file.network
+    network, fibre = file.network, spec.fibre
     for place, kind, names, known in [
         ("links", "link", spec.links, network.links),
+        ("fibre", "controller", [*fibre.stuck, *fibre.weak, *fibre.misplaced], network.controllers),
+        ("fibre", "link", fibre.misplaced.values(), network.links),
+        ("fibre", "shutter", fibre.leaky_shutters, network.shutters),
         ("events", "link", [e.link for e in spec.events if e.link is not None], network.links),
         (
             "events",
@@ -243,9 +295,4 @@ def read_simulation(file: BenchFile) -> Simulation:
 def read_optics(file: BenchFile) -> Optics:
     """The optics that a bench file describes, before any drift or event."""
     spec = read_simulation(file)
-    return Optics(
-        file.network,
-        [spec.channel(link) for link in file.network.links],
-        path_noise=spec.path_noise,
-        source_fidelity=spec.source_fidelity,
-    )
+    return spec.optics(file.network, [spec.channel(link) for link in file.network.links])

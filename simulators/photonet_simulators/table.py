@@ -1,6 +1,6 @@
 """The simulated optical table: source, network, analyzers and detectors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from photonet.devices.clock import Clock
 from photonet.devices.interfaces import ALICE, Correction, Counts
 from photonet.hardware.parts import detector_names
-from photonet.network.graph import Network
+from photonet.network.graph import Network, Rotation
 from photonet.optics.polarization import BRAS
 from photonet.optics.propagation import Optics, node_matrices
 from photonet.support.arrays import Complexes, Floats
@@ -34,7 +34,7 @@ class OpticalTable:
     def __init__(self, network: Network, spec: Simulation, clock: Clock, seed: int):
         self.network, self.spec, self.clock = network, spec, clock
         self.analyzers = (ALICE, *network.ports)
-        self.nodes: Complexes = node_matrices(np.zeros((2, len(network.nodes))))
+        self.nodes: Complexes = node_matrices(network.pinned(np.zeros((2, len(network.nodes)))))
         """The 2×2 matrix of each node."""
         self.bras: Complexes = np.array([BRAS["Z"]] * len(self.analyzers))
         """For each analyzer, the rows <+| and <-|."""
@@ -43,7 +43,39 @@ class OpticalTable:
         """The full width of the coincidence window, in seconds."""
         self.captured: Floats = np.ones((len(network.ports), 2, 2))
         """The share of each detector pair's true coincidences that falls inside the window."""
+        self._turns: dict[str, Complexes] = {}
+        self._closed: dict[str, bool] = {}
+        self._operators: Complexes | None = None
+        self._with_devices: tuple[Optics, Optics] | None = None
         self.reseed(seed)
+
+    def set_controller(self, link: str, operator: Complexes) -> None:
+        """Give a link's controller the 2×2 operator that it really has."""
+        self._turns[link] = operator
+        self._place_devices()
+
+    def set_closed(self, link: str, closed: bool) -> None:
+        """Close or open a link's shutter."""
+        self._closed[link] = closed
+        self._place_devices()
+
+    def _place_devices(self) -> None:
+        fibre, links = self.spec.fibre, self.network.links
+        operators = np.tile(np.eye(2, dtype=complex), (len(links), 1, 1))
+        for link, operator in self._turns.items():
+            index = links.index(fibre.misplaced.get(link, link))
+            operators[index] = operator @ operators[index]
+        for link in (link for link, closed in self._closed.items() if closed):
+            operators[links.index(link)] *= np.sqrt(fibre.leaky_shutters.get(link, 0.0))
+        self._operators, self._with_devices = operators, None
+
+    def _optics_at(self, time: float) -> Optics:
+        bare = self._links.optics(time)
+        if self._operators is None:
+            return bare
+        if self._with_devices is None or self._with_devices[0] is not bare:
+            self._with_devices = bare, bare.with_operators(self._operators)
+        return self._with_devices[1]
 
     def reseed(self, seed: int) -> None:
         """Draw shot noise and drift from another seed."""
@@ -52,7 +84,11 @@ class OpticalTable:
 
     def optics(self) -> Optics:
         """The links and the source as they are now."""
-        return self._links.optics(self.clock.now())
+        return self._optics_at(self.clock.now())
+
+    def ideal_optics(self, controllers: Mapping[str, Rotation]) -> Optics:
+        """The same with every shutter open, and with perfect controllers at these rotations."""
+        return self._links.optics(self.clock.now()).with_controllers(controllers)
 
     def node_matrices(self) -> Complexes:
         """The matrix that each node really has now."""
@@ -69,12 +105,14 @@ class OpticalTable:
     def rates(self, time: float) -> Rates:
         """The mean rates at a bench time, with the devices as they are now."""
         spec = self.spec
-        states = self._links.optics(time).states_of(self.nodes)
+        states = self._optics_at(time).states_of(self.nodes)
         bras = (self.bras[0, :, None, :, None] * self.bras[1:, None, :, None, :]).reshape(-1, 4, 4)
         born = ((bras @ states) * bras.conj()).sum(axis=2).real.reshape(-1, 2, 2)
         pair_rate, efficiencies, captured = self._disturbed(time)
         joint = pair_rate * np.maximum(born, 0.0)
-        arriving = np.concatenate([[[pair_rate / 2] * 2], joint.sum(axis=1)])
+        tilt = (2 * spec.source_balance - 1) * (4 * spec.source_fidelity - 1) / 3
+        hers = 1 + tilt * (abs(self.bras[0]) ** 2 @ [1, -1]) if tilt else np.ones(2)
+        arriving = np.concatenate([[pair_rate / 2 * hers], joint.sum(axis=1)])
         clicks = arriving * efficiencies + spec.dark_counts
         # A detector that is not paralysed by the clicks it misses is awake this share of the time.
         awake = 1 / (1 + clicks * spec.dead_time)

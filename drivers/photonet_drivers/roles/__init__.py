@@ -6,6 +6,7 @@ from photonet_drivers.roles.current import CurrentRole, HeaterDriver
 from photonet_drivers.roles.power import MeterDriver, MeterRole
 from photonet_drivers.roles.role import Role
 from photonet_drivers.roles.rotation import MountDriver, RotatorRole
+from photonet_drivers.roles.shutter import ShutterRole
 from photonet_drivers.roles.voltage import VoltageDriver, VoltageRole
 
 __all__ = [
@@ -18,7 +19,14 @@ __all__ = [
     "VoltageDriver",
 ]
 
-ROLES: list[type[Role]] = [CounterInput, CurrentRole, VoltageRole, RotatorRole, MeterRole]
+ROLES: list[type[Role]] = [
+    CounterInput,
+    CurrentRole,
+    VoltageRole,
+    RotatorRole,
+    MeterRole,
+    ShutterRole,
+]
 """A bench starts its parts in this order."""
 
 

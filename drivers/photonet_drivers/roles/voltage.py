@@ -90,7 +90,7 @@ class _Source(VoltageSource):
 
 
 class VoltageRole(Role):
-    """A heater that is driven by its voltage, or a linear shifter."""
+    """A heater that is driven by its voltage, a linear shifter, or a controller's retarder."""
 
     name, driver_class, noun, is_output = VOLTAGE_SOURCE, VoltageDriver, "voltage source", True
     keys = (VOLTAGE.scale, "senses")
@@ -113,14 +113,16 @@ class VoltageRole(Role):
         return source
 
     def test(self, device: VoltageSource, chip: Chip) -> str:
-        data = chip.heater(self.part)
-        furthest = max(data.span(chip.max_total_mw), key=abs)
-        volts = data.rest + TEST_SHARE * (furthest - data.rest)
+        data, rest = chip.heaters.get(self.part), self.limits.rest_volts
+        span = self.limits.min_volts, self.limits.max_volts or 0.0
+        volts = rest + TEST_SHARE * (
+            max(data.span(chip.max_total_mw) if data else span, key=abs) - rest
+        )
         device.set_voltage(volts)
         self.driver.clock.sleep(chip.settle_seconds)
         self.driver.verify()
         amperes = device.read_current() if isinstance(data, Heater) else None
-        device.set_voltage(data.rest)
+        device.set_voltage(rest)
         if not isinstance(data, Heater):
             return f"accepts {volts:.3g} V"
         if amperes is None:

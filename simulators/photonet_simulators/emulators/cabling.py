@@ -89,11 +89,12 @@ class TableCables(Cables):
                 table.set_delay(detector, delay)
         counts, tally = table.count(start, seconds), Clicks()
         inputs = {
-            name: [self._channel_of[f"{name}.{sign}"] for sign in _SIGNS] for name in counts.singles
+            name: [self._channel_of.get(f"{name}.{sign}", "") for sign in _SIGNS]
+            for name in counts.singles
         }
         for name, clicks in counts.singles.items():
-            tally.update({(at,): n for at, n in zip(inputs[name], clicks, strict=True)})
+            tally.update({(at,): n for at, n in zip(inputs[name], clicks, strict=True) if at})
         for port, both in counts.coincidences.items():
             pairs = [tuple(sorted((alice, bob))) for alice in inputs[ALICE] for bob in inputs[port]]
-            tally.update(dict(zip(pairs, both, strict=True)))
+            tally.update({pair: n for pair, n in zip(pairs, both, strict=True) if all(pair)})
         return tally
