@@ -11,6 +11,7 @@ from photonet.devices.shutters import Hands
 from photonet.errors import InstrumentError
 from photonet.hardware.chip import read_chip
 from photonet.hardware.group import Connections
+from photonet.hardware.meters import MeterBank
 from photonet.hardware.rig import stored_calibration
 from photonet.network.benchfile import BenchFile
 from photonet_drivers.rack import Hosts, Rack
@@ -50,14 +51,13 @@ def _connected(
             if mode == "real":
                 advice += " To try this file without instruments, add --dry-run."
             raise InstrumentError("\n".join([*faults, advice]))
-        assert rack.counter
         devices = assemble(
             Connections(
                 file=file,
                 chip=rack.chip,
                 clock=clock,
                 channels=rack,
-                counter=rack.counter,
+                counter=rack.counter or MeterBank(file.network.ports, rack, rack.verify),
                 hands=hands,
             ),
             mode=mode,
@@ -66,5 +66,6 @@ def _connected(
             start=rack.start,
             snapshot=lambda: {"station": rack.snapshot()},
         )
-        rack.counter.analyzers = list(devices.analyzers.values())
+        if rack.counter:
+            rack.counter.analyzers = list(devices.analyzers.values())
         yield devices

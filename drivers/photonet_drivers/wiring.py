@@ -79,8 +79,9 @@ class Wiring:
 
     @property
     def counter(self) -> str:
-        """The name of the counter."""
-        return self.outlets[f"{ALICE}.plus"].instrument
+        """The name of the counter. A laser bench has none."""
+        outlet = self.outlets.get(f"{ALICE}.plus")
+        return outlet.instrument if outlet else ""
 
     def inputs(self, analyzer: str) -> tuple[str, ...]:
         """The counter's inputs for an analyzer's + detector, and its - detector if it has one."""

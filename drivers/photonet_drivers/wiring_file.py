@@ -212,7 +212,7 @@ class _Reader:
         if len({outlet.instrument for outlet in wiring.detectors.values()}) > 1:
             self._note("wiring.analyzers", "coincidences need all detectors on one counter")
             return
-        model = wiring.instruments[wiring.counter].model
+        model = wiring.instruments[wiring.counter].model if wiring.counter else Driver
         if not issubclass(model, CounterDriver):
             return
         for port in self.file.network.ports:

@@ -15,9 +15,12 @@ from photonet.calibration.detectors.rates import (
 )
 from photonet.errors import InputError, suggest
 from photonet.hardware.calibration_file import Calibration
+from photonet.hardware.parts import driven_names
+from photonet.network.graph import Network
 
 STEPS = ("delays", "efficiencies", "heaters", "mesh", "dark", "waveplates")
 _ALSO = {"crosstalk": "mesh", "couplers": "mesh", "offsets": "mesh", "window": "delays"}
+_OF_CHIP = {"heaters", "mesh"}
 MAX_HEATERS = 450
 """Enough for a mesh of 20 modes. The fit's memory grows with the square of this."""
 
@@ -36,9 +39,32 @@ def parse_steps(given: str | Iterable[str] | None) -> list[str] | None:
 
 
 def plan(
-    chosen: list[str] | None, calibration: Calibration, heaters: int, *, timing: bool
+    chosen: list[str] | None,
+    calibration: Calibration,
+    network: Network,
+    *,
+    timing: bool,
+    laser: bool,
 ) -> list[str]:
     """The steps to take, with those that they cannot do without."""
+    heaters = len(driven_names(network))
+    if heaters > MAX_HEATERS and _OF_CHIP.intersection(chosen or STEPS):
+        raise InputError(
+            f"the chip has {heaters} heaters to calibrate. The limit is {MAX_HEATERS}."
+        )
+    if laser:
+        for step in (step for step in chosen or () if step not in _OF_CHIP):
+            raise InputError(f"the step {step} needs photon pairs, and this bench has a laser.")
+        # It takes the heaters' sweeps too, so that no input has to be lit twice.
+        return ["mesh"]
+    one_input = network.fed_at(network.inputs.index(network.source))
+    if driven_names(one_input) != driven_names(network):
+        if _OF_CHIP.intersection(chosen or ()) or not calibration.offsets:
+            raise InputError(
+                "photons from the source do not reach every heater of this chip. Calibrate its "
+                "mesh with a laser first, and give both bench files the same calibration in [chip]."
+            )
+        chosen = chosen or [s for s in STEPS if s not in _OF_CHIP and (timing or s != "delays")]
     if chosen and "delays" in chosen and not timing:
         raise InputError("this bench's counter has fixed delays. Leave out the step delays.")
     steps = set(chosen or (step for step in STEPS if timing or step != "delays"))
@@ -46,10 +72,6 @@ def plan(
         steps.add("heaters")
     if steps & {"heaters", "mesh", "waveplates"} and not calibration.efficiencies:
         steps.add("efficiencies")
-    if steps & {"heaters", "mesh"} and heaters > MAX_HEATERS:
-        raise InputError(
-            f"the chip has {heaters} heaters to calibrate. The limit is {MAX_HEATERS}."
-        )
     return [step for step in STEPS if step in steps]
 
 

@@ -18,12 +18,15 @@ def layout(
     uncalibrated: Annotated[
         bool, typer.Option("--uncalibrated", help="Simulate an unknown chip.")
     ] = False,
+    laser: Annotated[
+        bool, typer.Option("--laser", help="A fibre on each input, a laser and power meters.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Print the bench file of a universal mesh."""
     import photonet
 
-    text = photonet.mesh_layout(modes, scheme=scheme, uncalibrated=uncalibrated)
+    text = photonet.mesh_layout(modes, scheme=scheme, uncalibrated=uncalibrated, laser=laser)
     print(json.dumps({"text": text}) if as_json else text.rstrip())
 
 
@@ -31,8 +34,9 @@ def program(
     bench: BenchPath,
     unitary: Annotated[Path, typer.Argument(metavar="UNITARY", help="A .npy or text matrix.")],
     light: Annotated[
-        int, typer.Option(metavar="INPUT", help="The mode that the photon enters.")
+        int, typer.Option(metavar="INPUT", help="The mode that the light enters.")
     ] = 0,
+    check: Annotated[bool, typer.Option("--check", help="Measure the matrix.")] = False,
     check_pairs: Annotated[
         float, typer.Option(metavar="N", help="Measure the matrix with so many pairs.")
     ] = 0,
@@ -45,6 +49,13 @@ def program(
     import photonet
 
     result = photonet.program_unitary(
-        bench, unitary, light=light, check_pairs=check_pairs, seed=seed, dry_run=dry_run, out=out
+        bench,
+        unitary,
+        light=light,
+        check=check,
+        check_pairs=check_pairs,
+        seed=seed,
+        dry_run=dry_run,
+        out=out,
     )
     show(result, as_json)

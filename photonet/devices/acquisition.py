@@ -123,7 +123,8 @@ class Acquisition:
 
     def to_dict(self) -> dict[str, Any]:
         """One line of a journal."""
-        line = {"time": self.time, "request": self.request.to_dict(), "counts": vars(self.counts)}
+        counts = {key: seen for key, seen in vars(self.counts).items() if key != "watts" or seen}
+        line = {"time": self.time, "request": self.request.to_dict(), "counts": counts}
         return {**line, "efficiencies": self.efficiencies} if self.efficiencies else line
 
     @classmethod
@@ -137,7 +138,12 @@ class Acquisition:
         angles = {key: tuples(asked.get(key, {})) for key in ("corrections", "controllers")}
         return cls(
             Request(**{**asked, **angles, "blocked": tuple(asked.get("blocked", ()))}),
-            Counts(float(seen["seconds"]), tuples(seen["singles"]), tuples(seen["coincidences"])),
+            Counts(
+                float(seen["seconds"]),
+                tuples(seen["singles"]),
+                tuples(seen["coincidences"]),
+                dict(seen.get("watts", {})),
+            ),
             float(line["time"]),
             tuples(line.get("efficiencies", {})),
         )

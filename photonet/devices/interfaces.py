@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from photonet.network.graph import Rotation, Setting, Settings
 
@@ -24,11 +24,13 @@ class Counts:
     """Clicks of the + and - detectors, for ``"alice"`` and for each port."""
     coincidences: Mapping[str, tuple[int, int, int, int]]
     """++, +-, -+ and -- for each port. Alice's outcome comes first."""
+    watts: Mapping[str, float] = field(default_factory=dict)
+    """What each port's power meter read. A laser bench has these, and no clicks."""
 
     @property
     def pairs(self) -> int:
         """Photons detected at Alice."""
-        return sum(self.singles[ALICE])
+        return sum(self.singles.get(ALICE, ()))
 
 
 class PhaseShifter(ABC):

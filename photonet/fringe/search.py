@@ -68,7 +68,7 @@ def candidates(position: Floats, signal: Floats, most: float) -> list[Cosine]:
     before, after = padded[:-2], padded[2:]
     peaks = np.flatnonzero((explained >= before) & (explained >= after))
     # The top of a parabola through each peak, so that the grid favours none.
-    bend = np.maximum(2 * explained - before - after, 1e-300)
+    bend = np.maximum(2 * explained - before - after, np.abs(after - before) + 1e-300)
     heights = explained + (after - before) ** 2 / (8 * bend)
     heights[[0, -1]] = explained[[0, -1]]
     peaks = peaks[np.argsort(-heights[peaks], kind="stable")][:_MAX_CANDIDATES]

@@ -11,7 +11,7 @@ from photonet.devices.roles import ROTATOR, Rotator
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.chip import Chip
 from photonet.hardware.group import Connections, Group, Need
-from photonet.hardware.parts import PLATES, mount_names
+from photonet.hardware.parts import PLATES
 from photonet.hardware.waveplates import Plates, mount_angles
 from photonet.network.benchfile import BenchFile
 from photonet.optics.polarization import exchanging
@@ -124,18 +124,19 @@ class AnalyzerGroup(Group):
     def __init__(self, connections: Connections):
         super().__init__(connections)
         self._mounts = {
-            name: Mount(partial(connections.channels.__getitem__, name))
-            for name in mount_names(self.network)
+            need.part: Mount(partial(connections.channels.__getitem__, need.part))
+            for need in self.needs(connections.file, connections.chip)
         }
         self.analyzers = {
             name: WaveplateAnalyzer(self._mounts[f"{name}.qwp"], self._mounts[f"{name}.hwp"])
             for name in (ALICE, *self.network.ports)
+            if self._mounts
         }
         self.units = dict.fromkeys(self._mounts, "rad")
 
     @staticmethod
     def needs(file: BenchFile, chip: Chip) -> Iterator[Need]:
-        for analyzer in (ALICE, *file.network.ports):
+        for analyzer in () if chip.laser else (ALICE, *file.network.ports):
             yield from (Need("analyzers", analyzer, plate, ROTATOR) for plate in PLATES)
 
     def use(self, calibration: Calibration) -> None:

@@ -1,12 +1,17 @@
 """Whether a calibration is of this bench, and what to say where it is not."""
 
+import hashlib
+import json
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from photonet.devices.interfaces import ALICE
 from photonet.hardware.calibration_file import BenchRecord, Calibration
 from photonet.hardware.chip import Chip
 from photonet.hardware.parts import detector_names, driven_names, heater_names
 from photonet.network.graph import Network
+
+_HEATER_WIRING = "[wiring.heaters]"
 
 
 def bench_record(network: Network, chip: Chip) -> BenchRecord:
@@ -63,9 +68,37 @@ def _foreign_names(found: Calibration, network: Network) -> Iterator[str]:
         yield from sorted(set(names) - set(known))
 
 
-def doubts(found: Calibration, network: Network, identities: Mapping[str, str]) -> Iterator[str]:
+def digest(wiring: object) -> str:
+    """A few characters that change when the wiring does."""
+    return hashlib.sha256(json.dumps(wiring, sort_keys=True, default=str).encode()).hexdigest()[:12]
+
+
+def heater_identities(
+    instruments: Mapping[str, str], wiring: Mapping[str, Any] | None
+) -> dict[str, str]:
+    """What a chip's laser bench and its photon bench have in common."""
+
+    def named(wires: Any) -> set[str]:
+        if isinstance(wires, Mapping):
+            return set[str]().union(*map(named, wires.values()))
+        return {str(wires).partition(":")[0].strip()}
+
+    if not wiring:
+        return dict(instruments)
+    heaters: Any = next((table for key, table in wiring.items() if key.lower() == "heaters"), {})
+    sources = {name: instruments[name] for name in sorted(named(heaters) & instruments.keys())}
+    return sources | {_HEATER_WIRING: digest(heaters)}
+
+
+def doubts(
+    found: Calibration,
+    network: Network,
+    chip: Chip,
+    identities: Mapping[str, str],
+    of_heaters: Mapping[str, str],
+) -> Iterator[str]:
     """What is wrong with a calibration that is used, each to follow the name of its file."""
-    analyzers = {ALICE, *network.ports}
+    analyzers = set() if chip.laser else {ALICE, *network.ports}
     parts = {
         "mesh": set(driven_names(network)) <= found.offsets.keys(),
         "waveplates": analyzers <= found.waveplates.keys(),
@@ -74,13 +107,16 @@ def doubts(found: Calibration, network: Network, identities: Mapping[str, str]) 
     }
     if lacking := [step for step, whole in parts.items() if not whole]:
         yield f"is incomplete, and nominal values stand in for: {', '.join(lacking)}"
-    changes = {
-        f'{name} was "{step.instruments.get(name, "absent")}" and is '
-        f'"{identities.get(name, "absent")}"'
-        for step in found.steps.values()
-        for name in step.instruments.keys() | identities.keys()
-        if step.instruments.get(name) != identities.get(name)
-    }
+    changes = set()
+    for then in (step.instruments for step in found.steps.values()):
+        now = of_heaters if _HEATER_WIRING in then else identities
+        # A laser bench shares only its heaters with a step that counted photons.
+        shared_only = chip.laser and _HEATER_WIRING not in then
+        changes |= {
+            f'{name} was "{then.get(name, "absent")}" and is "{now.get(name, "absent")}"'
+            for name in (then.keys() & now.keys() if shared_only else then.keys() | now.keys())
+            if then.get(name) != now.get(name)
+        }
     if changes:
         yield (
             f"was measured with other instruments or wiring: {'; '.join(sorted(changes))}. "

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from photonet.errors import InputError, suggest
 from photonet.files.toml import Number, Table, validate
+from photonet.hardware.laser import Laser, read_laser
 from photonet.hardware.parts import driven_heaters, heater_names
 from photonet.hardware.shifter_kinds import CurrentHeater, LinearShifter, ShifterData, VoltageHeater
 from photonet.network.benchfile import BenchFile
@@ -83,6 +84,8 @@ class Chip:
     settle_seconds: float
     max_delay_ns: float
     calibration: str | None
+    laser: Laser | None = None
+    """Where a laser and power meters take the place of photon pairs and detectors."""
 
     def heater(self, name: str) -> ShifterData:
         """The data of ``NODE.theta`` or ``NODE.phi``."""
@@ -127,6 +130,7 @@ def read_chip(file: BenchFile) -> Chip:
         settle_seconds=table.settle_seconds,
         max_delay_ns=table.max_delay_ns,
         calibration=table.calibration,
+        laser=read_laser(file),
     )
 
 

@@ -54,7 +54,7 @@ class DetectorGroup(Group):
 
     @staticmethod
     def needs(file: BenchFile, chip: Chip) -> Iterator[Need]:
-        for analyzer in (ALICE, *file.network.ports):
+        for analyzer in () if chip.laser else (ALICE, *file.network.ports):
             for side in SIDES:
                 yield Need("analyzers", analyzer, side, COUNTER_INPUT, required=side == SIDES[0])
 

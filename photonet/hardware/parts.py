@@ -1,7 +1,6 @@
 """What a network's topology says about its heaters, mounts and detectors."""
 
 from collections.abc import Collection
-from itertools import combinations
 
 from photonet.devices.interfaces import ALICE
 from photonet.network.graph import Network, Terminal
@@ -79,23 +78,6 @@ def driven_names(network: Network) -> list[str]:
     """The same by name."""
     names = heater_names(network)
     return [names[index] for index in driven_heaters(network)]
-
-
-def neighbours(network: Network) -> list[tuple[int, int]]:
-    """Pairs of heaters that lie next to each other when the network is laid out on a chip.
-
-    They are the θ and φ of a node, a θ and the φ of each node that it feeds, and like heaters of
-    two nodes side by side, which are those with a parent or a child in common.
-    """
-    linked = {(t.node, h.node) for t, h in zip(network.tails, network.heads, strict=True)}
-    pairs = {(2 * node, 2 * node + 1) for node in range(len(network.nodes))}
-    pairs |= {(2 * tail, 2 * head + 1) for tail, head in linked}
-    for ends, groups in ((network.heads, network.outgoing), (network.tails, network.incoming)):
-        for links in groups:
-            for one, other in combinations(sorted({ends[link].node for link in links}), 2):
-                if (one, other) not in linked:
-                    pairs |= {(2 * one, 2 * other), (2 * one + 1, 2 * other + 1)}
-    return sorted(pairs)
 
 
 def twin_nodes(network: Network) -> list[tuple[int, int]]:

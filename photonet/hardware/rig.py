@@ -1,7 +1,5 @@
 """The hardware of a bench: every interface's group of devices, with the calibration."""
 
-import hashlib
-import json
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeVar, cast
@@ -10,17 +8,31 @@ from photonet.devices.acquisition import Request
 from photonet.errors import InputError, suggest
 from photonet.hardware.analyzer import AnalyzerGroup
 from photonet.hardware.calibration_file import Calibration, Mode
-from photonet.hardware.calibration_match import bench_record, doubts, mismatches
+from photonet.hardware.calibration_match import (
+    bench_record,
+    digest,
+    doubts,
+    heater_identities,
+    mismatches,
+)
 from photonet.hardware.calibration_store import Store
 from photonet.hardware.chip import read_chip
 from photonet.hardware.controllers import ControllerGroup
 from photonet.hardware.detectors import DetectorGroup
 from photonet.hardware.group import Connections, Group, Need
 from photonet.hardware.mesh import MeshGroup
+from photonet.hardware.meters import LaserGroup
 from photonet.hardware.shutters import ShutterGroup
 from photonet.network.benchfile import BenchFile
 
-GROUPS: list[type[Group]] = [AnalyzerGroup, ControllerGroup, DetectorGroup, MeshGroup, ShutterGroup]
+GROUPS: list[type[Group]] = [
+    LaserGroup,
+    AnalyzerGroup,
+    ControllerGroup,
+    DetectorGroup,
+    MeshGroup,
+    ShutterGroup,
+]
 """Raw controls start in this order, so the slowest come first."""
 
 _G = TypeVar("_G", bound=Group)
@@ -47,10 +59,10 @@ class Rig:
         self._groups = {kind: kind(connections) for kind in GROUPS}
         self.units = {k: v for group in self._groups.values() for k, v in group.units.items()}
         self.bench = bench_record(file.network, self.chip)
-        self.identities = dict(instruments)
-        if "wiring" in file.sections:
-            wiring = json.dumps(file.sections["wiring"], sort_keys=True, default=str)
-            self.identities["[wiring]"] = hashlib.sha256(wiring.encode()).hexdigest()[:12]
+        wiring = file.sections.get("wiring")
+        self._of_heaters = heater_identities(instruments, wiring)
+        whole = {**instruments, "[wiring]": digest(wiring)} if wiring else dict(instruments)
+        self.identities = self._of_heaters if self.chip.laser else whole
         self.store, found = stored_calibration(file, mode)
         self._name = self.store.path.name if self.store else file.name
         self._mismatch = next(mismatches(found, file.network, self.chip), None)
@@ -109,7 +121,7 @@ class Rig:
         found = self.calibration
         advice = f"Run `photonet calibrate{' --dry-run' * (found.mode == 'dry-run')}`."
         if found.steps:
-            for doubt in doubts(found, self._network, self.identities):
+            for doubt in doubts(found, self._network, self.chip, self.identities, self._of_heaters):
                 yield f"{self._name} {doubt}. {advice}"
         elif self._mismatch:
             yield (

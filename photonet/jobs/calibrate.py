@@ -19,7 +19,6 @@ from photonet.files.text import write_bytes
 from photonet.hardware.calibration_file import FORMATS, Calibration, StepRecord
 from photonet.hardware.detectors import DetectorGroup
 from photonet.hardware.mesh import MeshGroup
-from photonet.hardware.parts import driven_names
 from photonet.hardware.rig import Rig
 from photonet.jobs.notebook import Shown
 from photonet.jobs.running import BenchLike, opened, recording
@@ -73,8 +72,9 @@ class CalibrationResult(Shown):
             verdict = step.summary if step.ok else f"FAILED: {step.summary}"
             lines.append(f"{step.step:<13}{step.seconds:8.0f}{chi2:>8}  {verdict}")
         lines.append(
-            f"{self.seconds['bench'] / 60:.1f} minutes of {self.mode} bench time, "
-            f"{self.pairs:,} pairs. The heaters are off."
+            f"{self.seconds['bench'] / 60:.1f} minutes of {self.mode} bench time"
+            + f", {self.pairs:,} pairs" * bool(self.pairs)
+            + ". The heaters are off."
         )
         lines.append(
             f"Saved as revision {self.calibration['revision']} in {near(self.file)}"
@@ -113,11 +113,15 @@ def calibrate(
     ):
         raise InputError(f"the exposure is {exposure!r:.40}. Give a factor from 0.1 to 100.")
     exposure = float(exposure)
-    with opened(bench, dry_run=dry_run, seed=seed, out=out, record=record) as ready:
+    with opened(
+        bench, dry_run=dry_run, seed=seed, out=out, record=record, needs_pairs=False
+    ) as ready:
         rig = rig_of(ready)
         wanted = ["dark"] if source_blocked else chosen
         timing = bool(rig.group(DetectorGroup).timing)
-        planned = plan(wanted, rig.calibration, len(driven_names(ready.network)), timing=timing)
+        planned = plan(
+            wanted, rig.calibration, ready.network, timing=timing, laser=bool(rig.chip.laser)
+        )
         options = {
             "steps": planned,
             "exposure": exposure,

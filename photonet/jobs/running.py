@@ -43,6 +43,7 @@ def opened(
     record: bool,
     vet: Callable[[Network], None] = lambda network: None,
     exact: bool = False,
+    needs_pairs: bool = True,
 ) -> Iterator[Apparatus]:
     """The caller's open bench, or a file's. `vet` refuses what it can before any connection."""
     if out is not None and not record:
@@ -52,6 +53,7 @@ def opened(
         file = read_bench_file(bench)
         if exact and "instruments" in file.sections and not dry_run:
             raise InputError(_NOT_EXACT)
+        _require_light(file, needs_pairs)
         vet(file.network)
         with connected(file, dry_run=dry_run, seed=seed) as own:
             yield own
@@ -60,8 +62,17 @@ def opened(
         raise InputError("this bench is open on real instruments. Open it with dry_run=True.")
     if exact and bench.mode == "real":
         raise InputError(_NOT_EXACT)
+    _require_light(apparatus_of(bench).file, needs_pairs)
     vet(bench.network)
     yield apparatus_of(bench)
+
+
+def _require_light(file: BenchFile, needs_pairs: bool) -> None:
+    if needs_pairs and "laser" in file.sections:
+        raise InputError(
+            f"{file.name}: this bench has a laser and power meters, which serve `calibrate` and "
+            "`mesh program`. This job needs photon pairs: give the chip's photon bench."
+        )
 
 
 @contextmanager

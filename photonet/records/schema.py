@@ -264,6 +264,7 @@ class _StoredCounts(BaseModel):
     seconds: Amount
     singles: dict[Text, tuple[Amount, Amount]]
     coincidences: dict[Text, Outcomes]
+    watts: dict[Text, Number] = Field(default_factory=dict)
 
 
 class JournalLine(BaseModel):
@@ -277,7 +278,7 @@ class JournalLine(BaseModel):
     @property
     def pairs(self) -> float:
         """Photons detected at Alice."""
-        return sum(self.counts.singles[ALICE])
+        return 0.0 if self.counts.watts else sum(self.counts.singles[ALICE])
 
     @property
     def angles(self) -> dict[str, tuple[float, float]]:

@@ -23,7 +23,7 @@ def open_simulated(file: BenchFile, seed: int) -> Iterator[Devices]:
     """Devices in this process, on a virtual clock."""
     spec = read_simulation(file)
     if (
-        file.sections.keys() & {"chip", "controllers"}
+        file.sections.keys() & {"chip", "controllers", "laser"}
         or spec.chip is not None
         or spec.fibre.has_hardware
     ):

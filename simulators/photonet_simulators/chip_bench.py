@@ -6,19 +6,29 @@ from typing import Any
 from photonet.bench.assembly import assemble
 from photonet.bench.backends import Devices
 from photonet.devices.clock import VirtualClock
-from photonet.devices.roles import CURRENT_SOURCE, ROTATOR, SHUTTER, VOLTAGE_SOURCE
+from photonet.devices.roles import (
+    CURRENT_SOURCE,
+    INPUT_SWITCH,
+    POWER_METER,
+    ROTATOR,
+    SHUTTER,
+    VOLTAGE_SOURCE,
+)
 from photonet.hardware.chip import read_chip
 from photonet.hardware.group import Connections
+from photonet.hardware.meters import MeterBank
 from photonet.hardware.rig import needs_of
 from photonet.hardware.shifter_kinds import safe_state_words
 from photonet.network.benchfile import BenchFile
 from photonet_simulators.chip_devices import TableCounter, TableRotator, TableSource
-from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.ideal import IdealShutter
+from photonet_simulators.laser_table import TableMeter, TableSwitch, table_of
 
-TABLE_DEVICES: dict[str, Callable[[ChipTable, str], Any]] = {
+TABLE_DEVICES: dict[str, Callable[[Any, str], Any]] = {
     CURRENT_SOURCE: TableSource,
     VOLTAGE_SOURCE: TableSource,
+    POWER_METER: TableMeter,
+    INPUT_SWITCH: TableSwitch,
     ROTATOR: TableRotator,
     SHUTTER: lambda table, part: IdealShutter(table, part.rpartition(".")[0]),
 }
@@ -27,7 +37,7 @@ TABLE_DEVICES: dict[str, Callable[[ChipTable, str], Any]] = {
 
 def chip_devices(file: BenchFile, seed: int) -> Devices:
     """Every part that could be wired is."""
-    table, chip = ChipTable(file, VirtualClock(), seed), read_chip(file)
+    table, chip = table_of(file, VirtualClock(), seed), read_chip(file)
     channels = {
         part: TABLE_DEVICES[need.role](table, part)
         for part, need in needs_of(file).items()
@@ -43,7 +53,7 @@ def chip_devices(file: BenchFile, seed: int) -> Devices:
             channels[name].set_voltage(data.rest)
         return safe_state_words(chip.heaters.values()), []
 
-    counter = TableCounter(table)
+    counter = MeterBank(file.network.ports, channels) if chip.laser else TableCounter(table)
     devices = assemble(
         Connections(file=file, chip=chip, clock=table.clock, channels=channels, counter=counter),
         mode="simulated",

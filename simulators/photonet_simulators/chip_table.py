@@ -173,7 +173,7 @@ class ChipTable(OpticalTable):
         specimen = self.specimen
         ages = np.maximum(time - self._changed, 0) / self._time_constant
         self._steady = bool(ages.min() > 30)
-        own = specimen.rad_per_mw * (self.milliwatts + self._lag * np.exp(-ages))
+        own = specimen.own_phases(self.milliwatts + self._lag * np.exp(-ages))
         distant = self.imperfections.distant_crosstalk * (own.sum() - own)
         phases = specimen.offsets + own + specimen.crosstalk @ own + distant
         phases += specimen.rad_per_volt * self.volts * (1 + specimen.bend_per_volt * self.volts)

@@ -13,13 +13,13 @@ from photonet.network.benchfile import BenchFile
 from photonet_drivers.backend import open_rack
 from photonet_drivers.checking import check_rack
 from photonet_drivers.wiring_file import read_wiring
-from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.cabling import TableCables
 from photonet_simulators.emulators.emulator import Emulator, Fault, Setup, WireEmulator
 from photonet_simulators.emulators.events import EventClock
 from photonet_simulators.emulators.lockstep import EmulatedHost
 from photonet_simulators.emulators.server import serve
 from photonet_simulators.emulators.stand_in import StandIn
+from photonet_simulators.laser_table import table_of
 
 
 class EmulatedBench:
@@ -28,7 +28,7 @@ class EmulatedBench:
     def __init__(self, file: BenchFile, seed: int) -> None:
         self.wiring = read_wiring(file)
         self.clock = EventClock()
-        self.table = ChipTable(file, self.clock, seed)
+        self.table = table_of(file, self.clock, seed)
         self.emulators: dict[str, Emulator] = {}
         watchers: list[Callable[[], object]] = []
         for number, (name, entry) in enumerate(self.wiring.instruments.items(), 1):

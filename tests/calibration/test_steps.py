@@ -196,8 +196,8 @@ def test_the_slopes_of_the_model_are_its_derivatives(unknown, polar):
     with photonet.open_bench(unknown(network=photonet.mesh_layout(3))) as bench:
         curves = dict.fromkeys(driven_heaters(bench.network), Curve(0.08, 4e-4))
     efforts, ones = generator.uniform(0, 10, (4, len(curves))) ** 2, np.ones((4, 3))
-    seen = Observations(efforts, ones, ones, np.ones(4), np.arange(4.0))
-    model = blank_model(bench.network, curves, seen)
+    seen = Observations(efforts, ones, np.ones((4, 3, 3)), np.zeros(4, int), np.arange(4.0))
+    model = blank_model(bench.network, curves, seen, power_drifts=False)
     model = with_crosstalk(model.polar() if polar else model)
     model = replace(model, knots=np.array([0, 1.5, 3])).having(drift=np.zeros((len(curves), 2)))
     model = model.having(

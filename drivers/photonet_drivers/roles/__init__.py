@@ -7,6 +7,7 @@ from photonet_drivers.roles.power import MeterDriver, MeterRole
 from photonet_drivers.roles.role import Role
 from photonet_drivers.roles.rotation import MountDriver, RotatorRole
 from photonet_drivers.roles.shutter import ShutterRole
+from photonet_drivers.roles.switch import SwitchRole
 from photonet_drivers.roles.voltage import VoltageDriver, VoltageRole
 
 __all__ = [
@@ -26,6 +27,7 @@ ROLES: list[type[Role]] = [
     RotatorRole,
     MeterRole,
     ShutterRole,
+    SwitchRole,
 ]
 """A bench starts its parts in this order."""
 

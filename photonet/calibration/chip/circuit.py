@@ -9,6 +9,7 @@ stands for a noisy link, or for a phase that is not known yet.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from photonet.network.graph import Network
 from photonet.optics.compiled import compiled, inner
@@ -41,14 +42,24 @@ class Circuit:
         for node in reversed(range(len(paths))):
             for link in network.outgoing[node]:
                 seen[:, node] |= seen[:, network.heads[link].node]
-        ends = np.array([paths[end] for end in (network.source, *network.exits)])
-        self._layout = paths, ends, seen
+        self._starts = np.array([paths[entry] for entry in network.inputs])
+        self._layout = paths, np.array([paths[end] for end in network.exits]), seen
+        self._lit = np.array([network.fed_at(k).lit for k in range(len(network.inputs))])
         self._width = opened
 
     def light(
-        self, factors: Complexes, powers: Floats, couplers: Floats, *, slopes: bool = False
+        self,
+        entries: Integers,
+        factors: Complexes,
+        powers: Floats,
+        couplers: Floats,
+        *,
+        slopes: bool = False,
     ) -> tuple[Floats, Slopes]:
-        """For factors [setting, node, arm], powers [node, input] and errors [node, coupler]."""
+        """For factors [setting, node, arm], powers [node, input] and errors [node, coupler].
+
+        `entries` has the input that is lit at each setting.
+        """
         ports, nodes = self._layout[2].shape
         shape = (len(factors) if slopes else 0, ports, nodes)
         found = Slopes(np.zeros((*shape, 3), complex), np.zeros((*shape, 2)), np.zeros((*shape, 2)))
@@ -56,7 +67,8 @@ class Circuit:
         state = np.empty((self._width, self._width), complex)
         tape = np.empty((nodes, 6, self._width), complex)
         turns = np.exp(1j * (np.pi / 4 + couplers))
-        _propagate(*self._layout, factors, powers, turns, state, tape, light, *found)
+        layout = (*self._layout, self._starts[entries], self._lit[entries])
+        _propagate(*layout, factors, powers, turns, state, tape, light, *found)
         return light, found
 
 
@@ -111,6 +123,8 @@ def _propagate(
     paths: Integers,
     ends: Integers,
     seen: Integers,
+    starts: Integers,
+    lit: NDArray[np.bool_],
     factors: Complexes,
     powers: Floats,
     turns: Complexes,
@@ -123,8 +137,10 @@ def _propagate(
 ) -> None:
     """Forward for each setting, and then backward from each port if slopes are wanted."""
     for s in range(len(factors)):
-        _only(state, ends[0])
+        _only(state, starts[s])
         for n in range(len(paths)):
+            if not lit[s, n]:
+                continue
             p, q = paths[n, 0], paths[n, 1]
             for side in range(2):
                 _keep(state, paths[n, side], tape[n, side])
@@ -136,11 +152,11 @@ def _propagate(
                 _keep(state, p, tape[n, 2 + 2 * c])
                 _keep(state, q, tape[n, 3 + 2 * c])
         for port in range(len(seen)):
-            light[s, port] = state[ends[port + 1], ends[port + 1]].real
+            light[s, port] = state[ends[port], ends[port]].real
         for port in range(len(seen) if len(by_factor) else 0):
-            _only(state, ends[port + 1])
+            _only(state, ends[port])
             for n in range(len(paths) - 1, -1, -1):
-                if not seen[port, n]:
+                if not (seen[port, n] and lit[s, n]):
                     continue
                 p, q = paths[n, 0], paths[n, 1]
                 for c in range(1, -1, -1):

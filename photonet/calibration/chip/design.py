@@ -13,7 +13,7 @@ _ROUTES_SHARED = 8
 
 
 def choose_phases(
-    model: Model, known: np.ndarray, count: int, generator: np.random.Generator
+    model: Model, entry: int, known: np.ndarray, count: int, generator: np.random.Generator
 ) -> Floats:
     """[row, channel]: heaters' own phases. `known` says for each place whether it is.
 
@@ -21,7 +21,7 @@ def choose_phases(
     the way are at bar or cross, but for some. Every other phase is drawn at random, so that what
     is not known averages out.
     """
-    network, places = model.network, model.places
+    network, places = model.network.fed_at(entry), model.places
     unsure = ~known[0::2]
     tails = np.array([tail.node for tail in network.tails], dtype=int)
     aims = places if known[places].all() else places[~known[places]]

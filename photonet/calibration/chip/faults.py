@@ -127,12 +127,13 @@ def _dark_links(found: Fit) -> list[int]:
     """Counts fix the loss of whole routes only, so a link is judged by its best route."""
     network, amplitude = found.model.network, found.model.values["amplitude"]
     costs = np.array([-2 * math.log(max(abs(amplitude[head]), 1e-6)) for head in network.heads])
-    tree = RouteTree(network, costs)
-    through = {link: float(costs[list(tree.through(link).links)].sum()) for link in tree.links}
-    least = min(through.values(), default=0.0)
-    return [
-        _unmirrored(found, link) for link in through if through[link] - least > -math.log(_BLOCKED)
-    ]
+    behind: dict[int, float] = {}
+    for entry in range(len(network.inputs)):
+        tree = RouteTree(network.fed_at(entry), costs)
+        through = {link: float(costs[list(tree.through(link).links)].sum()) for link in tree.links}
+        least = min(through.values(), default=0.0)
+        behind |= {k: min(cost - least, behind.get(k, math.inf)) for k, cost in through.items()}
+    return [_unmirrored(found, k) for k in sorted(behind) if behind[k] > -math.log(_BLOCKED)]
 
 
 def _unmirrored(found: Fit, link: int) -> int:

@@ -1,24 +1,19 @@
 """Fitting the chip's model to counts: Levenberg-Marquardt, with a Gaussian prior on each value."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
+from photonet.calibration.chip.crosstalk import FIRST_GUESS, improved, is_small, learned_sizes
+from photonet.calibration.chip.misfit import chunks, misfit_of
 from photonet.calibration.chip.model import Model, Observations
-from photonet.hardware.parts import lit_inputs, neighbours
+from photonet.hardware.parts import lit_inputs
 from photonet.support.arrays import Floats, Integers
 
-_NEIGHBOUR_CROSSTALK = 0.05
-_DISTANT_CROSSTALK = 0.01
 _SUBSTRATE = 0.002
-_ALL_PAIRS_UP_TO = 16
-"""On a chip with no more channels, every pair of heaters is fitted for crosstalk."""
 _DRIFT_PER_STEP = 0.15
-_CHUNK = 2000
-"""Counts whose slopes are in memory at once."""
 
 Priors = dict[str, tuple[Floats | float, Floats | float]]
 """Mean and standard deviation of each array of values. A deviation of 0 holds a value fixed."""
@@ -30,7 +25,7 @@ class Fit:
 
     model: Model
     misfit: float
-    """The rms error of the predicted light beyond shot noise, as a share of that light."""
+    """The rms error of the predicted light beyond the noise, as a share of that light."""
     free: dict[str, Integers]
     curvature: Floats
 
@@ -50,52 +45,34 @@ class Fit:
         return np.asarray(np.linalg.inv(self.curvature), dtype=float)
 
 
-def with_crosstalk(model: Model, more: Integers | None = None) -> Model:
-    """The model with room for crosstalk between neighbours, and for `more` pairs."""
-    wanted = _adjacent(model) | (len(model.places) <= _ALL_PAIRS_UP_TO)
-    wanted[tuple(model.pairs)] = True
-    if more is not None:
-        wanted[tuple(more)] = True
-    wanted &= visible_places(model)[:, None]
+def with_crosstalk(model: Model) -> Model:
+    """The model with room for crosstalk between any two heaters. Nothing says where they lie.
+
+    Heat on a place with no driven heater acts as it would on some later ones. A large chip has
+    it there only.
+    """
+    wanted = np.zeros(model.expected_crosstalk.shape, dtype=bool)
+    wanted[visible_places(model) if is_small(model) else model.places] = True
     wanted[model.places, np.arange(len(model.places))] = False
-    pairs = np.array(np.nonzero(wanted))
-    return replace(model, pairs=pairs).having(crosstalk=np.nan_to_num(model.paired[wanted]))
+    return replace(model, expected_crosstalk=FIRST_GUESS * wanted)
 
 
 def visible_places(model: Model) -> np.ndarray:
     """Where a phase can matter: in a lit node's arm, or on its input 0 after some splitter."""
     inputs = lit_inputs(model.network)
     visible = np.array([(bool(lit), 0 in lit) for lit in inputs])
-    visible[model.network.source.node, 1] = len(inputs[model.network.source.node]) == 2
+    for node, side in model.network.inputs:
+        visible[node, 1] &= side != 0
     return visible.ravel()
 
 
-def shot_variance(seen: Observations, light: Floats) -> Floats:
-    """Each of Alice's photons gives a coincidence or not. One count is the least noise."""
-    pairs, share = seen.pairs[:, None], np.clip(light, 0, None)
-    return np.asarray(share * np.maximum(seen.weights - share, 0.1) / pairs + pairs**-2.0)
-
-
-def misfit_of(seen: Observations, light: Floats) -> tuple[float, Floats]:
-    """The relative error that brings χ² down to 1 for each count, and the weights with it."""
-    shot, squares = shot_variance(seen, light), (seen.light - light) ** 2
-    scale = (np.maximum(light, 0) + 0.3 * seen.light.mean(axis=0)) ** 2
-    low, high = 1e-4, 10.0
-    for _ in range(14):
-        middle = np.sqrt(low * high)
-        too_small = np.mean(squares / (shot + middle**2 * scale)) > 1
-        low, high = (middle, high) if too_small else (low, middle)
-    return float(high), 1 / (shot + high**2 * scale)
-
-
-def chunks(seen: Observations) -> Iterator[slice]:
-    """Rows, a few at a time."""
-    size = max(_CHUNK // seen.light.shape[1], 1)
-    return (slice(start, start + size) for start in range(0, len(seen), size))
-
-
 def fit(model: Model, seen: Observations, rounds: int) -> Fit:
-    """Improve a model until it gains next to nothing, or for so many rounds."""
+    """Improve a model until it gains next to nothing, or for so many rounds.
+
+    A large chip has too many pairs of heaters for one matrix. Its crosstalk takes turns with the
+    other values.
+    """
+    in_turns = model.expected_crosstalk.any() and not is_small(model)
     priors = _priors(model, seen)
     shaped = {
         name: [np.broadcast_to(part, model.values[name].shape).ravel() for part in prior]
@@ -114,6 +91,9 @@ def fit(model: Model, seen: Observations, rounds: int) -> Fit:
     light, damping = model.predict(seen), 1e-3
     for _ in range(rounds):
         _, weights = misfit_of(seen, light)
+        at_first = cost(model, light)
+        if in_turns:
+            model, light = improved(model, seen, light, weights)
         curvature, downhill = np.diag(spread**-2.0), -pull(model) / spread
         for rows in chunks(seen):
             roots = np.sqrt(weights[rows]).reshape(-1, 1)
@@ -131,9 +111,18 @@ def fit(model: Model, seen: Observations, rounds: int) -> Fit:
             damping = max(damping / 10, 1e-9) if gained > 0 else max(damping * 10, 1e-4)
         if gained > 0:
             model, light = trial, trial_light
-        if gained < (2e-3 if model.searching else 2e-4) * before:
+        enough = 2e-3 if model.searching or in_turns else 2e-4
+        if abs(at_first - cost(model, light)) < enough * at_first:
             break
     return Fit(model, misfit_of(seen, light)[0], free, curvature)
+
+
+def refit(found: Fit, seen: Observations) -> Fit:
+    """Fit a small chip again, expecting of each pair the crosstalk that the first fit suggests."""
+    if not is_small(found.model):
+        return found
+    sizes = learned_sizes(found.model, found.errors["crosstalk"])
+    return fit(replace(found.model, expected_crosstalk=sizes), seen, 6)
 
 
 def _moved(values: dict[str, Floats], free: dict[str, Integers], step: Floats) -> dict[str, Floats]:
@@ -152,14 +141,6 @@ def _physical(model: Model) -> Model:
     return model.with_cold(model.cold / np.maximum(np.abs(model.cold) / 1.1, 1))
 
 
-def _adjacent(model: Model) -> np.ndarray:
-    size = 2 * len(model.network.nodes)
-    adjacent = np.zeros((size, size), dtype=bool)
-    one, other = np.array(neighbours(model.network)).T
-    adjacent[one, other] = adjacent[other, one] = True
-    return adjacent[:, model.places]
-
-
 def _priors(model: Model, seen: Observations) -> Priors:
     """Wide enough for any chip. They settle what the counts leave open."""
     network, values = model.network, model.values
@@ -168,11 +149,13 @@ def _priors(model: Model, seen: Observations) -> Priors:
     linked = np.zeros((len(network.nodes), 2))
     for head in network.heads:
         linked[head] = 1
-    priors: Priors = {"gain": (values["gain"], values["gain"]), "amplitude": (1.0, 0.2 * linked)}
+    lossy = linked.copy()
+    for entry in network.inputs if len(network.inputs) > 1 else ():
+        lossy[entry] = 1
+    priors: Priors = {"gain": (values["gain"], values["gain"]), "amplitude": (1.0, 0.2 * lossy)}
     if model.searching:
         return priors | {"real": (0.0, 0.7 * driven), "imag": (0.0, 0.7 * driven)}
-    near = _adjacent(model)[tuple(model.pairs)]
-    small = len(model.places) <= _ALL_PAIRS_UP_TO
+    small = is_small(model)
     return {
         **priors,
         "offset": (values["offset"], 2 * driven),
@@ -181,8 +164,8 @@ def _priors(model: Model, seen: Observations) -> Priors:
         "coupler": (0.0, 0.04),
         "background": (0.0, 0.02 * seen.light.mean(axis=0) + 1e-9),
         "strength": (values["strength"], 0.3),
-        "rise": (0.0, 0.005),
-        "crosstalk": (0.0, np.where(near | (not small), _NEIGHBOUR_CROSSTALK, _DISTANT_CROSSTALK)),
+        "rise": (0.0, 0.007),
+        "crosstalk": (0.0, small * model.expected_crosstalk),
         "substrate": (0.0, _SUBSTRATE * (not small) * visible_places(model)),
         "drift": (0.0, _DRIFT_PER_STEP * (model.places % 2)[:, None]),
     }

@@ -6,15 +6,14 @@ from itertools import combinations, cycle, islice
 
 import numpy as np
 
-from photonet.calibration.bench import CalibrationBench
 from photonet.calibration.chip.design import choose_phases
-from photonet.calibration.chip.fitting import Fit, fit, with_crosstalk
+from photonet.calibration.chip.fitting import Fit, fit, refit, with_crosstalk
 from photonet.calibration.chip.model import Model, Observations, blank_model
+from photonet.calibration.chip.probe import Probe
 from photonet.calibration.chip.residuals import (
     known_places,
     likely_strengths,
     likely_swaps,
-    missing_crosstalk,
 )
 from photonet.hardware.parts import heater_names, interchangeable_twins, twin_nodes
 from photonet.support.arrays import Floats
@@ -32,8 +31,6 @@ _SEARCH_ROWS = 1500
 _DRIFT_STEPS = 12
 _SEARCH_COUNTS = 600
 _FINAL_COUNTS = 1500
-_FEEBLE = 0.5
-"""A heater below this share of its nominal strength is driven as if it had that much."""
 _MOST_MIRRORS = 24
 
 
@@ -41,16 +38,18 @@ class Learner:
     """Acquires and fits in turn.
 
     `strengths` name the heaters to drive, with each one's phase over its nominal one. `otherwise`
-    has a second guess for those that are in doubt.
+    has a second guess for those that are in doubt. Given a `survey`, it measures nothing itself.
     """
 
     def __init__(
         self,
-        bench: CalibrationBench,
+        probe: Probe,
         strengths: Mapping[str, float],
         otherwise: Mapping[str, float],
+        survey: Observations | None = None,
     ):
-        self._bench, self._generator = bench, bench.generator
+        bench = probe.bench
+        self._probe, self._bench, self._generator = probe, bench, bench.generator
         nominal = {name: bench.chip.heater(name).curve for name in strengths}
         self._nominal, start = nominal, np.array(list(strengths.values()))
         self._guesses = start, np.array(list({**strengths, **otherwise}.values()))
@@ -59,12 +58,20 @@ class Learner:
         """The place that the bench file gives each channel."""
         self._batch = max(80, round(5 * len(nominal) / len(bench.network.ports) ** 0.3))
         self._small = len(nominal) <= _SMALL
-        self._rate = float(bench.rates.sum())
-        bench.count([bench.cold()], 0.01)
-        phases = self._generator.uniform(0, 2 * np.pi, (self._batch, len(nominal)))
-        self.seen = self._acquire(start, phases, _SEARCH_COUNTS)
+        self._surveyed = survey is not None
+        if survey is None:
+            probe.observe([bench.cold()], 1, bright=True)
+            phases = self._generator.uniform(0, 2 * np.pi, (self._batch, len(nominal)))
+            survey = self._acquire(start, phases, _SEARCH_COUNTS)
+        self.seen = survey
         by_place = dict(zip(self.wiring.tolist(), nominal.values(), strict=True))
-        self._blank = blank_model(bench.network, by_place, self.seen).having(strength=start)
+        blank = blank_model(bench.network, by_place, self.seen, power_drifts=probe.is_laser)
+        self._blank = blank.having(strength=start)
+
+    @property
+    def _recent(self) -> Observations:
+        """What a search works on. Later rounds were aimed better, but a survey has none."""
+        return self.seen if self._surveyed else self.seen[-_SEARCH_ROWS:]
 
     def learn(self) -> Fit:
         """The best model that was found. Its `places` differ from `wiring` if cables do."""
@@ -94,44 +101,34 @@ class Learner:
 
     def sharpen(self, rough: Fit) -> Fit:
         """Measure what the small effects need, and fit them."""
-        unknowns = len(rough.curvature) / len(self._bench.network.ports) ** 0.7
-        self.seen += self.fresh(rough.model, max(200, round(4 * unknowns)))
-        if len(rough.model.knots) > 1:
-            return fit(self._drifting(rough.model), self.seen, 25)
-        best = fit(rough.model, self.seen, 12)
-        for _ in range(4):
-            more = missing_crosstalk(best.model, self.seen)
-            if not more.size:
-                break
-            best = fit(with_crosstalk(best.model, more), self.seen, 4)
-        return self._with_drift(best)
+        model = rough.model
+        if not self._surveyed:
+            # The crosstalk of a large chip is not in the curvature.
+            unknowns = max(len(rough.curvature), np.count_nonzero(model.expected_crosstalk) / 6)
+            rows = 4 * unknowns / len(self._bench.network.ports) ** 0.7
+            self.seen += self.fresh(model, max(200, round(rows)))
+        if len(model.knots) > 1:
+            return fit(self._drifting(model), self.seen, 25)
+        return self._with_drift(refit(fit(model, self.seen, 12), self.seen))
 
     def fresh(self, model: Model, count: int) -> Observations:
         """New settings all over the range that the mesh will use."""
-        phases = choose_phases(model, np.ones(len(model.cold), bool), count, self._generator)
+        phases = self._aimed(model, np.ones(len(model.cold), bool), count)
         return self._acquire(model.values["strength"], phases, _FINAL_COUNTS)
 
+    def _aimed(self, model: Model, known: np.ndarray, count: int) -> Floats:
+        return choose_phases(model, self._probe.entries[0], known, count, self._generator)
+
     def _acquire(self, strengths: Floats, phases: Floats, counts: float) -> Observations:
-        bench = self._bench
-        curves = {
-            name: replace(curve, slope=curve.slope * max(strength, _FEEBLE))
-            for (name, curve), strength in zip(
-                self._nominal.items(), strengths.tolist(), strict=True
-            )
-        }
-        rows = [bench.values(curves, row) for row in phases.tolist()]
-        readings = bench.count(rows, bench.gate(counts * len(bench.rates) ** 0.5, self._rate))
-        self._rate = float(readings.coincidences.sum() / readings.seconds.sum())
-        efforts = np.array([[curves[name].effort(row[name]) for name in curves] for row in rows])
-        light, weights = bench.brightness(readings), bench.count_weights(readings)
-        return Observations(efforts, light, weights, readings.pairs, readings.time)
+        by_name = dict(zip(self._nominal, strengths.tolist(), strict=True))
+        return self._probe.at_phases(by_name, phases, counts)
 
     def _search(self, model: Model) -> Fit:
         """Rounds of measuring and fitting, for as long as they make more phases known."""
         most, idle = -1, 0
         for round_ in range(_MOST_ROUNDS):
             found = self._best_search(model, 9 * self._small)
-            if (retuned := likely_strengths(found, self.seen[-_SEARCH_ROWS:])) is not None:
+            if (retuned := likely_strengths(found, self._recent)) is not None:
                 found = min(found, self._best_search(retuned, 0), key=self._distance)
             count = int(known_places(found)[model.places].sum())
             most, idle = (count, 0) if count > most else (most, idle + 1)
@@ -143,8 +140,9 @@ class Learner:
                     break
                 idle = 0
             model = found.model
-            phases = choose_phases(model, known_places(found), self._batch, self._generator)
-            self.seen += self._acquire(model.values["strength"], phases, _SEARCH_COUNTS)
+            if not self._surveyed:
+                phases = self._aimed(model, known_places(found), self._batch)
+                self.seen += self._acquire(model.values["strength"], phases, _SEARCH_COUNTS)
         return found
 
     def _best_search(self, model: Model, starts: int) -> Fit:
@@ -152,12 +150,12 @@ class Learner:
         blank, tries = replace(self._blank, places=model.places), [self._stirred(model, 0.15)]
         for strengths in islice(cycle([model.values["strength"], *self._guesses]), starts):
             tries.append(self._stirred(blank.having(strength=strengths), 0.5))
-        seen = self.seen[-_SEARCH_ROWS:]
+        seen = self._recent
         return min((fit(start, seen, 20 if starts else 6) for start in tries), key=self._distance)
 
     def _distance(self, found: Fit) -> float:
         """From the counts, by a measure that no model can bend."""
-        seen = self.seen[-_SEARCH_ROWS:]
+        seen = self._recent
         scale = seen.light + seen.light.mean(axis=0) + 1e-12
         return float(np.mean(((seen.light - found.model.predict(seen)) / scale) ** 2))
 
@@ -176,7 +174,7 @@ class Learner:
         cold[2 * np.ravel(twins)] *= -1
         cold[places[(places % 2 == 1) & (places // 2 > min(last for _, last in twins))]] = 0
         start = self._stirred(found.model.with_cold(cold), 0.15)
-        other = fit(start, self.seen[-_SEARCH_ROWS:], 15)
+        other = fit(start, self._recent, 15)
         stuck = (other.model.cold * found.model.cold.conj()).real[2 * np.ravel(twins)].min() < 0
         return other if stuck and self._distance(other) < 0.97 * self._distance(found) else found
 
@@ -195,7 +193,7 @@ class Learner:
         """The search with two channels exchanged, if that explains the counts better."""
         model, tries = found.model, [found]
         every = combinations(range(len(model.places)), 2)
-        for pair in every if self._small else likely_swaps(found, self.seen[-_SEARCH_ROWS:]):
+        for pair in every if self._small else likely_swaps(found, self._recent):
             places, cold = model.places.copy(), model.cold
             places[list(pair)], cold[places[list(pair)]] = places[list(pair[::-1])], 0
             start = replace(model, places=places).with_cold(cold)
@@ -205,7 +203,7 @@ class Learner:
         return best if self._distance(best) < enough * self._distance(found) else found
 
     def _refine(self, found: Fit) -> Fit:
-        steady = fit(with_crosstalk(found.model.polar()), self.seen[-_SEARCH_ROWS:], 25)
+        steady = fit(with_crosstalk(found.model.polar()), self._recent, 25)
         return self._with_drift(steady) if steady.misfit > _GOOD else steady
 
     def _with_drift(self, steady: Fit) -> Fit:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from photonet.calibration.chip.circuit import Circuit
 from photonet.hardware.curves import Curve
@@ -12,6 +13,10 @@ from photonet.network.graph import Network
 from photonet.support.arrays import Complexes, Floats, Integers
 
 Values = Mapping[str, Floats]
+
+_POWER_READINGS = 12
+"""A laser's power is averaged over about so many readings before and after each."""
+_MOST_POWER_CHANGE = 1.4
 
 
 @dataclass(frozen=True)
@@ -21,14 +26,21 @@ class Observations:
     efforts: Floats
     """[row, channel]: mA², V² or V, as each ``Curve`` counts them."""
     light: Floats
-    """[row, port]: coincidences for each photon at Alice."""
-    weights: Floats
-    """[row, port]: by how much the correction for efficiencies raises the variance."""
-    pairs: Floats
+    """[row, port]: coincidences for each photon at Alice, or power in a unit near the total."""
+    noise: Floats
+    """[row, port, 3]: the terms of the variance in 1, the light and its square."""
+    entries: Integers
+    """The input that was lit."""
     time: Floats
 
+    def variance(self, light: Floats) -> Floats:
+        """Of each reading, if this is the true light."""
+        share = np.maximum(light, 0)
+        floor, linear, square = np.moveaxis(self.noise, -1, 0)
+        return np.asarray(floor + share * np.maximum(linear + square * share, 0.1 * linear))
+
     def __len__(self) -> int:
-        return len(self.pairs)
+        return len(self.time)
 
     def __getitem__(self, rows: slice) -> "Observations":
         return Observations(*(column[rows] for column in vars(self).values()))
@@ -49,7 +61,7 @@ class Model:
     - ``contrast``, ``offset`` [place]: the same factor in polar form, once all phases are known.
     - ``coherence`` [node] of input 1; ``amplitude`` [node, input]; ``coupler`` [node, coupler].
     - ``gain``, ``background`` [port]; ``strength``, ``rise`` [channel], relative to `curves`.
-    - ``crosstalk`` [pair of place and channel]; ``drift`` [channel, step of time].
+    - ``crosstalk`` [place, channel]; ``drift`` [channel, step of time].
     - ``substrate`` [place]: further crosstalk from every other channel, as the whole chip warms.
     """
 
@@ -58,8 +70,10 @@ class Model:
     places: Integers
     """For each channel."""
     curves: Sequence[Curve]
-    pairs: Integers
-    """[2, pair]: the places and the channels that may have crosstalk."""
+    expected_crosstalk: Floats
+    """[place, channel]: the size that each may have, as far as the chip has shown. 0 holds it."""
+    power_drifts: bool
+    """Whether the source's power is unknown at each moment, as a laser's is."""
     knots: Floats
     """The bench times between which drifting phases change linearly. The last is the present."""
     values: Values
@@ -103,16 +117,9 @@ class Model:
         )
 
     @cached_property
-    def paired(self) -> Floats:
-        """[place, channel]: the crosstalk of `pairs`, and NaN for all others."""
-        paired = np.full((2 * len(self.network.nodes), len(self.places)), np.nan)
-        paired[self.pairs[0], self.pairs[1]] = self.values["crosstalk"]
-        return paired
-
-    @cached_property
     def mixing(self) -> Floats:
         """[place, channel]: the share of a channel's own phase that appears at a place."""
-        mixing = np.nan_to_num(self.paired) + self.values["substrate"][:, None]
+        mixing = self.values["crosstalk"] + self.values["substrate"][:, None]
         mixing[self.places, np.arange(len(self.places))] = 1
         return mixing
 
@@ -121,9 +128,19 @@ class Model:
         return np.asarray(self._unit_heat(efforts) * self.values["strength"])
 
     def predict(self, seen: Observations) -> Floats:
-        """[row, port]: the light."""
-        light, _ = self.circuit.light(self._arms(seen)[1], *self._fixed_parts())
-        return np.asarray(light * self.values["gain"] + self.values["background"])
+        """[row, port]: the light. A drifting source has the power that nearby readings show."""
+        light, _ = self.circuit.light(seen.entries, self._arms(seen)[1], *self._fixed_parts())
+        light *= self.values["gain"]
+        if self.power_drifts and not self.searching:
+            totals = [(seen.light - self.values["background"]).sum(axis=1), light.sum(axis=1)]
+            found, expected = gaussian_filter1d(totals, _POWER_READINGS / light.shape[1])
+            power = found / np.maximum(expected, 1e-12)
+            light *= np.clip(power, 1 / _MOST_POWER_CHANGE, _MOST_POWER_CHANGE)[:, None]
+        return np.asarray(light + self.values["background"])
+
+    def phase_slopes(self, seen: Observations) -> Floats:
+        """[row, port, place]: the slopes of the light by each phase."""
+        return self.slopes(seen, {"offset": np.arange(len(self.cold))})[0]
 
     def slopes(self, seen: Observations, free: Mapping[str, Integers]) -> tuple[Floats, Complexes]:
         """[row, port, value]: the slopes of the light by the free entries of each array.
@@ -132,7 +149,7 @@ class Model:
         """
         values, amplitude = self.values, self.values["amplitude"]
         turned, factors = self._arms(seen)
-        light, by = self.circuit.light(factors, *self._fixed_parts(), slopes=True)
+        light, by = self.circuit.light(seen.entries, factors, *self._fixed_parts(), slopes=True)
         rows, ports = light.shape
         gain = values["gain"][:, None]
         by_arm = by.factors * gain[..., None]
@@ -160,7 +177,7 @@ class Model:
             "background": lambda: np.broadcast_to(np.eye(ports), (rows, ports, ports)),
             "strength": lambda: by_phase @ self.mixing * unit[:, None],
             "rise": lambda: by_phase @ self.mixing * (heat * unit)[:, None],
-            "crosstalk": lambda: by_phase[..., self.pairs[0]] * heat[:, None, self.pairs[1]],
+            "crosstalk": lambda: by_phase[..., None] * heat[:, None, None],
             "substrate": lambda: by_phase * (heat @ (self.mixing != 1).T)[:, None],
             "drift": lambda: by_phase[..., self.places, None] * self._ramps(seen)[:, None, None],
         }
@@ -192,7 +209,9 @@ class Model:
         return self.values["amplitude"] ** 2, self.values["coupler"]
 
 
-def blank_model(network: Network, curves: Mapping[int, Curve], seen: Observations) -> Model:
+def blank_model(
+    network: Network, curves: Mapping[int, Curve], seen: Observations, *, power_drifts: bool
+) -> Model:
     """A chip whose driven phases are all unknown. `curves` are keyed by place."""
     nodes, places = len(network.nodes), np.array(list(curves))
     real = np.ones(2 * nodes)
@@ -202,7 +221,8 @@ def blank_model(network: Network, curves: Mapping[int, Curve], seen: Observation
         circuit=Circuit(network),
         places=places,
         curves=list(curves.values()),
-        pairs=np.empty((2, 0), dtype=np.int64),
+        expected_crosstalk=np.zeros((2 * nodes, len(places))),
+        power_drifts=power_drifts,
         knots=np.zeros(1),
         values={
             "real": real,
@@ -214,7 +234,7 @@ def blank_model(network: Network, curves: Mapping[int, Curve], seen: Observation
             "background": np.zeros(len(network.ports)),
             "strength": np.ones(len(places)),
             "rise": np.zeros(len(places)),
-            "crosstalk": np.empty(0),
+            "crosstalk": np.zeros((2 * nodes, len(places))),
             "substrate": np.zeros(2 * nodes),
             "drift": np.empty((len(places), 0)),
         },

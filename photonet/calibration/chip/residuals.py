@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from photonet.calibration.chip.fitting import Fit, chunks, misfit_of, visible_places
+from photonet.calibration.chip.fitting import Fit
+from photonet.calibration.chip.misfit import chunks, misfit_of
 from photonet.calibration.chip.model import Model, Observations
-from photonet.support.arrays import Complexes, Integers
+from photonet.support.arrays import Complexes
 
 _STRENGTHS = np.arange(0, 3, 0.03)
 _CLEAR_SCORE = 12.0
-_CROSSTALK_SCORE = 20.0
-"""Squared standard scores. Chance gives the second to fewer than one pair in 10^5."""
+"""A squared standard score."""
 
 
 def known_places(found: Fit) -> NDArray[np.bool_]:
@@ -56,18 +56,6 @@ def likely_swaps(found: Fit, seen: Observations) -> list[tuple[int, int]]:
     scores = np.triu(scores + scores.T, 1) * ~np.outer(known, known)
     ranked = np.unravel_index(np.argsort(-scores, axis=None)[:3], scores.shape)
     return [(int(a), int(b)) for a, b in zip(*ranked, strict=True) if scores[a, b] > _CLEAR_SCORE]
-
-
-def missing_crosstalk(model: Model, seen: Observations) -> Integers:
-    """[2, pair]: the places and channels outside the model whose crosstalk shows clearly."""
-    heat = model.heat(seen.efforts)
-    pulls = (_pulls(model, seen) * model.cold * np.exp(1j * heat @ model.mixing.T)).imag
-    heat = heat - heat.mean(axis=0)
-    scores = (pulls.T @ heat) ** 2 / np.maximum(pulls.T**2 @ heat**2, 1e-30)
-    scores[np.isfinite(model.paired) | ~visible_places(model)[:, None]] = 0
-    scores[model.places, np.arange(len(model.places))] = 0
-    ranked = np.argsort(-scores, axis=None)[: 2 * len(model.places)]
-    return np.array(np.unravel_index(ranked[scores.flat[ranked] > _CROSSTALK_SCORE], scores.shape))
 
 
 def _pulls(model: Model, seen: Observations) -> Complexes:

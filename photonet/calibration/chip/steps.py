@@ -8,19 +8,25 @@ from typing import Any
 import numpy as np
 
 from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
+from photonet.calibration.chip.crosstalk import is_small, pruned
 from photonet.calibration.chip.faults import (
     blocked_branch,
     faults_in_fit,
     faults_in_sweeps,
     swapped,
 )
-from photonet.calibration.chip.fitting import Fit, misfit_of, shot_variance, visible_places
+from photonet.calibration.chip.fitting import Fit, visible_places
+from photonet.calibration.chip.laser import LaserProbe, meter_faults
 from photonet.calibration.chip.learning import ACCEPTED, Learner
-from photonet.calibration.chip.sweeps import HeaterSweep, sweep_heaters
-from photonet.calibration.light import find_light
+from photonet.calibration.chip.misfit import misfit_of
+from photonet.calibration.chip.model import Model, Observations
+from photonet.calibration.chip.probe import LightFault, PairProbe
+from photonet.calibration.chip.survey import take_survey
+from photonet.calibration.chip.sweeps import HeaterSweep, strengths_of, sweep_heaters
 from photonet.hardware.calibration_file import Calibration, HeaterCalibration, Measured, measured
 from photonet.hardware.chip import Chip
 from photonet.hardware.parts import driven_names, heater_names, interchangeable_twins
+from photonet.support.arrays import Floats
 
 _SWEEP_ERROR = 0.05
 """Crosstalk bends a single heater's fringe by about this share of its period."""
@@ -35,13 +41,17 @@ class ChipSteps:
         self._bench = bench
         self._driven = driven_names(bench.network)
         self._sweeps: dict[str, HeaterSweep] = {}
+        laser = bench.chip.laser
+        self._probe = LaserProbe(bench, laser) if laser else PairProbe(bench)
 
     def heaters(self) -> StepFindings:
         """A fringe of each heater. Where one has none, the model of the mesh finds out why."""
         bench = self._bench
-        if faults := find_light(bench):
-            return StepFindings("no light", faults=faults)
-        sweeps = self._sweeps = sweep_heaters(bench, self._driven)
+        try:
+            self._probe.enter(self._probe.entries[0])
+        except LightFault as fault:
+            return StepFindings("no light", faults=fault.args)
+        sweeps = self._sweeps = sweep_heaters(self._probe, self._driven)
         worst_first = sorted(sweeps.values(), key=lambda s: (s.turns >= 1, -s.roughness))
         panels = [sweep.panel() for sweep in worst_first]
         chi2 = float(np.mean([sweep.reduced_chi2 for sweep in worst_first]))
@@ -62,62 +72,90 @@ class ChipSteps:
 
     def mesh(self) -> StepFindings:
         """Offsets, exact curves, crosstalk and couplers, from one fit: none shows without all."""
-        faults = find_light(self._bench)
-        return StepFindings("no light", faults=faults) if faults else self._mesh
+        try:
+            return self._mesh
+        except LightFault as fault:
+            return StepFindings("no light", faults=fault.args)
 
     @cached_property
     def _mesh(self) -> StepFindings:
-        bench = self._bench
-        strengths = {
-            n: bench.curve(n).slope / bench.chip.heater(n).curve.slope for n in self._driven
-        }
-        # A sweep with no clean fringe more often met its node in the dark than a bad heater.
-        if clean := {name: sweep.strength for name, sweep in self._sweeps.items() if sweep.clean}:
-            strengths = dict.fromkeys(strengths, float(np.median(list(clean.values())))) | clean
-        learner, found = self._learn(strengths)
-        good = found.misfit < ACCEPTED
-        faults = faults_in_fit(bench, found, self._driven) if good else []
-        if faults and (hidden := blocked_branch(bench.network, self._sweeps)):
-            faults = hidden
-        elif (faults or not good) and (found.model.places == learner.wiring).all():
-            faults = self._stray_cable(found, strengths) or faults
-        if not (good or faults):
-            faults = [*faults_in_sweeps(bench, self._sweeps), _unexplained(bench, found.misfit)]
-        seen = learner.seen[-_CHECK_ROWS:] if faults else learner.fresh(found.model, _CHECK_ROWS)
-        light = found.model.predict(seen)
+        bench, probe, survey = self._bench, self._probe, None
+        if len(probe.entries) > 1:
+            survey = take_survey(probe, _CHECK_ROWS)
+            self._sweeps = survey.sweeps
+        else:
+            probe.enter(probe.entries[0])
+            if probe.is_laser:
+                self._sweeps = sweep_heaters(probe, self._driven)
+        strengths = strengths_of(bench, self._sweeps)
+        learner, found = self._learn(strengths, survey.seen if survey else None)
+        model, errors, seen = found.model, found.errors, learner.seen[-_CHECK_ROWS:]
+        if not (faults := self._faults(learner, found, strengths)):
+            if not is_small(model):
+                model, shares, offsets = pruned(model, learner.seen, bench.generator)
+                errors = errors | {
+                    "crosstalk": shares,
+                    "offset": np.hypot(errors["offset"], offsets),
+                }
+            seen = survey.held_back if survey else learner.fresh(model, _CHECK_ROWS)
+        light = model.predict(seen)
         misfit = misfit_of(seen, light)[0]
         # A few new settings, a little later, scatter more than the fit does.
         if not faults and misfit > 2 * ACCEPTED:
-            faults = [_unexplained(bench, misfit)]
-        chi2 = float(np.mean((seen.light - light) ** 2 / shot_variance(seen, light)))
+            faults = self._meter_faults(model, seen) or [_unexplained(bench, misfit)]
+        chi2 = float(np.mean((seen.light - light) ** 2 / seen.variance(light)))
         ends = [0, light.max()]
         check = panel(
             "Last settings of the fit" if faults else "New settings, not used in the fit",
-            "Predicted coincidences per pair",
+            f"Predicted {probe.quantity}",
             "Measured",
             series("ports", light.ravel()[:_PLOTTED], seen.light.ravel()[:_PLOTTED]),
             series("equal", ends, ends, line=True),
         )
         if faults:
             return StepFindings("the chip is not as described", {}, chi2, [check], faults)
-        changes = _changes(found, self._driven)
-        drift = "; phases drifted meanwhile" * (len(found.model.knots) > 1)
-        summary = f"predicts {len(seen)} new settings to {misfit:.1%} beyond shot noise{drift}"
+        changes = _changes(model, errors, self._driven)
+        # A meter's coupling says nothing of the detectors that take its place.
+        if not probe.is_laser:
+            changes["port_efficiencies"] = _port_efficiencies(found)
+        drift = "; phases drifted meanwhile" * (len(model.knots) > 1)
+        summary = f"predicts {len(seen)} new settings to {misfit:.1%} beyond {probe.noise}{drift}"
         for first, _ in interchangeable_twins(bench.network):
             links = [bench.network.links[link] for link in bench.network.outgoing[first]]
             summary += f"; counts cannot tell {links[0]} from {links[1]}"
         return StepFindings(summary, changes, chi2, [check, *_panels(changes)])
 
-    def _learn(self, strengths: Mapping[str, float]) -> tuple[Learner, Fit]:
+    def _learn(
+        self, strengths: Mapping[str, float], survey: Observations | None = None
+    ) -> tuple[Learner, Fit]:
         swept = {name: sweep.strength for name, sweep in self._sweeps.items()}
-        learner = Learner(self._bench, strengths, swept)
+        learner = Learner(self._probe, strengths, swept, survey)
         found = learner.learn()
         return learner, learner.sharpen(found) if found.misfit < 2 * ACCEPTED else found
+
+    def _meter_faults(self, model: Model, seen: Observations) -> list[str]:
+        if not self._probe.is_laser:
+            return []
+        return meter_faults(self._bench.network, seen, model.predict(seen))
+
+    def _faults(self, learner: Learner, found: Fit, strengths: Mapping[str, float]) -> list[str]:
+        bench, good = self._bench, found.misfit < ACCEPTED
+        if faults := self._meter_faults(found.model, learner.seen):
+            return faults
+        faults = faults_in_fit(bench, found, self._driven) if good else []
+        as_wired = (found.model.places == learner.wiring).all()
+        if faults and (hidden := blocked_branch(bench.network, self._sweeps)):
+            faults = hidden
+        elif (faults or not good) and as_wired and len(self._probe.entries) == 1:
+            faults = self._stray_cable(found, strengths) or faults
+        if not (good or faults):
+            faults = [*faults_in_sweeps(bench, self._sweeps), _unexplained(bench, found.misfit)]
+        return faults
 
     def _stray_cable(self, found: Fit, strengths: Mapping[str, float]) -> list[str]:
         """A needed heater's cable may be on a channel that is wired but never driven."""
         bench, names = self._bench, heater_names(self._bench.network)
-        idle = sweep_heaters(bench, [name for name in bench.wired if name not in strengths])
+        idle = sweep_heaters(self._probe, [name for name in bench.wired if name not in strengths])
         alive = {
             name: sweep.strength for name, sweep in idle.items() if sweep.turns >= 1 and sweep.clean
         }
@@ -137,11 +175,18 @@ class ChipSteps:
 def _unexplained(bench: CalibrationBench, misfit: float) -> str:
     linear = [name for name in bench.wired if bench.chip.heater(name).drive == "linear"]
     sign = f" If the phase of {' or '.join(linear[:4])} falls as its voltage rises, make its "
+    fibres = " Check that the laser entered each input as numbered." * (
+        len(bench.network.inputs) > 1
+    )
     return (
-        f"No model of this network explains the counts: the best is off by {misfit:.1%}, and "
-        f"{ACCEPTED:.0%} is accepted. Check [network.links] against the table, and look for "
-        "swapped cables, phases that drift fast, or a settle_seconds that is too short."
-    ) + f"{sign}two_pi_volts negative." * bool(linear)
+        (
+            f"No model of this network explains the counts: the best is off by {misfit:.1%}, and "
+            f"{ACCEPTED:.0%} is accepted. Check [network.links] against the table, and look for "
+            "swapped cables, phases that drift fast, or a settle_seconds that is too short."
+        )
+        + fibres
+        + f"{sign}two_pi_volts negative." * bool(linear)
+    )
 
 
 def _rough_curve(sweep: HeaterSweep) -> HeaterCalibration:
@@ -176,8 +221,7 @@ def _agree(old: HeaterCalibration, new: HeaterCalibration) -> bool:
     return abs(one.value - other.value) < 3 * math.hypot(one.error, other.error)
 
 
-def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
-    model, errors = found.model, found.errors
+def _changes(model: Model, errors: Mapping[str, Floats], heaters: list[str]) -> dict[str, Any]:
     names, lit = heater_names(model.network), visible_places(model)[0::2]
     curves = {}
     for channel, name in enumerate(heaters):
@@ -188,9 +232,10 @@ def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
             measured(curve.rise, unit * errors["rise"][channel]),
         )
     crosstalk: dict[str, dict[str, Measured]] = {}
-    shares = zip(model.pairs.T, model.values["crosstalk"], errors["crosstalk"], strict=True)
-    for (place, channel), share, error in shares:
-        crosstalk.setdefault(names[place], {})[heaters[channel]] = measured(share, error)
+    shares = model.values["crosstalk"]
+    for place, channel in np.argwhere(shares).tolist():
+        share = measured(shares[place, channel], errors["crosstalk"][place, channel])
+        crosstalk.setdefault(names[place], {})[heaters[channel]] = share
     splitting = np.sin(np.pi / 4 + model.values["coupler"]) ** 2
     offsets = np.angle(model.cold) % math.tau
     return {
@@ -204,7 +249,6 @@ def _changes(found: Fit, heaters: list[str]) -> dict[str, Any]:
             )
             if error
         },
-        "port_efficiencies": _port_efficiencies(found),
         "couplers": {
             node: tuple(map(measured, splitting[index], errors["coupler"][index]))
             for index, node in enumerate(model.network.nodes)
@@ -230,6 +274,9 @@ def _panels(changes: Mapping[str, Any]) -> list[dict[str, Any]]:
         ("Couplers", "Couplers, sorted", "Power that crosses (%)", couplers),
     ]:
         rows = 100 * np.array(sorted((m.value, m.error) for m in found)).reshape(-1, 2)
-        points = series("fit", np.arange(len(rows)) + 1, *rows.T)
+        # The largest are few, and each is kept.
+        ranks = np.arange(len(rows)) + 1
+        kept = (ranks % (len(rows) // _PLOTTED + 1) == 0) | (ranks > len(rows) - _PLOTTED // 3)
+        points = series("fit", ranks[kept], *rows[kept].T)
         panels.append(panel(title, x_label, y_label, points))
     return panels

@@ -1,16 +1,18 @@
 """One heater at a time: its fringe gives its curve, or shows that something is wrong with it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from photonet.calibration.bench import CalibrationBench, panel, series
+from photonet.calibration.chip.probe import Probe
 from photonet.fringe import Fringe, FringeError, fit_cosine
 from photonet.fringe.search import best_on_a_slope, candidates
 from photonet.hardware.curves import Curve
+from photonet.hardware.parts import driven_names
 from photonet.hardware.shifter_kinds import ShifterData
 from photonet.support.arrays import Floats
 
@@ -31,7 +33,7 @@ class HeaterSweep:
     data: ShifterData
     sent: Floats
     signal: Floats
-    """The combination of the ports that changes most, in units of its shot noise."""
+    """The combination of the ports that changes most, in units of its noise."""
     fringe: Fringe | None
     """Against the nominal phase."""
 
@@ -87,20 +89,23 @@ class HeaterSweep:
             dense = np.linspace(self.sent[0], self.sent[-1], 90)
             fitted = self.fringe([self.nominal.phase(value) for value in dense])
             content.append(series("fit", dense * scale, fitted, line=True))
-        return panel(self.heater, label, "Change of light (shot noises)", *content)
+        return panel(self.heater, label, "Change of light / noise", *content)
 
 
-def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, HeaterSweep]:
+def sweep_heaters(
+    probe: Probe, heaters: Sequence[str], passes: int = _PASSES
+) -> dict[str, HeaterSweep]:
     """The best sweep of each heater.
 
     A node may be dark while the others are as they are. So the first pass leaves each heater
     where the ports are brightest, and later passes scatter all of them about that place.
     """
+    bench = probe.bench
     nominal = {name: bench.chip.heater(name).curve for name in bench.bright}
     warm = {n for n, rest in bench.cold().items() if bench.bright[n] != rest or n in heaters}
     centre = dict(bench.bright)
     best: dict[str, HeaterSweep] = {}
-    for attempt in range(_PASSES):
+    for attempt in range(passes):
         left = [
             n for n in heaters if n not in best or best[n].roughness > _CLEAN or best[n].turns < 1
         ]
@@ -116,13 +121,26 @@ def sweep_heaters(bench: CalibrationBench, heaters: Sequence[str]) -> dict[str, 
             base = bench.values(nominal, phases)
         for name in left:
             far = name in best and best[name].turns < 1 and attempt > 1
-            sweep, total = _sweep(bench, base, name, to_limit=far)
+            sweep, total = _sweep(probe, base, name, to_limit=far)
             if not attempt and total.max() > 1.2 * total.min():
                 one_turn = sweep.phases <= 1.2 * math.tau
                 centre[name] = float(sweep.sent[np.argmax(total * one_turn)])
-            if name not in best or _merit(sweep) > _merit(best[name]):
-                best[name] = sweep
+            best[name] = better(best.get(name), sweep)
     return best
+
+
+def better(old: HeaterSweep | None, new: HeaterSweep) -> HeaterSweep:
+    """Of two sweeps of one heater."""
+    return new if old is None or _merit(new) > _merit(old) else old
+
+
+def strengths_of(bench: CalibrationBench, sweeps: Mapping[str, HeaterSweep]) -> dict[str, float]:
+    """The best guess at each driven heater's phase over its nominal one."""
+    names = driven_names(bench.network)
+    # A sweep with no clean fringe more often met its node in the dark than a bad heater.
+    if clean := {name: sweep.strength for name, sweep in sweeps.items() if sweep.clean}:
+        return dict.fromkeys(names, float(np.median(list(clean.values())))) | clean
+    return {name: bench.curve(name).slope / bench.chip.heater(name).curve.slope for name in names}
 
 
 def _merit(sweep: HeaterSweep) -> tuple[float, ...]:
@@ -132,8 +150,9 @@ def _merit(sweep: HeaterSweep) -> tuple[float, ...]:
 
 
 def _sweep(
-    bench: CalibrationBench, base: dict[str, float], name: str, *, to_limit: bool
+    probe: Probe, base: dict[str, float], name: str, *, to_limit: bool
 ) -> tuple[HeaterSweep, Floats]:
+    bench = probe.bench
     data = bench.chip.heater(name)
     curve = data.curve
     top = curve.phase(bench.far_end(name))
@@ -142,10 +161,9 @@ def _sweep(
     sent = [bench.allowed(name, curve.sent_for(p)) for p in np.linspace(0, top, points).tolist()]
     others = bench.affordable(base | {name: sent[0]}, spare_mw=data.most_mw(sent[-1]))
     rows = [others, *({name: value} for value in sent[1:])]
-    readings = bench.count(rows, bench.gate(2000, bench.rates.sum()))
-    light, pairs = bench.brightness(readings), readings.pairs.mean()
-    mean, excess = light.mean(axis=0), bench.count_weights(readings)[0]
-    scaled = (light - mean) / np.sqrt(mean * np.maximum(excess - mean, 0.1) / pairs + pairs**-2)
+    seen = probe.observe(rows, 2000, bright=True)
+    light, mean = seen.light, seen.light.mean(axis=0)
+    scaled = (light - mean) / np.sqrt(seen.variance(mean).mean(axis=0))
     # The neighbours warm slowly during a sweep. The ports are combined for what oscillates.
     ramp = np.linspace(-1, 1, points)
     weights = np.linalg.svd(scaled - np.outer(ramp, ramp @ scaled / (ramp @ ramp)))[2][0]

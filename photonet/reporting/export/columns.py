@@ -87,6 +87,7 @@ def _measured(line: JournalLine, units: Mapping[str, str]) -> Row:
         for part, values in parts.items():
             for outcome, value in zip(outcomes, values, strict=True):
                 row[quantity, part, outcome, unit] = value
+    row |= {("power", port, "", "W"): watts for port, watts in counts.watts.items()}
     for name, value in request.controls.items():
         unit = units.get(name) or _CONTROL_UNITS.get(name.rpartition(".")[2], "")
         row["control", name, "", unit] = value

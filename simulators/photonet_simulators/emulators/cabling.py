@@ -9,6 +9,7 @@ from photonet.hardware.group import Need
 from photonet_simulators.chip_bench import TABLE_DEVICES
 from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.emulators.emulator import Cables, Clicks
+from photonet_simulators.laser_table import LaserTable
 
 _SIGNS = ("plus", "minus")
 
@@ -76,6 +77,11 @@ class TableCables(Cables):
     def turn(self, channel: str, degrees: float) -> None:
         if self._is_about_to_change(channel):
             self._table.set_angle(self._parts[channel], math.radians(degrees))
+
+    def watts(self, channel: str, seconds: float) -> float:
+        if channel not in self._parts or not isinstance(self._table, LaserTable):
+            return 0.0
+        return self._table.watts(self._parts[channel].rpartition(".")[0], seconds)
 
     def count(
         self, start: float, seconds: float, delays: Mapping[str, float], window: float | None
