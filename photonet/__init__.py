@@ -104,7 +104,11 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'photonet' has no attribute {name!r}")
-    return getattr(import_module(f"photonet.{_HOMES[name]}"), name)
+    from photonet.support.arguments import publish
+
+    found = {name: getattr(import_module(f"photonet.{_HOMES[name]}"), name), "__name__": __name__}
+    publish(found, [name])
+    return globals().setdefault(name, found[name])
 
 
 def __dir__() -> list[str]:

@@ -4,17 +4,19 @@ import logging
 import math
 import secrets
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any, Literal
 
 from photonet.bench.backends import Backend, Devices, load_plugin
 from photonet.bench.gating import PairRate
 from photonet.bench.safety import Guard
 from photonet.devices.acquisition import Acquisition, Request, valid_request
-from photonet.devices.interfaces import ALICE, NO_CORRECTION, Counts
+from photonet.devices.directions import onto_z, unit_vector
+from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError
 from photonet.network.benchfile import BenchFile
 from photonet.network.graph import Rotation
+from photonet.optics.polarization import compose
 from photonet.support.signals import hears_signals
 
 Mode = Literal["simulated", "dry-run", "real"]
@@ -100,6 +102,20 @@ class Apparatus:
             raise InputError(f"{self.file.name}: this bench has no heaters or waveplates to drive.")
         return [(index, valid[index]) for index in order]
 
+    def measure(self, requests: Sequence[Request]) -> list[Acquisition]:
+        """A user's own measurement, with no budget and no journal."""
+        self.ordered(requests)  # A refusal moves nothing, and so calls for no safe state.
+        with self.guard.safely():
+            done = dict(self.acquire(requests))
+        return [done[index] for index in range(len(done))]
+
+    def move(self, request: Request) -> Request:
+        """Carry out a request but for its counting, and return its clean copy."""
+        ((_, valid),) = self.ordered([request])
+        with self.guard.safely():
+            self._move(valid, turn=True)
+        return valid
+
     def acquire(
         self,
         requests: Sequence[Request],
@@ -133,8 +149,7 @@ class Apparatus:
             yield index, acquisition
 
     def _slow_parts_last(self, requests: Sequence[Request]) -> list[int]:
-        whole = len(self.network.nodes)
-        if any(r.controls or not r.basis or len(r.settings or ()) < whole for r in requests):
+        if not all(map(self._stands_alone, requests)):
             return list(range(len(requests)))
         if len({frozenset(request.controllers) for request in requests}) > 1:
             return list(range(len(requests)))
@@ -146,11 +161,20 @@ class Apparatus:
             groups.setdefault(_pointing(requests[index]), []).append(index)
         return [k for groups in places.values() for group in groups.values() for k in group]
 
+    def _stands_alone(self, request: Request) -> bool:
+        """Whether it measures the same, whatever the mesh and the analyzers did before."""
+        angles = sum(map(len, (request.settings or {}).values()))
+        aimed = bool(request.basis) or len(request.directions) > len(self.network.ports)
+        return aimed and angles == 2 * len(self.network.nodes) and not request.controls
+
     def _move(self, request: Request, *, turn: bool) -> None:
-        turning = self.devices.analyzers if turn and request.basis else {}
+        turning = {
+            name: analyzer
+            for name, analyzer in self.devices.analyzers.items()
+            if turn and (request.basis or name in request.directions)
+        }
         for name, analyzer in turning.items():
-            basis = str(request.basis)[name != ALICE]
-            analyzer.start(basis, request.corrections.get(name, NO_CORRECTION))
+            analyzer.start(*_aim(request, name))
         # The heaters settle while the waveplates turn.
         if request.settings is not None:
             self.devices.mesh.set(request.settings)
@@ -172,6 +196,11 @@ class Apparatus:
         if request.pairs is not None:
             return self._rate.count(self.devices.counter, request.pairs, limit, seconds)
         return self.devices.counter.count(request.seconds or 0.0)
+
+    def until_closed(self, resource: AbstractContextManager[Any]) -> Any:
+        """Enter something that ends when the bench is closed."""
+        self.require_open()
+        return self._stack.enter_context(resource)
 
     def require_open(self) -> None:
         """Refuse a bench that has been closed."""
@@ -198,9 +227,17 @@ def valid_seed(seed: int | None) -> int:
     return int(seed)
 
 
+def _aim(request: Request, analyzer: str) -> tuple[str, Correction]:
+    correction = request.corrections.get(analyzer, NO_CORRECTION)
+    if request.basis:
+        return request.basis[analyzer != ALICE], correction
+    return "Z", compose(onto_z(unit_vector(request.directions[analyzer], analyzer)), correction)
+
+
 def _placing(request: Request) -> object:
     return request.blocked, tuple(sorted(request.controllers.items()))
 
 
 def _pointing(request: Request) -> object:
-    return request.basis, tuple(sorted(request.corrections.items()))
+    parts = request.directions, request.corrections
+    return request.basis, *(tuple(sorted(part.items())) for part in parts)

@@ -2,15 +2,36 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from os import PathLike
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 from photonet.bench.apparatus import Apparatus
+from photonet.bench.backends import load_plugin
 from photonet.devices.acquisition import Acquisition, Request
+from photonet.devices.clock import Clock
+from photonet.devices.interfaces import (
+    CoincidenceCounter,
+    Mesh,
+    PhaseShifter,
+    PolarizationAnalyzer,
+    PolarizationController,
+)
 from photonet.network.benchfile import BenchFile, read_bench_file
+from photonet.support.arguments import explained
+
+_INTERFACES = (
+    Clock,
+    CoincidenceCounter,
+    Mesh,
+    PhaseShifter,
+    PolarizationAnalyzer,
+    PolarizationController,
+)
 
 
+@explained
 class Bench:
     """Simulated, dry-run or real devices behind one interface. Get one from ``open_bench``."""
 
@@ -23,6 +44,8 @@ class Bench:
             raise
         if apparatus.rig and apparatus.rig.is_foreign:
             logging.getLogger("photonet").warning("%s", next(apparatus.rig.notes()))
+        for interface in _INTERFACES:
+            explained(interface)  # Only now are the back end's implementations loaded.
         devices = apparatus.devices
         self.network, self.mode = file.network, apparatus.mode
         self.mesh, self.analyzers = devices.mesh, devices.analyzers
@@ -38,11 +61,13 @@ class Bench:
         When every request sets the whole mesh, they are taken basis by basis, so that slow
         waveplates turn least. A fault or Ctrl-C takes the bench to its safe state.
         """
-        batch = list(requests)
-        self._apparatus.ordered(batch)  # A refusal moves nothing, and so calls for no safe state.
-        with self._apparatus.guard.safely():
-            done = dict(self._apparatus.acquire(batch))
-        return [done[index] for index in range(len(done))]
+        return self._apparatus.measure(list(requests))
+
+    @cached_property
+    def station(self) -> Any:
+        """The bench as a QCoDeS station, whose parameters ``docs/python.md`` lists."""
+        open_station = load_plugin("photonet.instrument_jobs", "station")
+        return self._apparatus.until_closed(open_station(self._apparatus))
 
     def make_safe(self) -> str:
         """Take every phase shifter to rest, stop the mounts, and say what was reached."""

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from photonet.devices.directions import Direction, all_directions
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError, InstrumentError, suggest
 from photonet.network.graph import Network, Rotation, Settings
+from photonet.support.arguments import explained
 from photonet.support.arrays import Floats
 
 PAULI_BASES = ("XX", "YY", "ZZ")
@@ -22,14 +24,21 @@ class NoLight(InstrumentError):
     """The source, or every route, gives no pairs."""
 
 
+@explained
 @dataclass(frozen=True, kw_only=True)
 class Request:
     """One measurement. Give either ``pairs`` or ``seconds``."""
 
     settings: Settings | None = None
-    """The nodes to move. None leaves the mesh as it is."""
+    """The nodes to move, as ``Mesh.set`` takes them. None leaves the mesh as it is."""
     basis: str | None = "ZZ"
     """Alice's basis and then Bob's. None leaves the analyzers as they are."""
+    directions: Mapping[str, Direction] = field(default_factory=dict)
+    """What ``"alice"`` or a port sends to its + detector, in place of its letter of the basis.
+
+    A direction is H, V, D, A, R or L, the angle of a linear polarization from H towards D, or a
+    Bloch vector (X, Y, Z). The acquisition then has no basis, and a vector for each analyzer.
+    """
     corrections: Mapping[str, Correction] = field(default_factory=dict)
     """For each port that has one. One for ``"alice"`` acts on her qubit in the same way."""
     controllers: Mapping[str, Rotation] = field(default_factory=dict)
@@ -48,11 +57,14 @@ class Request:
         used = {key: value for key, value in vars(self).items() if value not in (None, {}, "")}
         for key in used.keys() & {"corrections", "controllers"}:
             used[key] = {name: list(angles) for name, angles in used[key].items()}
+        if self.directions:
+            used["directions"] = {k: np.asarray(v).tolist() for k, v in self.directions.items()}
         if blocked := list(used.pop("blocked")):
             used["blocked"] = blocked
         return {**used, "basis": self.basis}
 
 
+@explained
 def valid_request(request: Request, network: Network) -> Request:
     """A clean copy of a request, or an error before anything moves."""
     basis = request.basis and request.basis.upper()
@@ -79,12 +91,14 @@ def valid_request(request: Request, network: Network) -> Request:
     blocked = [request.blocked] if isinstance(request.blocked, str) else list(request.blocked)
     for link in (link for link in blocked if link not in network.shutters):
         raise InputError(f'there is no shutter on "{link}". {suggest(str(link), network.shutters)}')
+    directions = all_directions(request.directions, basis, network) if request.directions else {}
     return replace(
         request,
         controllers=network.check_controllers(request.controllers) if request.controllers else {},
         blocked=tuple(link for link in network.shutters if link in blocked),
-        settings=None if request.settings is None else network.check_settings(request.settings),
-        basis=basis,
+        settings=None if request.settings is None else network.check_moves(request.settings),
+        basis=None if directions else basis,
+        directions=directions,
         corrections=corrections,
         controls={name: float(value) for name, value in request.controls.items()},
         pairs=request.pairs and float(request.pairs),
@@ -92,6 +106,7 @@ def valid_request(request: Request, network: Network) -> Request:
     )
 
 
+@explained
 @dataclass(frozen=True)
 class Acquisition:
     """A request and its counts."""
@@ -104,16 +119,22 @@ class Acquisition:
 
     def coincidences(self, port: str) -> Floats:
         """++, +-, -+ and -- at a port, divided by the calibrated detector efficiencies."""
-        return self._calibrated(np.array(self.counts.coincidences[port], dtype=float), port)
+        return self._calibrated(self._raw(port), port)
 
     def accidentals(self, port: str, window: float) -> Floats:
         """How many of those are expected by chance, within a window of that full width."""
         counts = self.counts
-        paired = np.reshape(counts.coincidences[port], (2, 2))
+        paired = self._raw(port).reshape(2, 2)
         # The two clicks of one pair cannot also meet by chance.
         alice = np.maximum(np.array(counts.singles[ALICE])[:, None] - paired, 0)
         bob = np.maximum(np.array(counts.singles[port]) - paired, 0)
         return self._calibrated((1.0 * alice * bob).ravel() * window / counts.seconds, port)
+
+    def _raw(self, port: str) -> Floats:
+        seen = self.counts.coincidences
+        if port not in seen:
+            raise InputError(f'no port "{port}" has coincidences. {suggest(str(port), seen)}')
+        return np.array(seen[port], dtype=float)
 
     def _calibrated(self, raw: Floats, port: str) -> Floats:
         if not self.efficiencies:
@@ -135,7 +156,8 @@ class Acquisition:
             return {name: tuple(values) for name, values in lists.items()}
 
         asked, seen = line["request"], line["counts"]
-        angles = {key: tuples(asked.get(key, {})) for key in ("corrections", "controllers")}
+        triples = ("directions", "corrections", "controllers")
+        angles = {key: tuples(asked.get(key, {})) for key in triples}
         return cls(
             Request(**{**asked, **angles, "blocked": tuple(asked.get("blocked", ()))}),
             Counts(

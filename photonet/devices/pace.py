@@ -24,13 +24,14 @@ class Pace:
     def learn(self, acquisition: Acquisition) -> None:
         """Take the next acquisition into account."""
         request, counts = acquisition.request, acquisition.counts
-        pointing = request.basis, request.corrections, request.controllers, request.blocked
-        turned = pointing != self._pointing
+        pointing = request.basis, request.directions, request.corrections
+        slow_parts = pointing, request.controllers, request.blocked
+        turned = slow_parts != self._pointing
         total, number = self._pauses[turned]
         lost = sum(end - start for start, end in self.unused if end < acquisition.time)
         pause = max(acquisition.time - lost - self.time - counts.seconds, 0.0)
         self._pauses[turned] = total + pause, number + 1
-        self.time, self._pointing = acquisition.time - lost, pointing
+        self.time, self._pointing = acquisition.time - lost, slow_parts
         fade = min(1.0, _MEMORY / (self._pairs + 1))
         self._pairs = fade * self._pairs + counts.pairs
         self._seconds = fade * self._seconds + counts.seconds

@@ -8,6 +8,7 @@ from photonet.estimation.correlators import (
     pauli_fidelity,
 )
 from photonet.estimation.intervals import Estimate, proportion, quotient
+from photonet.support.arguments import publish
 
 __all__ = [
     "Estimate",
@@ -19,3 +20,5 @@ __all__ = [
     "proportion",
     "quotient",
 ]
+
+publish(globals(), __all__)

@@ -30,7 +30,7 @@ class _Move(NamedTuple):
 class ShifterMesh(Mesh):
     """Its ``settings`` follow the outputs, also where something else has moved those.
 
-    With every output at rest, ``set`` puts the nodes that it does not name at bar.
+    With every output at rest, ``set`` puts whatever it does not name at bar.
     """
 
     def __init__(self, network: Network, outputs: Outputs):
@@ -53,11 +53,11 @@ class ShifterMesh(Mesh):
         return self._network.to_settings(self.drive.angles(np.array(own)))
 
     def _plan(self, settings: Settings, values: Mapping[str, float], last: _Move) -> _Move:
-        wanted = self._network.check_settings(settings)
-        if len(wanted) == len(self._network.nodes) or last.values != values == self._outputs.rest:
-            wanted = self._bar | wanted
-        else:
-            wanted = self._settings_at(values, last) | wanted
+        moves = self._network.check_moves(settings)
+        whole = sum(map(len, moves.values())) == 2 * len(self._network.nodes)
+        at_rest = last.values != values == self._outputs.rest
+        held = self._bar if whole or at_rest else self._settings_at(values, last)
+        wanted = held | {node: held[node] | move for node, move in moves.items()}
         angles = np.array([(node["theta"], node["phi"]) for node in wanted.values()]).T
         shifts = zip(self._shifters.values(), self.drive.own_phases(angles).tolist(), strict=True)
         return _Move(wanted, self._outputs.rest | {s.name: s.value_for(own) for s, own in shifts})

@@ -6,11 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 
 from photonet.errors import InputError, suggest
+from photonet.support.arguments import explained
 from photonet.support.arrays import Floats
 
 MAX_NODES = 20_000
@@ -40,6 +41,7 @@ class Terminal(NamedTuple):
     side: int
 
 
+@explained
 class Network:
     """A directed acyclic graph of Mach-Zehnder nodes, checked when it is made.
 
@@ -131,7 +133,13 @@ class Network:
             raise InputError('settings must look like {"NODE": {"theta": 1.57, "phi": 0}}.')
         return {node: self._check_setting(node, given) for node, given in settings.items()}
 
-    def _check_setting(self, node: str, given: Mapping[str, Any]) -> Setting:
+    def check_moves(self, settings: Settings) -> dict[str, Setting]:
+        """The same, but a node may have ``phi`` alone. It stays so, for a mesh to keep its θ."""
+        if not isinstance(settings, Mapping):
+            return self.check_settings(settings)
+        return {node: self._check_setting(node, given, True) for node, given in settings.items()}
+
+    def _check_setting(self, node: str, given: Mapping[str, Any], move: bool = False) -> Setting:
         if node not in self._index:
             raise InputError(f'there is no node "{node}". {suggest(str(node), self.nodes)}')
         fixed = self.fixed.get(self._index[node])
@@ -146,7 +154,7 @@ class Network:
         for key, angle in given.items():
             if str(key).lower() not in angles:
                 raise InputError(f'node "{node}" has no angle "{key}". {suggest(str(key), angles)}')
-            if not _is_angle(angle):
+            if not is_angle(angle):
                 raise InputError(
                     f'{key} of node "{node}" is {angle!r:.40}. Give a number in radians.'
                 )
@@ -159,6 +167,8 @@ class Network:
                 )
             angles["theta"] = fixed
         if math.isnan(angles["theta"]):
+            if move and given:
+                return cast(Setting, {"phi": angles["phi"]})
             raise InputError(f'node "{node}" has no theta. Give it in radians.')
         return {"theta": angles["theta"], "phi": angles["phi"]}
 
@@ -183,7 +193,7 @@ class Network:
                     f'there is no controller on "{link}". {suggest(str(link), self.controllers)}'
                 )
             parts = list(rotation) if isinstance(rotation, list | tuple | np.ndarray) else []
-            if len(parts) != 3 or not all(map(_is_angle, parts)):
+            if len(parts) != 3 or not all(map(is_angle, parts)):
                 raise InputError(
                     f"the rotation for {link} is {rotation!r:.60}. Give three numbers in radians."
                 )
@@ -218,7 +228,8 @@ class Network:
 _Named = tuple[str, int]
 
 
-def _is_angle(given: object) -> bool:
+def is_angle(given: object) -> bool:
+    """Whether it is a real number of a size that radians can have."""
     number = given.item() if isinstance(given, np.generic) else given
     return isinstance(number, int | float) and not isinstance(number, bool) and abs(number) < 1e6
 

@@ -30,7 +30,8 @@ class IdealMesh(Mesh):
         self._settings = table.network.to_settings(np.zeros((2, len(table.network.nodes))))
 
     def set(self, settings: Settings) -> None:
-        self._settings.update(self._table.network.check_settings(settings))
+        for name, move in self._table.network.check_moves(settings).items():
+            self._settings[name] |= move
         angles = [(node["theta"], node["phi"]) for node in self._settings.values()]
         self._table.nodes = node_matrices(np.array(angles).T)
 
