@@ -16,7 +16,7 @@ from photonet_drivers.roles.counting import Pair
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
 
 _INPUTS = "ABCD"
-_DELAY, _GATE, _WINDOW, _ID, _MASK, _MULTIFOLD = 64, 80, 81, 83, 88, 96
+_DELAY, _SLEEP, _GATE, _WINDOW, _ID, _MASK, _MULTIFOLD = 64, 72, 80, 81, 83, 88, 96
 _COUNT_BLOCKS = ((0, 4), (9, 3), (18, 2), (27, 1))
 _STEP_NS = {"0": 5, "5": 2, "9": 1}
 _NAME = re.compile(rb"Tausand Abacus AB\d{4}")
@@ -72,6 +72,8 @@ def take_frame(buffer: bytearray) -> str | None:
 class _Options(WireOptions):
     window_ns: Annotated[Number, Field(ge=1, le=10_000)] = 10
     delays_ns: dict[str, Annotated[Number, Field(ge=0, le=100)]] = {}  # noqa: RUF012
+    sleep_ns: Annotated[Number, Field(ge=0, le=100)] = 0
+    """How long each input ignores pulses after one."""
 
 
 class Abacus(Wired, CounterDriver):
@@ -118,6 +120,8 @@ class Abacus(Wired, CounterDriver):
         return {"vendor": "Tausand", "model": model}
 
     def _read(self, first: int, count: int = 1) -> list[int]:
+        # The vendor's library pauses too: reads fail more often without it.
+        self.clock.sleep(0.001)
         pattern = " ".join(rf"{first + offset}=(\d+)" for offset in range(count))
         found = self.dialogue.ask_once(_request(False, first, count), pattern)
         return [int(value) for value in found.groups()]
@@ -153,6 +157,9 @@ class Abacus(Wired, CounterDriver):
 
     def set_window(self, seconds: float) -> float:
         self.check_timing("window", seconds, self.timing.windows)
+        if self._step == 1 and seconds > 10e-9:
+            # The vendor's library refuses odd windows here.
+            seconds = 2e-9 * round(seconds / 2e-9)
         return self._set_time(_WINDOW, seconds)
 
     def prepare(self, channels: Sequence[str]) -> None:
@@ -162,6 +169,7 @@ class Abacus(Wired, CounterDriver):
         self.set_window(self.options.window_ns / 1e9)
         for channel in channels:
             self.set_delay(channel, delays.get(channel, 0.0))
+            self._set_time(_SLEEP + _INPUTS.index(channel), self.options.sleep_ns / 1e9)
 
     def count(
         self, seconds: float, pairs: Sequence[Pair] = tuple(combinations(_INPUTS, 2))

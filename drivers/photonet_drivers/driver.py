@@ -94,6 +94,10 @@ class Driver(Instrument):
         """Confirm that a channel is there, without moving it, and describe it if it has a name."""
         return ""
 
+    def begin_verify(self) -> bool:
+        """Ask what ``verify`` will need, without waiting. True puts it after the others."""
+        return False
+
     def verify(self) -> None:
         """Raise ``InstrumentError`` if the instrument has had a fault since it was last used."""
 

@@ -17,7 +17,8 @@ from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insi
 
 _MARKERS = (Marker("VE?", r"ESP30[01] .*\d"), Marker("PH", r"[0-9A-F]+H, *[0-9A-F]+H"))
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d+)?"
-_ENTRY = r"(\d+), *\d+, *([ -~]+)"
+# The second field is a signed count of ticks, which is negative half the time.
+_ENTRY = r"(\d+), *-?\d+, *([ -~]+)"
 _DEGREES = 7
 _POLL_SECONDS = 0.02
 _HOMING_SECONDS = 180.0
@@ -30,6 +31,8 @@ class _Options(WireOptions):
     timeout_seconds: Timeout = 6.0
     rtscts: Annotated[bool, Field(strict=True)] = True
     tolerance_degrees: Annotated[Number, Field(gt=0, le=5)] = 0.05
+    home_mode: Annotated[int, Field(strict=True, ge=0, le=6)] = 1
+    """The argument of `OR`. 1 is the home switch and the encoder's index."""
 
 
 class Esp300Axis(InstrumentChannel):
@@ -144,7 +147,8 @@ class Esp300(Wired, MountDriver):
 
         def attempt() -> None:
             # One line, so that the reply vouches for the order to home as well.
-            self.dialogue.ask_once(f"{channel}MO;{channel}OR;{channel}MO?", "[01]")
+            order = f"{channel}MO;{channel}OR{self.options.home_mode};{channel}MO?"
+            self.dialogue.ask_once(order, "[01]")
             self._await_rest(channel, _HOMING_SECONDS)
 
         def attempt_from_rest() -> None:

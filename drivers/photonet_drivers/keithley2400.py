@@ -1,24 +1,39 @@
-"""A Keithley 2400 as the source of a current or a voltage.
+"""A Keithley 2400, or another of its series, as the source of a current or a voltage.
 
 QCoDeS has a driver for this model, but it checks no range, never reads the error queue, and takes
 a late reply for the next answer.
 """
 
-import math
+import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
+from pydantic import Field
 from qcodes.validators import Bool, Numbers
 
+from photonet.files.toml import Number
 from photonet_drivers.driver import Baud, Timeout, Wired, WireOptions
 from photonet_drivers.roles import HeaterDriver, VoltageDriver
 from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
+from photonet_drivers.transport.link import take_line
 
 _MARKERS = (
-    Marker("*IDN?", r"KEITHLEY.*MODEL 240\d,.*,"),
+    Marker("*IDN?", r"KEITHLEY.*MODEL 24[0-4]\d[-A-Z]*,.*,"),
     Marker(":SOUR:FUNC?", r"^\s*(CURR|VOLT|MEM)\s*$"),
 )
+_MODELS = {
+    "2400": (210.0, 1.05),
+    "2401": (21.0, 1.05),
+    "2410": (1100.0, 1.05),
+    "2420": (63.0, 3.15),
+    "2425": (105.0, 3.15),
+    "2430": (105.0, 3.15),
+    "2440": (42.0, 5.25),
+}
+"""The most volts and amperes. Any other model is held to the 2400's, and refuses what it lacks."""
+# A setpoint may read back rounded to a step of its range: 5 µA on 100 mA.
+_STEP = 5e-5
 _NUMBER = r"[+-]?\d+(?:\.\d*)?(?:[Ee][+-]?\d+)?"
 # Above this range the instrument allows less current, and no heater needs it.
 _MAX_VOLTS = 21.0
@@ -38,6 +53,14 @@ class _Options(WireOptions):
     baud: Baud = 9600
     timeout_seconds: Timeout = 2.0
     terminals: Literal["front", "rear"] = "front"
+    readback_tolerance: Annotated[Number, Field(ge=0, lt=1)] = 0.001
+    """A share of the setpoint, on top of one step of the range."""
+
+
+def _take_reply(buffer: bytearray) -> str | None:
+    """XON-XOFF is a setting of the panel, and puts its two bytes anywhere."""
+    buffer[:] = buffer.translate(None, b"\x11\x13")
+    return take_line(buffer)
 
 
 class Keithley2400(Wired, HeaterDriver, VoltageDriver):
@@ -51,9 +74,17 @@ class Keithley2400(Wired, HeaterDriver, VoltageDriver):
         self._prepared = False
         self._sourced, self._sensed, self._rest = "CURR", "VOLT", 0.0
         self.dialogue = Dialogue(
-            self.open_link(), _MARKERS, timeout=self.options.timeout_seconds, ending="\r\n"
+            self.open_link(_take_reply),
+            _MARKERS,
+            timeout=self.options.timeout_seconds,
+            ending="\n" if self.address.upper().startswith("GPIB") else "\r\n",
         )
-        self._idn = self.dialogue.identify("a Keithley 2400")[0]
+        self._idn = self.dialogue.identify("a Keithley 2400 to 2440")[0]
+        _, model, serial, firmware = (part.strip() for part in self._idn.split(",", 3))
+        model = model.removeprefix("MODEL ")
+        volts, self.full_scale_amperes = _MODELS.get(model[:4], _MODELS["2400"])
+        self.voltage_range = (-volts, volts)
+        self._steps: dict[str, float] = {}
         self.current = self.add_parameter(
             "current",
             unit="A",
@@ -76,10 +107,9 @@ class Keithley2400(Wired, HeaterDriver, VoltageDriver):
             set_cmd=lambda on: self._set(":OUTP:STAT", float(on)),
             docstring="Whether the output is on.",
         )
-        _, model, serial, firmware = (part.strip() for part in self._idn.split(",", 3))
         return {
             "vendor": "Keithley",
-            "model": model.removeprefix("MODEL "),
+            "model": model,
             "serial": serial,
             "firmware": firmware.partition(" ")[0],
         }
@@ -96,12 +126,27 @@ class Keithley2400(Wired, HeaterDriver, VoltageDriver):
         def attempt() -> None:
             self.dialogue.tell(f"{header} {value:.7g}")
             held = float(self.dialogue.ask_once(f"{header}?", _NUMBER)[0])
-            if not math.isclose(held, value, rel_tol=1e-3, abs_tol=1e-9):
+            allowed = self._steps.get(header, 1e-9) + self.options.readback_tolerance * abs(value)
+            if abs(held - value) > allowed:
                 self._raise_errors()
                 raise BadReply(f"{header} reads {held:g} after it was set to {value:g}")
 
         with self.dialogue.link.lock:
             insist(self.where, attempt)
+
+    def _order(self, command: str, query: str, pattern: str) -> re.Match[str]:
+        """A command, and a query that shows its effect. Both are repeated if either is lost.
+
+        Each has a line of its own, as the GPIB 488.1 mode demands. Waiting for the reply also
+        keeps a serial port with no flow control from dropping the next command.
+        """
+
+        def attempt() -> re.Match[str]:
+            self.dialogue.tell(command)
+            return self.dialogue.ask_once(query, pattern)
+
+        with self.dialogue.link.lock:
+            return insist(self.where, attempt)
 
     def _raise_errors(self) -> None:
         errors = []
@@ -127,14 +172,17 @@ class Keithley2400(Wired, HeaterDriver, VoltageDriver):
     def _switch_on(self, most: float, compliance: float) -> None:
         sourced, sensed = self._sourced, self._sensed
         # The reset turns the output off, and drops a fixed range or a sweep that was left behind.
-        for command in ("*RST", "*CLS", f":SOUR:FUNC {sourced}", f':SENS:FUNC "{sensed}"'):
-            self.dialogue.tell(command)
+        self._order("*RST", ":OUTP:STAT?", "0")
         self._prepared = True
+        self._order("*CLS", ":SYST:ERR?", r"[+-]?0 *,.*")
+        self._order(f":SOUR:FUNC {sourced}", ":SOUR:FUNC?", sourced)
+        self._order(f':SENS:FUNC "{sensed}"', ":SENS:FUNC?", f"[ -~]*{sensed}[ -~]*")
         if self.options.terminals == "rear":
-            self.dialogue.tell(":ROUT:TERM REAR")
+            self._order(":ROUT:TERM REAR", ":ROUT:TERM?", "REAR")
         # A fixed range spares the load the glitch of each change of range.
-        self.dialogue.tell(f":SOUR:{sourced}:RANG {most:.7g}")
-        self.dialogue.ask(":SOUR:FUNC?", sourced)
+        fixing = f":SOUR:{sourced}:RANG"
+        self._order(f"{fixing} {most:.7g}", f"{fixing}:AUTO?", "0")
+        self._steps = {f":SOUR:{sourced}": _STEP * self._read(f"{fixing}?")}
         self._set(f":SOUR:{sourced}", self._rest)
         self._set(f":SENS:{sensed}:PROT", compliance)
         self._raise_errors()
@@ -163,8 +211,9 @@ class Keithley2400(Wired, HeaterDriver, VoltageDriver):
     def _measure(self, field: int, noun: str) -> float:
         # A reading with the output off is an error, and `:MEAS?` would turn the output on.
         self._require_output()
-        request = ":FORM:ELEM VOLT,CURR;:READ?"
-        value = float(self.dialogue.ask(request, f"({_NUMBER}), *({_NUMBER})")[field])
+        # Two fields that another program chose could pass for these.
+        self._order(":FORM:ELEM VOLT,CURR", ":FORM:ELEM?", "VOLT, *CURR")
+        value = float(self.dialogue.ask(":READ?", f"({_NUMBER}), *({_NUMBER})")[field])
         if abs(value) >= _NOT_A_READING:
             raise self.fault(f"the {noun} is out of range or was not measured.")
         return value

@@ -4,11 +4,14 @@ import math
 import re
 from collections.abc import Mapping
 from functools import partial
+from typing import Annotated
 
+from pydantic import Field
 from qcodes.instrument import ChannelTuple, InstrumentChannel
 from qcodes.validators import Numbers
 
-from photonet_drivers.driver import Wired
+from photonet.files.toml import Number
+from photonet_drivers.driver import Wired, WireOptions
 from photonet_drivers.roles import HeaterDriver, VoltageDriver
 from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
 
@@ -37,13 +40,18 @@ _FAULTS = {
     "30": "more errors than it could report",
     "90": "a restart, which may have cleared its outputs and limits",
 }
-# An idle channel reads up to 0.011 mA, so a limit set exactly at the setpoint could trip.
-_NOISE_MA = 0.05
-_NOISE_VOLTS = 0.05
-_READING_ERROR = 0.05
-_UNITS = {"I": ("mA", _NOISE_MA), "V": ("V", _NOISE_VOLTS)}
+_UNITS = {"I": "mA", "V": "V"}
 # In recordings a fault came up to two commands after its cause.
 _FAULT_SECONDS = 0.05
+
+
+class _Options(WireOptions):
+    reading_tolerance: Annotated[Number, Field(gt=0, lt=1)] = 0.25
+    """A share of the setpoint. One recorded channel read both 18.6 and 22.0 mA."""
+    margin_ma: Annotated[Number, Field(gt=0, le=5)] = 0.2
+    """Added to that share, and to the limit at which the chain trips. An open channel has read
+    0.038 mA."""
+    margin_volts: Annotated[Number, Field(gt=0, le=2)] = 0.1
 
 
 class QontrolChannel(InstrumentChannel):
@@ -74,6 +82,7 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
     After the chain reports a fault, only zero can be set until ``make_safe`` is called.
     """
 
+    option_table = _Options
     channels = tuple(str(number) for number in range(1024))
 
     def connect(self) -> Mapping[str, str | None]:
@@ -94,6 +103,8 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
         )
         self._first, firmware = self.dialogue.identify("a Qontrol Q8iv")
         self.dialogue.ask("nup=0", _OK)
+        # Each further module may acknowledge too, and how many there are is not yet known.
+        self.clock.sleep(0.2)
         self._modules = insist(self.where, self._list_modules)
         if others := [module for module in self._modules if not module.startswith("Q8iv-")]:
             raise self.fault(
@@ -160,10 +171,11 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
     ) -> None:
         self._rests[channel] = rest_volts
         self.set_voltage(channel, rest_volts)
-        self._limit(channel, max_amperes or math.inf, most_volts + _NOISE_VOLTS)
+        self._limit(channel, max_amperes or math.inf, most_volts + self.options.margin_volts)
 
     def _limit(self, channel: str, max_amperes: float, max_volts: float) -> None:
-        milliamperes = min(max_amperes * 1e3 + _NOISE_MA, self.full_scale_amperes * 1e3)
+        margin = self.options.margin_ma
+        milliamperes = min(max_amperes * 1e3 + margin, self.full_scale_amperes * 1e3)
         volts = min(max_volts, self.voltage_range[1])
         for name, limit, unit in (("IMAX", milliamperes, "mA"), ("VMAX", volts, "V")):
             self.dialogue.ask(f"{name}{channel}={limit:.4f}", _OK)
@@ -211,19 +223,24 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
         self._raise_faults()
         return value
 
+    def _names(self) -> list[str]:
+        return sorted(set(map(self._name, self._used))) or ["I"]
+
+    def begin_verify(self) -> bool:
+        if self.clock.now() >= self._last_set + _FAULT_SECONDS:
+            self.dialogue.send_ahead(f"{self._names()[0]}ALL?")
+        return True
+
     def verify(self) -> None:
         # An "OK" does not vouch for the output: faults come later. One that struck at the end of
         # a gate may not have been reported yet, but it shows in the currents.
         self.clock.sleep(max(self._last_set + _FAULT_SECONDS - self.clock.now(), 0.0))
-        names = sorted(set(map(self._name, self._used))) or ["I"]
-        seen = {name: insist(self.where, partial(self._read_all, name)) for name in names}
+        seen = {name: insist(self.where, partial(self._read_all, name)) for name in self._names()}
         astray = []
         for channel, wanted in self._used.items():
-            held, (unit, noise) = (
-                seen[self._name(channel)][int(channel)],
-                _UNITS[self._name(channel)],
-            )
-            if wanted is not None and abs(held - wanted) > 2 * noise + _READING_ERROR * wanted:
+            name = self._name(channel)
+            held, unit = seen[name][int(channel)], _UNITS[name]
+            if wanted is not None and not self._agrees(name, held, wanted):
                 found = f"{held:g} mA flows" if unit == "mA" else f"it holds {held:g} V"
                 astray.append((channel, f"{found} instead of {wanted:g} {unit}"))
         if astray:
@@ -232,11 +249,19 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
             self.dialogue.listen()
         self._raise_faults()
         for channel, words in astray:
-            raise self.fault(f"{words}. Look for an open heater, and check the supply.", channel)
+            raise self.fault(
+                f"{words}. Look for an open heater, and check the supply. If it only reads "
+                "wrong, raise reading_tolerance.",
+                channel,
+            )
+
+    def _agrees(self, name: str, held: float, wanted: float) -> bool:
+        margin = self.options.margin_ma if name == "I" else self.options.margin_volts
+        return bool(abs(held - wanted) <= margin + self.options.reading_tolerance * wanted)
 
     def _read_all(self, name: str) -> list[float]:
         count, quiet = _PER_MODULE * len(self._modules), self.options.timeout_seconds
-        pattern = f"{_READING} {_UNITS[name][0]}"
+        pattern = f"{_READING} {_UNITS[name]}"
         lines = self.dialogue.ask_lines(f"{name}ALL?", pattern, quiet=quiet, count=count)
         return [float(line[1]) for line in lines]
 
@@ -253,8 +278,8 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
             self.clock.sleep(0.02)
         for channel, (name, rest) in rests.items():
             self._set(name, channel, rest, at_rest=True)
-            unit, noise = _UNITS[name]
+            unit = _UNITS[name]
             held = self._read(f"{name}{channel}?", unit)
-            if abs(held - rest) > 2 * noise + _READING_ERROR * rest:
+            if not self._agrees(name, held, rest):
                 raise self.fault(f"it still reads {held:g} {unit} after setting {rest:g}.", channel)
         self._faults.clear()

@@ -121,9 +121,10 @@ class Rack(Mapping[str, Any]):
 
     def verify(self) -> None:
         """Raise ``InstrumentError`` if any instrument has had a fault."""
-        for name, driver in self.drivers.items():
-            if name in self._unsafe:
-                raise InstrumentError(self._unsafe[name])
+        for name in filter(self._unsafe.__contains__, self.drivers):
+            raise InstrumentError(self._unsafe[name])
+        # Those that were asked ahead go last, when their replies have arrived.
+        for driver in sorted(self.drivers.values(), key=lambda driver: driver.begin_verify()):
             driver.verify()
 
     def make_safe(self) -> SafeState:

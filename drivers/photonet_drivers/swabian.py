@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from pydantic import Field
 from qcodes.validators import Numbers
 
-from photonet.errors import PhotonetError
+from photonet.errors import InputError, PhotonetError
 from photonet.files.toml import Number
 from photonet_drivers.driver import Options, Timeout
 from photonet_drivers.roles import CounterDriver, Gate, Timing
@@ -22,6 +22,7 @@ from photonet_drivers.transport.dialogue import BadReply, insist
 _PS = 1e12
 # The library does not see Ctrl-C while it waits.
 _SLICE_MS = 200
+_MODULES = ("Swabian", "Swabian.TimeTagger", "TimeTagger")
 
 
 class _Options(Options):
@@ -32,11 +33,17 @@ class _Options(Options):
 
 
 class TimeTagger(CounterDriver):
-    """The address is the unit's serial number. Inputs count from 1, on their rising edges."""
+    """The address is the unit's serial number. Channels -1 to -18 are the falling edges."""
 
     option_table = _Options
-    channels = tuple(str(number) for number in range(1, 19))
+    channels = tuple(str(sign * number) for sign in (1, -1) for number in range(1, 19))
     timing: Timing = Timing((-1e-3, 1e-3), (2e-12, 10e-6), 1e-12)
+
+    @classmethod
+    def channel(cls, text: str) -> str:
+        if (name := text.lstrip("0")) not in cls.channels:
+            raise InputError("its channels are 1 to 18, and -1 to -18 for falling edges")
+        return name
 
     def connect(self) -> Mapping[str, str | None]:
         self._lock = threading.RLock()
@@ -67,9 +74,15 @@ class TimeTagger(CounterDriver):
 
     def _load_sdk(self) -> Any:
         # The second is the name that the vendor's older installers use.
-        for module in ("Swabian.TimeTagger", "TimeTagger"):
-            with suppress(ImportError):
+        for module in _MODULES[1:]:
+            try:
                 return self.host.load(module)
+            except ImportError as error:
+                if not (isinstance(error, ModuleNotFoundError) and error.name in _MODULES):
+                    raise self.fault(
+                        f"Swabian's library is installed but cannot load: {error}. "
+                        "On Linux it needs libudev."
+                    ) from None
         raise self.fault(
             "Swabian's library is not installed. Run: pip install Swabian-TimeTagger. "
             "A dry run does not need it."
@@ -101,7 +114,7 @@ class TimeTagger(CounterDriver):
         with self._calling("listing its inputs"):
             if int(channel) not in self._tagger.getChannelList():
                 raise self.fault("this unit has no such input. Check [wiring].", channel)
-            low, high = self._tagger.getTriggerLevelRange(int(channel))
+            low, high = self._tagger.getTriggerLevelRange(abs(int(channel)))
         if not low <= self.options.trigger_volts <= high:
             raise self.fault(f"trigger_volts must be from {low:g} to {high:g} V.", channel)
         return ""
@@ -112,8 +125,9 @@ class TimeTagger(CounterDriver):
             if channel not in self._prepared:
                 self.inspect(channel)
                 with self._calling(f"setting up input {channel}"):
-                    self._tagger.setTestSignal(int(channel), False)
-                    self._tagger.setTriggerLevel(int(channel), self.options.trigger_volts)
+                    # An input's two edges share its level, but each has its own delay.
+                    self._tagger.setTestSignal(abs(int(channel)), False)
+                    self._tagger.setTriggerLevel(abs(int(channel)), self.options.trigger_volts)
                     self._tagger.setInputDelay(int(channel), round(delays.get(channel, 0) * _PS))
                 self._prepared.add(channel)
 

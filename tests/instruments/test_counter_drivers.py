@@ -195,3 +195,37 @@ def test_swabian_without_its_library_or_its_unit(rig, monkeypatch):
     made.address = "another"
     with pytest.raises(InstrumentError, match="Check the serial number"):
         made.open()
+
+
+@pytest.mark.parametrize(("options", "share"), [({}, 1), ({"sleep_ns": 50}, 0.5)])
+def test_abacus_sleep_is_not_what_an_earlier_program_left(rig, options, share):
+    made = rig("abacus", **options)
+    made.table.shine(1_000_000)
+    assert made.open().count(0.1).singles["B"] == 2_000_000 * share
+
+
+def test_abacus_with_steps_of_1_ns_gets_no_odd_window_above_10_ns(rig):
+    made = rig("abacus")
+    made.emulator.name = b"Tausand Abacus AB1904"
+    driver = made.open()
+    assert [round(driver.set_window(ns / 1e9) * 1e9) for ns in (7, 15.2)] == [7, 16]
+
+
+def test_swabian_counts_falling_edges(rig):
+    made = rig("swabian", channels=("-1", "-2", "3", "4"), trigger_volts=-0.3, delays_ns={"-2": 5})
+    gate = made.open().count(0.1, made.pairs)
+    assert gate.singles == {"-1": 1000, "-2": 2000, "3": 3000, "4": 4000}
+    assert gate.coincidences["-2", "4"] == 500 and made.table.timing[0]["-2"] == 5e-9
+    assert made.emulator.levels[1] == -0.3
+    with pytest.raises(InputError, match="-1 to -18 for falling edges"):
+        made.driver.channel("-19")
+
+
+def test_swabian_library_that_cannot_load_is_not_called_missing(rig):
+    def load(module):
+        raise ImportError("libudev.so.1: cannot open shared object file")
+
+    made = rig("swabian")
+    made.emulator.load = load
+    with pytest.raises(InstrumentError, match=r"installed but cannot load: libudev\.so\.1"):
+        made.open()

@@ -58,7 +58,7 @@ def test_qontrol(on_pty):
     chain.binary_mode = False
     assert (chain.v[11], chain.i[3]) == pytest.approx((2.0, 3.0), abs=0.002)
     assert made.table.amperes == pytest.approx({"0": 0, "3": 0.003, "11": 0.004}, abs=1e-6)
-    assert chain.get_all_values("I")[11] == pytest.approx(4.0, abs=0.001)
+    assert chain.get_all_values("V")[11] == pytest.approx(2.0, abs=0.001)
     assert not [entry for entry in chain.log if entry["type"] == "err"]
 
 

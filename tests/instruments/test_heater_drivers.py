@@ -33,10 +33,10 @@ def test_qontrol_limits_are_programmed_and_read_back(rig):
     chain = rig("qontrol")
     driver = chain.open()
     driver.source("11", max_amperes=0.012, max_volts=7).set_current(0.012)
-    assert chain.emulator.limits["IMAX"][11] == pytest.approx(12.05, abs=0.001)
+    assert chain.emulator.limits["IMAX"][11] == pytest.approx(12.2, abs=0.001)
     assert chain.emulator.limits["VMAX"][11] == pytest.approx(7, abs=0.001)
     assert 0.012 - 4e-7 < chain.table.amperes["11"] <= 0.012
-    chain.rewrite(lambda reply: reply.replace("+12.0", "+24.0"))
+    chain.rewrite(lambda reply: reply.replace("+12.", "+24."))
     with pytest.raises(InstrumentError, match="channel 3: it holds a limit of 24"):
         driver.source("3", max_amperes=0.012)
 
@@ -222,3 +222,66 @@ def test_qontrol_trip_is_seen_before_it_is_reported_or_if_it_never_is(rig):
     chain.fault("over-current")
     with pytest.raises(InstrumentError, match="channel 11: 0 mA flows instead of 10 mA"):
         driver.verify()
+
+
+def test_qontrol_allows_what_real_units_have_read_unless_told_otherwise(rig, caplog):
+    chain = rig("qontrol")
+    source = chain.open().source("11", max_amperes=0.023)
+    source.set_current(0.022)
+    source.read_voltage()
+    assert b"+18.69" in chain.talk(b"IALL?\n")
+    chain.driver.verify()
+    assert not caplog.records
+
+    strict = rig("qontrol", reading_tolerance=0.05, margin_ma=0.05)
+    strict.open(name="strict").source("11", max_amperes=0.012).set_current(0.012)
+    assert strict.emulator.limits["IMAX"][11] == pytest.approx(12.05, abs=0.001)
+    strict.driver.verify()
+    with pytest.raises(InstrumentError, match=r"10.19\d* mA flows .* raise reading_tolerance"):
+        strict.driver.verify()
+
+
+@pytest.mark.parametrize(
+    ("model", "volts", "amperes"),
+    [("2410", 1100, 1.05), ("2420", 63, 3.15), ("2425", 105, 3.15), ("2440", 42, 5.25)],
+)
+def test_keithley_models_have_their_own_ranges(rig, model, volts, amperes):
+    smu = rig("keithley2400")
+    smu.emulator.model, smu.table.resistance[""] = model, 1e6
+    driver = smu.open()
+    assert driver.get_idn()["model"] == model
+    driver.voltage_source("", max_volts=volts).set_voltage(volts)
+    assert smu.table.volts[""] == pytest.approx(volts, rel=1e-4)
+    driver.source("", max_amperes=amperes)
+    with pytest.raises(InstrumentError, match=f"delivers -{volts} to {volts} V"):
+        driver.voltage_source("", max_volts=volts + 1)
+
+
+@pytest.mark.parametrize(
+    ("address", "setting", "value"),
+    [
+        ("GPIB0::24::INSTR", "is_488_1", True),
+        ("COM9", "xon_xoff", True),
+        ("COM9", "buffered_lines", 2),
+    ],
+)
+def test_keithley_works_however_its_port_is_set(rig, caplog, address, setting, value):
+    smu = rig("keithley2400", address=address, terminals="rear")
+    setattr(smu.emulator, setting, value)
+    source = smu.open().source("", max_amperes=0.02)
+    source.set_current(0.004)
+    assert source.read_voltage() == pytest.approx(2.0)
+    smu.driver.verify()
+    assert not smu.emulator.errors and not caplog.records
+
+
+def test_keithley_setpoint_may_read_back_rounded_to_a_step(rig):
+    smu = rig("keithley2400")
+    smu.open().source("", max_amperes=0.02).set_current(12.4e-6)
+    assert smu.driver.current() == pytest.approx(10e-6)
+    smu.rewrite(lambda reply: reply.replace("+4.000000E-03", "+4.030000E-03"))
+    with pytest.raises(InstrumentError, match=r"reads 0\.00403"):
+        smu.driver.set_current("", 0.004)
+    smu.options["readback_tolerance"] = 0.01
+    smu.open(name="lenient").source("", max_amperes=0.02).set_current(0.004)
+    assert smu.table.amperes[""] == pytest.approx(0.004)

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from photonet import InstrumentError
@@ -178,3 +180,70 @@ def test_esp_safe_state_stops_a_move(esp):
     esp.driver.start_move("2", 90)
     esp.driver.make_safe()
     assert not esp.emulator.stages[1].motor.moving and esp.table.degrees["2"] < 5
+
+
+@pytest.mark.parametrize("kind", ["restart", "knock"])
+@pytest.mark.parametrize("noticing", [lambda bus: bus.verify(), lambda bus: bus.move("2", 10)])
+def test_elliptec_that_restarts_or_is_knocked_is_noticed_and_homed_again(rig, kind, noticing):
+    made = rig("ell14", channels=("2",))
+    made.open().home("2")
+    made.driver.move("2", 90)
+    made.fault(kind)
+    made.clock.sleep(2)
+    with pytest.raises(InstrumentError, match=r"channel 2: it is \d+\.\d+° from where it stopped"):
+        noticing(made.driver)
+    made.driver.move("2", 90)
+    made.driver.verify()
+    assert made.table.degrees["2"] == pytest.approx(90, abs=0.05)
+
+
+def test_elliptec_that_restarts_during_a_move_still_arrives(rig):
+    made = rig("ell14", channels=("2",))
+    made.open().home("2")
+    made.clock.after(0.2, made.emulator.restart)
+    made.driver.move("2", 90)
+    assert made.table.degrees["2"] == pytest.approx(90, abs=0.05)
+
+
+@pytest.mark.parametrize("ticks", [2141041171, -2139482948, 2**31 - 2500])
+def test_esp301_timestamp_is_signed(rig, caplog, ticks):
+    made = rig("esp300")
+    made.emulator.ticks = ticks
+    assert made.talk(b"TB?\r").startswith(f"0, {ticks // 100_000}".encode()[:7])
+    made.rewrite(lambda r: "ESP301 Version 1.1.1 16/01/14\r\n" if r.startswith("ESP") else r)
+    made.open().home("1")
+    made.driver.move("1", 30)
+    assert made.table.degrees["1"] == 30 and b"1OR1;" in made.sent and not caplog.records
+    assert made.driver.get_idn()["model"] == "ESP301"
+
+
+def turn_three(made):
+    rotators = [made.driver.rotator(at) for at in made.table.channels]
+    began = made.clock.now()
+    for rotator, degrees in zip(rotators, (90, 45, 45), strict=True):
+        rotator.start(math.radians(degrees))
+    yield
+    for rotator in rotators:
+        rotator.wait()
+    assert made.table.degrees == pytest.approx({"0": 90, "2": 45, "A": 45}, abs=0.05)
+    yield made.clock.now() - began
+
+
+@pytest.mark.parametrize(("together", "seconds"), [(True, 0.5), (False, 1.0)])
+def test_elliptec_mounts_turn_together_unless_told_otherwise(rig, together, seconds):
+    made = rig("ell14", together=together)
+    made.open()
+    assert list(turn_three(made))[1] == pytest.approx(seconds, abs=0.08)
+
+
+@pytest.mark.parametrize("kind", ["stall", "busy", "timeout", "lost", "late", "garbled", "restart"])
+@pytest.mark.parametrize("after", [0.065, 0.1])
+def test_elliptec_mounts_that_turn_together_arrive_despite_a_fault(rig, kind, after):
+    made = rig("ell14")
+    made.open()
+    turning = turn_three(made)
+    next(turning)
+    made.clock.after(after + 0.1 * (kind == "restart"), lambda: made.fault(kind, seconds=5))
+    next(turning)
+    assert made.emulator.struck[kind] == 1
+    made.driver.verify()

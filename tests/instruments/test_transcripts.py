@@ -11,6 +11,7 @@ KEITHLEY = "KEITHLEY INSTRUMENTS INC.,MODEL 2400,1248014,C30   Mar 17 2006 09:29
 def test_qontrol_start_up_and_queries(rig):
     chain = rig("qontrol")
     chain.emulator.ids = ["Q8iv-0001", "Q8iv-****"]
+    chain.emulator.numbering_acknowledgements = 1
     for request, reply in [
         ("id?", "Q8iv-0001"),
         ("nup=0", "\x06OK"),

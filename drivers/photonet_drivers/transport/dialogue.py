@@ -12,6 +12,7 @@ next recovery too soon. So there are two markers, and recoveries use them in tur
 import logging
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from photonet.errors import InstrumentError
@@ -89,6 +90,7 @@ class Dialogue:
         self._turn = 0
         self._in_step = False
         self._busy_until = 0.0
+        self._ahead: str | None = None
 
     def identify(self, expected: str) -> list[str]:
         """The replies to both markers. Whatever an earlier program left behind is passed over."""
@@ -108,12 +110,20 @@ class Dialogue:
     def ask_once(self, request: str, pattern: str, *, busy: float = 0.0) -> re.Match[str]:
         """One attempt. The instrument may take ``busy`` seconds on top of the timeout."""
         with self.link.lock:
-            self._begin(request, busy)
+            ahead, self._ahead = self._ahead, None
+            if ahead != request or self.link.clock.now() > self._busy_until + self._timeout:
+                self._begin(request, busy)
             found = self._expect(request, pattern, self._busy_until + self._timeout)
             if found is None:
                 raise self._silence(request)
             self._in_step, self._busy_until = True, 0.0
             return found
+
+    def send_ahead(self, request: str) -> None:
+        """Send the next query now, so that its reply travels while other work is done."""
+        with self.link.lock, suppress(BadReply):
+            self._begin(request, 0.0)
+            self._ahead = request
 
     def ask_lines(
         self, request: str, pattern: str, *, quiet: float, count: int | None = None
@@ -144,6 +154,10 @@ class Dialogue:
             self._in_step = False
             self._send(command)
 
+    def trust(self) -> None:
+        """The one reply to a command that was blurted in step has been read from the link."""
+        self._in_step = True
+
     def doubt(self, reason: str) -> BadReply:
         """The error for a reply that was well formed but cannot be the answer."""
         self._in_step = False
@@ -152,6 +166,7 @@ class Dialogue:
     def listen(self) -> None:
         """Take in what has arrived unasked."""
         with self.link.lock:
+            self._ahead = None
             for _ in range(_MOST_LINES):
                 reply = self.link.receive(self.link.clock.now())
                 if reply is None:
@@ -171,6 +186,7 @@ class Dialogue:
         self._send(request)
 
     def _send(self, request: str) -> None:
+        self._ahead = None
         self.link.send(self._encode(request + self._ending))
 
     def _expect(self, request: str, pattern: str, deadline: float) -> re.Match[str] | None:

@@ -12,7 +12,7 @@ from photonet_simulators.emulators.emulator import (
 )
 
 _INPUTS = "ABCD"
-_DELAY, _GATE, _WINDOW, _ID, _TIME_LEFT, _MASK = 64, 80, 81, 83, 84, 88
+_DELAY, _SLEEP, _GATE, _WINDOW, _ID, _TIME_LEFT, _MASK = 64, 72, 80, 81, 83, 84, 88
 # Six requests take 35 ms.
 _LATENCY = 0.004
 _COUNTERS: dict[int, tuple[str, ...]] = {9 * i: (name,) for i, name in enumerate(_INPUTS)}
@@ -32,7 +32,8 @@ class AbacusEmulator(WireEmulator):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.name = b"Tausand Abacus AB1504"
-        self.registers = {_GATE: 0x900A, _WINDOW: 0x100A, _MASK: 0xE0}
+        # The vendor's example program leaves input B with a sleep of 20 ns.
+        self.registers = {_GATE: 0x900A, _WINDOW: 0x100A, _MASK: 0xE0, _SLEEP + 1: 0x1014}
         self.inputs = Inputs(self.cables)
         self._restart()
         self.cables.before_change(self._catch_up)
@@ -54,7 +55,15 @@ class AbacusEmulator(WireEmulator):
             start = self.gate.start + (ended - 1) * self._length
             self.gate = OpenGate(self.inputs, start, self._length)
         self.gate.catch_up(self.gate.end)
-        self.registers |= {address: self.gate.tally[key] for address, key in _COUNTERS.items()}
+        tally = self.gate.tally
+        awake = {
+            name: 1 / (1 + tally[name,] / self._length * _seconds(self.registers.get(at, 0)))
+            for at, name in enumerate(_INPUTS, _SLEEP)
+        }
+        self.registers |= {
+            address: round(tally[key] * math.prod(awake[name] for name in key))
+            for address, key in _COUNTERS.items()
+        }
         self.registers[_ID] = (self.registers[_ID] + ended - 1) % 1_000_000 + 1
         if self.strikes("overflow"):
             self.registers[9 * self.random.randrange(4)] = 0xFFFFFFFF

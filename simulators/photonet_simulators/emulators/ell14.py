@@ -11,6 +11,7 @@ _TOP_SPEED = 430.0
 # Assumed. With the top speed it gives 1 s for a full turn, where users allow 1.2 s.
 _START_STOP_SECONDS = 0.15
 _HOMING_SECONDS = 0.7
+_START_UP_SECONDS = 1.0
 _LATENCY = 0.002
 _GIVE_UP_SECONDS = 2.0
 _DATA_LENGTH = {
@@ -33,18 +34,21 @@ class Unit:
         self.motor = Motor(bus, address)
         self.identity = f"0E114{bus.setup.number:03d}{int(address, 16):02d}20251801016800023000"
         self.status = "00"
+        self.deaf_until = 0.0
+        self.zero = 0.0
+        """The angle at which it reads 0."""
         self.stored = {"j": _hex(_PULSES // 8), "o": _hex(0x400), "v": "64"}
 
     @property
     def pulses(self) -> int:
         """The position that it reports."""
-        return round(self.motor.angle / 360 * _PULSES)
+        return round((self.motor.angle - self.zero) / 360 * _PULSES)
 
 
 class Ell14Emulator(WireEmulator):
     """There is a mount at each wired address."""
 
-    faults = (*WIRE_FAULTS, "stall", "busy", "over-current")
+    faults = (*WIRE_FAULTS, "stall", "busy", "over-current", "restart", "knock")
     byte_seconds = 10 / 9600
 
     def __init__(self, setup: Setup) -> None:
@@ -52,6 +56,18 @@ class Ell14Emulator(WireEmulator):
         self.units = [Unit(self, address) for address in sorted(self.cables.channels) or "0"]
         self._last_byte = 0.0
         self._speaker: tuple[Unit | None, float] = (None, 0.0)
+
+    def restart(self) -> None:
+        # Whether a mount keeps its home is not known, so this one loses it. Its search for the
+        # motors' resonance then turns it.
+        unit = self.random.choice(self.units)
+        unit.motor.stop()
+        unit.zero, unit.status = unit.motor.angle, "00"
+        unit.motor.shift(self.random.uniform(1, 5))
+        unit.deaf_until = self.clock.now() + _START_UP_SECONDS
+
+    def knock(self) -> None:
+        self.random.choice(self.units).motor.shift(self.random.uniform(1, 5))
 
     def hear(self, data: bytes) -> None:
         if self.clock.now() - self._last_byte > _GIVE_UP_SECONDS:
@@ -83,6 +99,8 @@ class Ell14Emulator(WireEmulator):
         self.send(reply, _LATENCY)
 
     def _obey(self, unit: Unit, command: str, data: str, grouped: bool) -> None:
+        if self.clock.now() < unit.deaf_until:
+            return
         if unit.motor.moving:
             self._say(unit, "GS09")
         elif not re.fullmatch("[0-9A-F]*", data):
@@ -131,14 +149,18 @@ class Ell14Emulator(WireEmulator):
         goal = goals[command] + round(self.random.gauss(0, 2)) if command != "ho" else 0
         seconds = _START_STOP_SECONDS + abs(goal - here) / _PULSES * 360 / _TOP_SPEED
         seconds += _HOMING_SECONDS * (command == "ho")
+        if command == "ho":
+            unit.zero, here = 0.0, round(unit.motor.angle / 360 * _PULSES)
         if self.strikes("over-current"):
             self._fail(unit, "0D")
         elif self.strikes("stall"):
-            stuck = (0.8 * here + 0.2 * goal) * 360 / _PULSES
+            stuck = unit.zero + (0.8 * here + 0.2 * goal) * 360 / _PULSES
             unit.motor.start(stuck, 1.5, partial(self._fail, unit, "02"))
         else:
             if self.strikes("busy"):
                 self._say(unit, "GS09")
             unit.motor.start(
-                goal * 360 / _PULSES, seconds, lambda: self._say(unit, f"PO{_hex(goal)}")
+                unit.zero + goal * 360 / _PULSES,
+                seconds,
+                lambda: self._say(unit, f"PO{_hex(goal)}"),
             )

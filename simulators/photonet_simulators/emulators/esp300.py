@@ -69,6 +69,8 @@ class Esp300Emulator(WireEmulator):
         self.errors: deque[int] = deque()
         self._commands: deque[str] = deque()
         self._held = False
+        self.ticks = -2139482948
+        """Its signed 32-bit count at 2500 Hz when the bench opened, as a real ESP301 once gave."""
 
     def take_input(self) -> None:
         *lines, rest = bytes(self.inbox).split(b"\r")
@@ -116,7 +118,8 @@ class Esp300Emulator(WireEmulator):
         if name in ("TE", "TB"):
             code = self.errors.popleft() if self.errors else 0
             text = _GENERAL[code] if code < 100 else _OF_AN_AXIS[code % 100]
-            return str(code) if name == "TE" else f"{code}, {int(self.clock.now() * 2500)}, {text}"
+            ticks = (self.ticks + int(self.clock.now() * 2500) + 2**31) % 2**32 - 2**31
+            return str(code) if name == "TE" else f"{code}, {ticks}, {text}"
         if name == "TS":
             moving = sum(stage.motor.moving << index for index, stage in enumerate(self.stages))
             return chr(0x40 | moving | any(stage.on for stage in self.stages) << 4)

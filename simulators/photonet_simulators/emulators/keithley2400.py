@@ -15,8 +15,17 @@ _SHORT = {
 }
 _OPTIONAL = {"SENS", "LEV", "IMM", "AMPL", "STAT", "NEXT", "DC"}
 _ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
-_RANGES = {"VOLT": (0.2, 2.0, 20.0, 200.0), "CURR": tuple(10.0**n for n in range(-6, 1))}
-# Each number after *RST, and its lowest and highest value.
+_DECADES = tuple(10.0**n for n in range(-6, 1))
+# Each model's ranges of voltage and of current.
+_RANGES = {
+    "2400": ((0.2, 2.0, 20.0, 200.0), _DECADES),
+    "2410": ((0.2, 2.0, 20.0, 1100 / 1.05), (*_DECADES[:4], 0.02, 0.1, 1.0)),
+    "2420": ((0.2, 2.0, 20.0, 60.0), (*_DECADES[1:], 3.0)),
+    "2425": ((0.2, 2.0, 20.0, 100.0), (*_DECADES[1:], 3.0)),
+    "2430": ((0.2, 2.0, 20.0, 100.0), (*_DECADES[1:], 3.0)),
+    "2440": ((0.2, 2.0, 10.0, 40.0), (*_DECADES[1:], 5.0)),
+}
+# Each number after *RST, and its lowest and highest value on a 2400.
 _NUMBERS = {
     "SOUR:VOLT": (0.0, -210, 210),
     "SOUR:CURR": (0.0, -1.05, 1.05),
@@ -35,6 +44,8 @@ _ERRORS = {
     -140: "Character data error",
     -222: "Parameter data out of range",
     -350: "Queue overflow",
+    -363: "Input buffer overrun",
+    -440: "Query UNTERMINATED after indefinite response",
     803: "Not permitted with OUTPUT off",
 }
 _NOT_MEASURED = 9.91e37
@@ -43,10 +54,6 @@ _STEPS_PER_RANGE = 20_000
 
 class _Refused(Exception):
     """The code for the error queue."""
-
-
-def _range_for(quantity: str, value: float) -> float:
-    return next(r for r in _RANGES[quantity] if abs(value) <= 1.05 * r * (1 + 1e-9)) * 1.05
 
 
 class Keithley2400Emulator(WireEmulator):
@@ -61,7 +68,19 @@ class Keithley2400Emulator(WireEmulator):
         self.errors: list[int] = []
         self.amperes = self.volts = 0.0
         self._load_failed = False
+        self.model = "2400"
+        self.is_488_1 = self.xon_xoff = False
+        """Settings of the panel."""
+        self.buffered_lines = math.inf
+        """With no flow control, how many lines it can take between two replies."""
+        self._unanswered = 0
         self._reset()
+
+    def _ranges(self, quantity: str) -> tuple[float, ...]:
+        return _RANGES[self.model][quantity == "CURR"]
+
+    def _range_for(self, quantity: str, value: float) -> float:
+        return next(r for r in self._ranges(quantity) if abs(value) <= 1.05 * r * (1 + 1e-9)) * 1.05
 
     def _reset(self) -> None:
         self.numbers = {name: limits[0] for name, limits in _NUMBERS.items()}
@@ -80,9 +99,15 @@ class Keithley2400Emulator(WireEmulator):
     def take_input(self) -> None:
         *lines, rest = re.split(rb"[\r\n]", bytes(self.inbox))
         self.inbox[:] = rest
-        for line in lines:
+        for line in filter(None, lines):
             self._latency, replies, path = 0.002, [], list[str]()
             try:
+                self._unanswered += 1
+                if self._unanswered > self.buffered_lines:
+                    self._unanswered = 0
+                    raise _Refused(-363)
+                if self.is_488_1 and b"?" in line and b";" in line:
+                    raise _Refused(-440)
                 for command in filter(None, map(str.strip, line.decode("latin-1").split(";"))):
                     header, _, argument = command.upper().partition(" ")
                     words = header.rstrip("?").lstrip(":").split(":")
@@ -98,7 +123,10 @@ class Keithley2400Emulator(WireEmulator):
             except _Refused as error:
                 self.errors = [*self.errors[:9], -350 if len(self.errors) >= 10 else error.args[0]]
             if replies:
-                self.send(";".join(replies) + "\n", self._latency)
+                reply, self._unanswered = ";".join(replies), 0
+                if self.xon_xoff:
+                    reply = f"\x13{reply[:2]}\x11{reply[2:]}"
+                self.send(reply + "\n" + "\x11" * self.xon_xoff, self._latency)
 
     def _name(self, words: list[str]) -> str:
         if words[0].startswith("*"):
@@ -143,14 +171,21 @@ class Keithley2400Emulator(WireEmulator):
         except ValueError:
             raise _Refused(-140) from None
         _, low, high = _NUMBERS[name]
+        if name.endswith(("VOLT", "CURR", "PROT", "RANG")):
+            high = 1.05 * self._ranges("VOLT" if "VOLT" in name else "CURR")[-1] * (1 + 1e-9)
+            low = -high if low < 0 else low
         if not self.switches.get(f"{name}:RANG:AUTO", True):
             high = self.numbers[f"{name}:RANG"] * (1 + 1e-9)
             low = -high
         if not low <= value <= high:
             raise _Refused(-222)
         if name.endswith("RANG"):
-            value = _range_for(name.split(":")[-2], value)
+            value = self._range_for(name.split(":")[-2], value)
             self.switches[f"{name}:AUTO"] = False
+        elif not self.switches.get(f"{name}:RANG:AUTO", True):
+            # Whether a real unit reads its setpoint back rounded is not known.
+            step = self.numbers[f"{name}:RANG"] / 1.05 / _STEPS_PER_RANGE
+            value = round(value / step) * step
         self.numbers[name] = value
 
     def _configure(self, quantity: str) -> None:
@@ -176,7 +211,7 @@ class Keithley2400Emulator(WireEmulator):
             code = self.errors.pop(0) if self.errors else 0
             return f'{code},"{_ERRORS.get(code, "No error")}"'
         constants = {
-            "*IDN": f"KEITHLEY INSTRUMENTS INC.,MODEL 2400,{self.setup.number:07d},"
+            "*IDN": f"KEITHLEY INSTRUMENTS INC.,MODEL {self.model},{self.setup.number:07d},"
             "C30   Mar 17 2006 09:29:29/A02  /K/J",
             "*OPC": "1",
             "FUNC": ",".join(f'"{quantity}:DC"' for quantity in sorted(self.measured)),
@@ -206,7 +241,7 @@ class Keithley2400Emulator(WireEmulator):
         limited = "VOLT" if sourced == "CURR" else "CURR"
         level = self.numbers[f"SOUR:{sourced}"] if self.switches["OUTP"] else 0.0
         is_auto = self.switches[f"SOUR:{sourced}:RANG:AUTO"]
-        span = _range_for(sourced, level) if is_auto else self.numbers[f"SOUR:{sourced}:RANG"]
+        span = self._range_for(sourced, level) if is_auto else self.numbers[f"SOUR:{sourced}:RANG"]
         step = span / 1.05 / _STEPS_PER_RANGE
         level = round(level / step) * step
         limit = self.numbers[f"{limited}:PROT"]

@@ -36,6 +36,9 @@ class QontrolEmulator(WireEmulator):
         self.milliamperes = [0.0] * (8 * modules)
         self.limits = {name: [_FULL[name]] * (8 * modules) for name in ("VMAX", "IMAX")}
         self._open_volts, self._biases = [0.0] * (8 * modules), [0.0] * (8 * modules)
+        self.numbering_acknowledgements = modules
+        """Recordings of two modules show one, and also two."""
+        self._last_was_a_read = False
 
     def inject(self, fault: Fault) -> None:
         super().inject(fault)
@@ -97,15 +100,22 @@ class QontrolEmulator(WireEmulator):
         return True
 
     def _query(self, name: str, channel: int | None) -> None:
+        sags, self._last_was_a_read = self._last_was_a_read and name == "I", name in _PER_CHANNEL
         if channel is None:
             step = 1 if name in _PER_CHANNEL else 8
             for first in range(0, len(self.milliamperes), 8):
-                lines = [self._value(name, at) + "\n" for at in range(first, first + 8, step)]
+                value = self._sagging if sags else partial(self._value, name)
+                lines = [value(at) + "\n" for at in range(first, first + 8, step)]
                 self.send("".join(lines), _READ_SECONDS + first // 8 * _MODULE_SECONDS / 3)
         elif channel >= len(self.milliamperes):
             raise _Refused("E12:00")
         else:
             self.send(self._value(name, channel) + "\n", _READ_SECONDS)
+
+    def _sagging(self, channel: int) -> str:
+        """A recorded `IALL?` straight after another read was 15% low. Open channels leak."""
+        leak = 0.0038 * self._open_volts[channel]
+        return f"{max(0.85 * self.milliamperes[channel], leak):+.4f} mA"
 
     def _volts(self, channel: int) -> float:
         amperes = self.milliamperes[channel] / 1e3
@@ -135,8 +145,10 @@ class QontrolEmulator(WireEmulator):
         return values[name]
 
     def _set(self, name: str, first: int | None, values: list[float]) -> None:
+        self._last_was_a_read = False
         if name == "NUP":
-            self.send("\x06OK\n", _SET_SECONDS)
+            for module in range(self.numbering_acknowledgements):
+                self.send("OK\n" if module else "\x06OK\n", _SET_SECONDS + module * _MODULE_SECONDS)
             return
         if name not in _FULL:
             raise _Refused("E10:00")

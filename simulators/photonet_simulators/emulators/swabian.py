@@ -53,7 +53,7 @@ class SwabianEmulator(Emulator):
         """Fail as a call into the library would."""
         if not self.is_open or self.unpluggings:
             raise RuntimeError("The Time Tagger is not connected")
-        if not all(channel in _INPUTS for channel in channels):
+        if not all(abs(channel) in _INPUTS for channel in channels):
             raise ValueError("Invalid channel")
 
     def _before_change(self) -> None:
@@ -88,7 +88,7 @@ class SwabianEmulator(Emulator):
 
     def setTriggerLevel(self, channel: int, voltage: float) -> None:
         self.reach(channel)
-        self.levels[channel] = round(min(max(voltage, _LEVELS[0]), _LEVELS[1]), 3)
+        self.levels[abs(channel)] = round(min(max(voltage, _LEVELS[0]), _LEVELS[1]), 3)
 
     def setTestSignal(self, channel: int, enabled: bool) -> None:
         self.reach(channel)
@@ -181,7 +181,7 @@ class Countrate:
         return [self._total(channel) for channel in self._channels]
 
     def _total(self, channel: int) -> int:
-        if channel in _INPUTS:
+        if abs(channel) in _INPUTS:
             return self.gate.tally[str(channel),]
         source = self._tagger.virtual.get(channel)
         total = self.gate.tally[source.groups[channel]] if source else 0
