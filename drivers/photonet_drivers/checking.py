@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from functools import partial
 
 from photonet.bench.findings import Finding
 from photonet.devices.interfaces import ALICE
 from photonet.errors import PhotonetError
+from photonet.hardware.calibration_file import Mode
+from photonet.hardware.calibration_match import mismatches
 from photonet.hardware.chip import read_chip
+from photonet.hardware.detectors import DetectorGroup
+from photonet.hardware.group import Connections
 from photonet.hardware.parts import SIDES
+from photonet.hardware.rig import stored_calibration
 from photonet.network.benchfile import BenchFile
+from photonet_drivers.lighting import light_ports
 from photonet_drivers.rack import Hosts, Rack
 from photonet_drivers.transport.host import Host
 from photonet_drivers.wiring import Wiring
@@ -24,13 +29,16 @@ def check_instruments(file: BenchFile) -> list[Finding]:
     return check_rack(file, read_wiring(file, real=True), lambda _: host)
 
 
-def check_rack(file: BenchFile, wiring: Wiring, hosts: Hosts) -> list[Finding]:
-    """Test what can be reached, and leave the outputs at rest."""
+def check_rack(file: BenchFile, wiring: Wiring, hosts: Hosts, mode: Mode = "real") -> list[Finding]:
+    """Test what can be reached, and leave the outputs at rest. `mode` picks the calibration."""
     with closing(Rack(wiring, read_chip(file), hosts)) as rack:
         findings = [Finding(name, "", False, str(fault)) for name, fault in rack.connect()]
         try:
             for name in rack.drivers:
                 findings.extend(_test_instrument(rack, name))
+            if rack.counter:
+                sound = rack.drivers.keys() - {one.instrument for one in findings if not one.ok}
+                findings.extend(_test_detectors(rack, file, mode, sound))
         except BaseException as error:
             error.add_note(rack.make_safe().said)
             raise
@@ -50,12 +58,9 @@ def _test_instrument(rack: Rack, name: str) -> Iterator[Finding]:
         found = " at ".join(filter(None, [rack.identity(name), entry.address]))
         untested = entry.is_adapted and rack.drivers[name].host.has_stand_ins
         yield Finding(name, "", True, found + "; your own code was not tested" * untested)
-    tests = {part: partial(_test_part, rack, part) for part in present}
-    if name == wiring.counter and rack.counter:
-        tests["detectors"] = partial(_test_counter, rack)
-    for part, test in tests.items():
+    for part in present:
         try:
-            if shown := test():
+            if shown := rack.roles[part].test(rack[part], rack.chip):
                 yield Finding(name, part, True, shown)
         except PhotonetError as fault:
             yield Finding(name, part, False, str(fault))
@@ -64,15 +69,48 @@ def _test_instrument(rack: Rack, name: str) -> Iterator[Finding]:
                 return
 
 
-def _test_part(rack: Rack, part: str) -> str | None:
-    return rack.roles[part].test(rack[part], rack.chip)
+def _test_detectors(rack: Rack, file: BenchFile, mode: Mode, sound: set[str]) -> Iterator[Finding]:
+    """Alice's clicks, and then each port's coincidences. Only `sound` instruments are used."""
+    name, counter = rack.wiring.counter, rack.counter
+    assert counter
+
+    def verify() -> None:
+        for other in sound:
+            rack.drivers[other].verify()
+
+    counter.verify = verify
+    try:
+        counter.prepare()
+        advice = _use_timing(rack, file, mode)
+        yield Finding(name, "detectors", True, _test_clicks(rack))
+        working = [part for part, at in rack.wiring.outlets.items() if at.instrument in sound]
+        for seen in light_ports(rack, file.network, working):
+            if faults := " ".join(seen.faults(advice)):
+                yield Finding(name, seen.port, False, f"{faults} ({seen.rates})")
+            else:
+                unjudged = "; not fully tested, for the other faults" * (not seen.is_judged)
+                yield Finding(name, seen.port, True, seen.rates + unjudged)
+    except PhotonetError as fault:
+        yield Finding(name, "detectors", False, str(fault))
 
 
-def _test_counter(rack: Rack) -> str | None:
+def _use_timing(rack: Rack, file: BenchFile, mode: Mode) -> str:
+    """Give the counter the delays that a run would. Returns what to do if they are wrong."""
     assert rack.counter
-    rack.counter.prepare()
-    # The other instruments have their own tests.
-    rack.counter.verify = lambda: None
+    if not rack.counter.timing:
+        return "The counter has no delays, so the lengths of cables and fibres must match."
+    found = stored_calibration(file, mode)[1]
+    if found.delays_ns and not any(mismatches(found, file.network, rack.chip)):
+        clock = rack.drivers[rack.wiring.counter].clock
+        DetectorGroup(
+            Connections(file=file, chip=rack.chip, clock=clock, channels=rack, counter=rack.counter)
+        ).restore(found)
+    flag = " --dry-run" * (mode == "dry-run")
+    return f"To find the delays, run `photonet calibrate --steps delays{flag}`."
+
+
+def _test_clicks(rack: Rack) -> str:
+    assert rack.counter
     counts = rack.counter.count(_GATE_SECONDS)
     rates = {
         f"{name}.{side}": clicks / counts.seconds
@@ -87,5 +125,4 @@ def _test_counter(rack: Rack) -> str | None:
             f"no clicks from {' or '.join(dark)} (clicks/s: {told}). "
             "Check the source, the detectors, their cables and the trigger level."
         )
-    paired = sum(map(sum, counts.coincidences.values()))
-    return f"clicks/s: {told}; coincidences/s: {paired / counts.seconds:.0f}"
+    return f"clicks/s: {told}"

@@ -9,7 +9,8 @@ from photonet.errors import InstrumentError
 def check(bench: BenchPath, dry_run: DryRun = False, as_json: AsJson = False) -> None:
     """Connect, identify and test every instrument, and list all faults.
 
-    It sends each heater a small current, turns each mount, and leaves the heaters at zero.
+    It tries each heater and mount, lights each port to test its detectors, and leaves the heaters
+    at zero.
     """
     from photonet.jobs.check import check as job
 

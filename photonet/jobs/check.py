@@ -54,8 +54,9 @@ def check(
 ) -> CheckResult:
     """Test the instruments of a bench file.
 
-    Each heater gets a fifth of its highest current or voltage and is then left at zero. Each mount
-    is homed and turned, and the counter counts once. ``instruments`` are as in ``open_bench``.
+    Each heater gets a fifth of its highest current or voltage, and ends at zero. Each mount
+    is homed and turned. Then the shifters that passed take random phases within their limits, to
+    light each port and test every pair of detectors. ``instruments`` are as in ``open_bench``.
     """
     file = read_bench_file(bench).with_objects(instruments)
     if "instruments" not in file.sections:

@@ -99,7 +99,7 @@ def open_dry_run(file: BenchFile, seed: int) -> Iterator[Devices]:
 def check_dry_run(file: BenchFile) -> list[Finding]:
     """`photonet check`, against the emulators."""
     with closing(EmulatedBench(file, 0)) as bench:
-        return check_rack(file, bench.wiring, bench.host)
+        return check_rack(file, bench.wiring, bench.host, "dry-run")
 
 
 @contextmanager
