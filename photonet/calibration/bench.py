@@ -1,7 +1,7 @@
 """What a step works with, and what it hands back."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -79,6 +79,8 @@ class CalibrationBench:
     generator: np.random.Generator
     exposure: float = 1.0
     """Multiplies every counting time."""
+    lone: Collection[str] = ()
+    """The analyzers with one detector, whose plates turn within each gate for the other outcome."""
     label: str = ""
     bright: Mapping[str, float] = field(default_factory=dict)
     """Values that send some light to every port, once ``light`` has found them."""

@@ -44,6 +44,7 @@ class DetectorGroup(Group):
         counter = connections.counter
         self._counter = counter if isinstance(counter, TimedCounter) else None
         self.timing = self._counter.timing if self._counter else None
+        self.lone = self._counter.lone if self._counter else ()
         self._spans: dict[str, tuple[float, float]] = {}
         if self._counter and self.timing:
             absent = {f"{name}.{SIDES[1]}" for name in self._counter.lone}

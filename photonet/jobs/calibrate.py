@@ -184,9 +184,16 @@ def _run(
     source_blocked: bool,
 ) -> CalibrationResult:
     rig, generator = in_use.rig, np.random.default_rng([job.seed, 5])
-    timing, outputs = rig.group(DetectorGroup).timing, rig.group(MeshGroup).outputs
+    detectors, outputs = rig.group(DetectorGroup), rig.group(MeshGroup).outputs
     calibrating = CalibrationBench(
-        job.view, rig.chip, tuple(outputs.data), timing, in_use.kept, generator, exposure
+        job.view,
+        rig.chip,
+        tuple(outputs.data),
+        detectors.timing,
+        in_use.kept,
+        generator,
+        exposure,
+        detectors.lone,
     )
     steps, results = Steps(calibrating, source_blocked=source_blocked), []
     for number, step in enumerate(planned, 1):

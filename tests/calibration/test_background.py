@@ -14,6 +14,7 @@ from photonet.hardware.waveplates import bloch_vector
 from photonet_simulators.chip_table import ChipTable
 
 TELECOM = Path(__file__).parents[1] / "samples/faults/telecom.toml"
+TURNED = {"spool1": {"rotation": [1.9, -1.1, 0.7]}, "spool2": {"rotation": [-0.4, 2.3, 1.6]}}
 ABACUS = {"driver": "abacus", "address": "COM6", "window_ns": 10}
 
 
@@ -21,12 +22,14 @@ ABACUS = {"driver": "abacus", "address": "COM6", "window_ns": 10}
 def telecom(write_bench):
     """Opens the bench, in this process unless it is given a counter to drive."""
 
-    def open_(counter=None, chip=(), **simulation):
+    def open_(counter=None, chip=(), lone=(), **simulation):
         content = tomllib.loads(TELECOM.read_text("utf-8"))
         if counter:
             content["instruments"]["tagger"] |= counter
         else:
             del content["instruments"], content["wiring"]
+        for analyzer in lone:
+            del content["wiring"]["analyzers"][analyzer]["minus"]
         if counter == ABACUS:
             for wired, inputs in zip(
                 content["wiring"]["analyzers"].values(), ("AB", "CD"), strict=True
@@ -103,25 +106,45 @@ def test_accidentals_alone_are_no_light_to_calibrate_with(telecom):
         take(bench, "efficiencies")
 
 
-def test_accidentals_and_rotations_bias_no_value(telecom):
+def assert_true_plates(found, table):
+    """The frame is a choice. The angles between directions, and the relative hand, are not."""
+    angles, hands = np.random.default_rng(0).uniform(0, np.pi, (20, 2)), []
+    for index, name in enumerate(table.analyzers):
+        fitted = found.plates(name).direction(*angles.T)
+        real = np.array([bloch_vector(table._bras(index, row)[0]) for row in angles])
+        assert np.std(fitted @ fitted.T - real @ real.T) < 0.03
+        hands.append(np.linalg.det(fitted.T @ real))
+    assert hands[0] * hands[1] > 0
+
+
+@pytest.mark.parametrize("state", ["psi-", "phi-"])
+def test_accidentals_and_rotations_bias_no_value(telecom, state):
     """Most coincidences are by chance, and the links turn the light anywhere."""
-    links = {"spool1": {"rotation": [1.9, -1.1, 0.7]}, "spool2": {"rotation": [-0.4, 2.3, 1.6]}}
     chip = {"delay_spread_ns": 0, "jitter_ns": 0, "retardance_spread": 0.02}
-    with telecom(chip=chip, links=links, coincidence_window=1e-6, dark_counts=20_000) as bench:
+    noisy = {"coincidence_window": 1e-6, "dark_counts": 20_000}
+    with telecom(chip=chip, links=TURNED, source_state=state, **noisy) as bench:
         found = Calibration(**take(bench, "efficiencies,dark,waveplates").calibration)
         table = bench._apparatus.devices.truth
     for rate in found.dark_counts.values():
         assert abs(rate.value - 20_000) < 4 * rate.error < 2000
-    angles, products = np.random.default_rng(0).uniform(0, np.pi, (20, 2)), []
-    for index, name in enumerate(table.analyzers):
-        plus, true = found.efficiencies[name][0], table.efficiencies[index]
+    for name, true in zip(table.analyzers, table.efficiencies, strict=True):
+        plus = found.efficiencies[name][0]
         assert abs(plus.value - true[0] / true.mean()) < 4 * plus.error < 0.1
-        # The frame is a choice, but the angles between directions are not.
-        fitted = found.plates(name).direction(*angles.T)
-        real = np.array([bloch_vector(table._bras(index, row)[0]) for row in angles])
-        assert np.std(fitted @ fitted.T - real @ real.T) < 0.03
-        products.append(np.linalg.det(fitted.T @ real))
-    assert products[0] * products[1] > 0
+    assert_true_plates(found, table)
+
+
+def test_one_detector_behind_each_analyzer_is_enough(telecom):
+    chip, lone = {"retardance_spread": 0.05}, ["alice", "bob.0"]
+    links = dict.fromkeys(TURNED, TURNED["spool1"])
+    with telecom({"driver": "swabian"}, chip, lone, links=links, source_state="psi-") as bench:
+        found = Calibration(**take(bench, "delays,dark,waveplates").calibration)
+        table = bench._apparatus.devices.truth
+    assert list(found.delays_ns) == ["alice.plus", "bob.0.plus"]
+    assert found.window_ns == pytest.approx(7 * 0.15, rel=0.2)
+    assert table.captured[0, 0, 0] > 0.995
+    ((name, dark),) = found.dark_counts.items()
+    assert name == "bob.0.plus" and abs(dark.value - 5000) < 4 * dark.error < 1000
+    assert_true_plates(found, table)
 
 
 @pytest.mark.parametrize(

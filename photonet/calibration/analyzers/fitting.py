@@ -33,10 +33,18 @@ class Correlations:
     values: Floats
     """[route, row]"""
     noise: Floats
+    lone: tuple[bool, bool] = (False, False)
+    """For Alice and Bob: whether the - outcome was counted with the HWP turned on by 45°."""
+
+    def _direction(self, plates: Plates, side: int) -> Floats:
+        qwp, hwp = self.angles.T[2 * side : 2 * side + 2]
+        plus = plates.direction(qwp, hwp)
+        # Only an exact half wave turns to the very opposite.
+        return (plus - plates.direction(qwp, hwp + np.pi / 4)) / 2 if self.lone[side] else plus
 
     def solve(self, alice: Plates, bob: Plates) -> tuple[Floats, Floats]:
         """The best T of each route, and the residuals in units of the noise."""
-        a, b = alice.direction(*self.angles.T[:2]), bob.direction(*self.angles.T[2:])
+        a, b = self._direction(alice, 0), self._direction(bob, 1)
         columns = (a[:, :, None] * b[:, None, :]).reshape(-1, 9) / self.noise[..., None]
         scaled, across = (self.values / self.noise)[..., None], columns.transpose(0, 2, 1)
         matrices = np.linalg.solve(across @ columns + 1e-9 * np.eye(9), across @ scaled)

@@ -89,7 +89,9 @@ def _measure(bench: CalibrationBench, port: int) -> Correlations:
     total, signs = np.maximum(counts.sum(axis=2), 0) + 1, np.array([1, -1, -1, 1])
     values = counts @ signs / total
     variance = (variances * (signs - values[..., None]) ** 2).sum(axis=2)
-    return Correlations(angles, values, np.sqrt(np.maximum(variance, 0.05 * total + 1)) / total)
+    noise = np.sqrt(np.maximum(variance, 0.05 * total + 1)) / total
+    lone = ALICE in bench.lone, bench.network.ports[port] in bench.lone
+    return Correlations(angles, values, noise, lone)
 
 
 def _routes(bench: CalibrationBench, port: int) -> tuple[list[Settings], float]:

@@ -11,7 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from photonet.calibration.background import accidentals
 from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
 from photonet.calibration.detectors.peaks import Peak, find_peak
+from photonet.calibration.detectors.wired import by_detector, owners, wired_detectors
 from photonet.calibration.light import dark_alice, dark_ports, try_random_drives
+from photonet.devices.interfaces import ALICE
 from photonet.devices.roles import Timing
 from photonet.hardware.calibration_file import Measured
 from photonet.hardware.detectors import DELAY, WINDOW
@@ -106,7 +108,8 @@ def calibrate_delays(bench: CalibrationBench) -> StepFindings:
     dark = dark_ports(bench, readings)
     lit = bench.count([bench.bright], 0.2)
     reach = min(bench.chip.max_delay_ns / 1e9, _span(ranges))
-    for scan in _searches(bench, lit.singles[0] / lit.seconds[0], reach, thorough=not dark):
+    singles = by_detector(bench, lit.singles[0] / lit.seconds[0]).reshape(-1, 2)
+    for scan in _searches(bench, singles, reach, thorough=not dark):
         if not scan.unplaced:
             break
     else:
@@ -163,7 +166,7 @@ def _zoom(bench: CalibrationBench, wide: _Scan, window: float, patience: float) 
     seconds = max(_gate(bench, counts, *rates) for rates in strongest.values())
     reach = wide.window / 2 + 2 * window + 3 * wide.jitter
     shifts = _shifts(reach, window, ranges)
-    return _scan(bench, _snap(wide.solution[0], ranges), shifts, window, seconds)
+    return _scan(bench, _delays(bench, wide), shifts, window, seconds)
 
 
 def _gate(bench: CalibrationBench, counts: float, true: float, chance: float) -> float:
@@ -182,36 +185,37 @@ def _shifts(reach: float, window: float, ranges: Timing) -> Floats:
 def _scan(
     bench: CalibrationBench, delays: Floats, shifts: Floats, window: float, seconds: float
 ) -> _Scan:
-    ranges, names = _ranges(bench), [name + DELAY for name in detector_names(bench.network)]
-    tried = delays + np.outer(shifts, np.arange(len(names)) > 1)
+    ranges, wired = _ranges(bench), wired_detectors(bench)
+    tried = delays + np.outer(shifts, np.arange(len(delays)) > 1)
     possible = np.ptp(tried, axis=1) <= _span(ranges) + ranges.step / 2
     if possible.sum() > 1:
         shifts, tried = shifts[possible], tried[possible]
-    rows = [dict(zip(names, _in_range(row, ranges).tolist(), strict=True)) for row in tried]
+    rows = [
+        {name + DELAY: float(row[index]) for index, name in wired.items()}
+        for row in (_in_range(row, ranges) for row in tried)
+    ]
     counts, chance = np.zeros((2, len(rows), len(bench.network.ports), 2, 2))
     counted = 0.0
     # Correlated photons may leave two of the four pairs dark. An eighth of a turn swaps + and -.
-    for angle in (0.0, math.pi / 4):
+    swapped_anyway = ALICE in bench.lone or len(bench.lone) == len(bench.network.ports)
+    for angle in (0.0,) if swapped_anyway else (0.0, math.pi / 4):
         start = {**bench.bright, WINDOW: window, "alice.hwp": angle, **rows[0]}
-        readings = bench.count([start, *rows[1:]], max(seconds, 1e-3))
+        readings = bench.count([start, *rows[1:]], max(seconds, 1e-3) * (1 + swapped_anyway))
         counts += readings.coincidences
         chance += accidentals(readings, window)
         counted += float(readings.seconds.mean())
-    pairs = {(a, 2 + 2 * port + b): (port, a, b) for port, a, b in np.ndindex(counts.shape[1:])}
-    return _Scan(
-        delays,
-        shifts,
-        window,
-        counted,
-        {pair: counts[:, *at] for pair, at in pairs.items()},
-        {pair: chance[:, *at] for pair, at in pairs.items()},
-    )
+    scan, (alice, *bob) = _Scan(delays, shifts, window, counted, {}, {}), owners(bench).tolist()
+    for port, a, b in np.ndindex(counts.shape[1:]):
+        for summed, part in ((scan.counts, counts), (scan.chance, chance)):
+            pair = alice[a], bob[port][b]
+            summed[pair] = summed.get(pair, 0.0) + part[:, port, a, b]
+    return scan
 
 
 def _findings(bench: CalibrationBench, scan: _Scan) -> StepFindings:
     ranges, panels = _ranges(bench), _panels(bench, scan)
     best, errors = scan.solution
-    delays, spacing = _snap(best, ranges), float(scan.shifts[1] - scan.shifts[0])
+    delays, spacing = _delays(bench, scan), float(scan.shifts[1] - scan.shifts[0])
     chi2 = float(np.mean([peak.goodness.reduced_chi2 for peak in scan.peaks.values()]))
     pair, worst = max(scan.peaks.items(), key=lambda item: item[1].goodness.misfit)
     faults = []
@@ -234,11 +238,11 @@ def _findings(bench: CalibrationBench, scan: _Scan) -> StepFindings:
     needed = _SIGMAS_IN_WINDOW * scan.jitter + 2 * scan.off_centre(delays, 1) + slack
     window = _window(needed, ranges)
     errors = np.hypot(errors, ranges.step / math.sqrt(12))
-    found = zip(detector_names(bench.network), _in_range(delays, ranges), errors, strict=True)
+    wired, sent = wired_detectors(bench), _in_range(delays, ranges)
     return StepFindings(
         f"delays span {np.ptp(delays) * 1e9:.2f} ns; the window is {window * 1e9:.3g} ns",
         {
-            "delays_ns": {name: _nanoseconds(delay, error) for name, delay, error in found},
+            "delays_ns": {name: _nanoseconds(sent[at], errors[at]) for at, name in wired.items()},
             "window_ns": round(window * 1e9, 6),
         },
         chi2,
@@ -283,8 +287,10 @@ def _span(ranges: Timing) -> float:
     return ranges.delays[1] - _lowest(ranges)
 
 
-def _snap(delays: Floats, ranges: Timing) -> Floats:
-    return np.asarray(np.round((delays - delays.min()) / ranges.step) * ranges.step)
+def _delays(bench: CalibrationBench, scan: _Scan) -> Floats:
+    """A scan's solution in the counter's steps. An absent detector follows its partner."""
+    delays, step = scan.solution[0][owners(bench).ravel()], _ranges(bench).step
+    return np.asarray(np.round((delays - delays.min()) / step) * step)
 
 
 def _in_range(delays: Floats, ranges: Timing) -> Floats:

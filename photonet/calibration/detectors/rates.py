@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from photonet.calibration.background import Goodness, net, window_of
+from photonet.calibration.background import Goodness, accidentals, net, window_of
 from photonet.calibration.bench import CalibrationBench, Readings, StepFindings, panel, series
+from photonet.calibration.detectors.wired import by_detector, wired_detectors
 from photonet.calibration.light import find_light
 from photonet.devices.acquisition import Request
 from photonet.hardware.calibration_file import Measured, measured
-from photonet.hardware.parts import SIDES, detector_names
+from photonet.hardware.parts import SIDES
 from photonet.network.routes import RouteTree, route_angles
 from photonet.support.arrays import Floats
 
@@ -17,6 +18,7 @@ _ROUNDS = 4
 _WEAKEST = 0.15
 """A detector with less of its analyzer's mean efficiency is taken to be faulty."""
 _DARK_SECONDS = 3.0
+_OWN_SIDES = {name: [side] for side, name in enumerate(SIDES)}
 _ACCEPTED = 0.1
 """The largest rms error of a dark rate's fit beyond shot noise, as a share of the highest rate."""
 
@@ -28,6 +30,9 @@ def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
     """
     if faults := find_light(bench):
         return StepFindings("no light", faults=faults)
+    found = {name: (measured(1, 0), measured(1, 0)) for name in bench.lone}
+    if len(found) == len(bench.analyzers):
+        return StepFindings("each analyzer has one detector", {"efficiencies": found})
     rows = [
         {
             f"{name}.hwp": (2 * round_ + (bob if index else alice)) * math.pi / 4
@@ -49,6 +54,9 @@ def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
 
     panels, faults = [], []
     for index, name in enumerate(bench.analyzers):
+        if name in bench.lone:
+            continue
+        found[name] = measured(mean[index], errors[index]), measured(2 - mean[index], errors[index])
         rounds = np.arange(1, _ROUNDS + 1)
         points = series("rounds", rounds, plus[:, index], spread[:, index])
         line = series("mean", rounds[[0, -1]], [mean[index]] * 2, line=True)
@@ -64,12 +72,9 @@ def calibrate_efficiencies(bench: CalibrationBench) -> StepFindings:
                 f"The efficiencies at {name} are only known to ±{errors[index]:.0%}. Check that "
                 "the light is steady and that its half-wave plate turns, or raise --exposure."
             )
-    found = {
-        name: (measured(value, error), measured(2 - value, error))
-        for name, value, error in zip(bench.analyzers, mean, errors, strict=True)
-    }
+    most = max(abs(plus.value - 1) for plus, _ in found.values())
     return StepFindings(
-        f"detectors differ from their analyzer's mean by up to {np.abs(mean - 1).max():.1%}",
+        f"detectors differ from their analyzer's mean by up to {most:.1%}",
         {"efficiencies": found},
         float(scatter.mean()),
         panels,
@@ -105,10 +110,16 @@ def calibrate_dark(bench: CalibrationBench) -> StepFindings:
             for share in shares
         )
         content, true = [], net(bench, readings).coincidences
-        for side, name in enumerate(SIDES):
-            paired = true[:, index, :, side].sum(axis=1) / readings.seconds
-            alone = readings.singles[:, index + 1, side] / readings.seconds - paired
-            both = readings.coincidences[:, index, :, side].sum(axis=1) / readings.seconds
+        for name, sides in {"plus": [0, 1]}.items() if port in bench.lone else _OWN_SIDES.items():
+            paired, both, clicks = (
+                counts[:, sides].sum(axis=1) / readings.seconds
+                for counts in (
+                    true[:, index].sum(axis=1),
+                    readings.coincidences[:, index].sum(axis=1),
+                    readings.singles[:, index + 1],
+                )
+            )
+            alone = clicks - paired
             (dark, slope), error, noise, fit = _intercept(paired, alone, both, readings.seconds)
             if max(fit.misfit, (-dark - 5 * error) / max(alone.max(), 1)) > _ACCEPTED:
                 faults.append(
@@ -129,8 +140,8 @@ def calibrate_dark(bench: CalibrationBench) -> StepFindings:
 def calibrate_dark_blocked(bench: CalibrationBench) -> StepFindings:
     """With the source blocked by hand, every detector's clicks are dark counts, Alice's too."""
     readings = bench.count([{}] * 10, bench.exposure)
-    names, seconds = detector_names(bench.network), readings.seconds.sum()
-    clicks = readings.singles.reshape(len(readings.seconds), -1)
+    wired, seconds = wired_detectors(bench), readings.seconds.sum()
+    names, clicks = list(wired.values()), by_detector(bench, readings.singles)[:, list(wired)]
     rates = clicks.sum(axis=0) / seconds
     expected = np.maximum(np.outer(readings.seconds, rates), 1e-9)
     fits = [
@@ -147,7 +158,7 @@ def calibrate_dark_blocked(bench: CalibrationBench) -> StepFindings:
     ]
     # Unrelated clicks meet this often in a window as wide as any counter's default.
     window = max(2 * (window_of(bench) or 0.0), 100e-9)
-    chance = rates[:2].sum() * rates[2:].sum() * window * seconds
+    chance = accidentals(readings, window).sum()
     faults = [
         f"The clicks of {name} vary by {fit.misfit:.0%} beyond shot noise. Look for stray light."
         for name, fit in zip(names, fits, strict=True)
