@@ -3,16 +3,20 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from photonet.devices.directions import Direction, all_directions
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError, InstrumentError, suggest
+from photonet.files.lines import DAMAGE
 from photonet.network.graph import Network, Rotation, Settings
 from photonet.support.arguments import explained
 from photonet.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PAULI_BASES = ("XX", "YY", "ZZ")
 CROSS_BASES = ("XY", "XZ", "YZ", "YX", "ZX", "ZY")
@@ -130,6 +134,12 @@ class Acquisition:
         bob = np.maximum(np.array(counts.singles[port]) - paired, 0)
         return self._calibrated((1.0 * alice * bob).ravel() * window / counts.seconds, port)
 
+    def plot(self) -> "Figure":
+        """The raw coincidences at each port, or what the power meters read."""
+        from photonet.devices.drawing import counts_figure
+
+        return counts_figure(self.counts, self.request.basis)
+
     def _raw(self, port: str) -> Floats:
         seen = self.counts.coincidences
         if port not in seen:
@@ -155,20 +165,23 @@ class Acquisition:
         def tuples(lists: Mapping[str, list[Any]]) -> dict[str, Any]:
             return {name: tuple(values) for name, values in lists.items()}
 
-        asked, seen = line["request"], line["counts"]
-        triples = ("directions", "corrections", "controllers")
-        angles = {key: tuples(asked.get(key, {})) for key in triples}
-        return cls(
-            Request(**{**asked, **angles, "blocked": tuple(asked.get("blocked", ()))}),
-            Counts(
-                float(seen["seconds"]),
-                tuples(seen["singles"]),
-                tuples(seen["coincidences"]),
-                dict(seen.get("watts", {})),
-            ),
-            float(line["time"]),
-            tuples(line.get("efficiencies", {})),
-        )
+        try:
+            asked, seen = line["request"], line["counts"]
+            triples = ("directions", "corrections", "controllers")
+            angles = {key: tuples(asked.get(key, {})) for key in triples}
+            return cls(
+                Request(**{**asked, **angles, "blocked": tuple(asked.get("blocked", ()))}),
+                Counts(
+                    float(seen["seconds"]),
+                    tuples(seen["singles"]),
+                    tuples(seen["coincidences"]),
+                    dict(seen.get("watts", {})),
+                ),
+                float(line["time"]),
+                tuples(line.get("efficiencies", {})),
+            )
+        except DAMAGE as error:
+            raise InputError(f"this is no line of a journal: {error!r:.100}.") from None
 
 
 def add_counts(first: Counts, second: Counts) -> Counts:

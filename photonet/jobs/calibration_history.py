@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from photonet.errors import InputError
 from photonet.hardware.calibration_file import Mode
 from photonet.hardware.calibration_store import Store
 from photonet.hardware.chip import read_chip
 from photonet.network.benchfile import read_bench_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,12 @@ class CalibrationHistory:
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
         return {**vars(self), "file": str(self.file)}
+
+    def plot(self) -> "Figure":
+        """The steps that each revision holds."""
+        from photonet.reporting.charts.results import revisions_figure
+
+        return revisions_figure(self.revisions, self.current["revision"] if self.current else None)
 
     def __str__(self) -> str:
         used = self.current["revision"] if self.current else None

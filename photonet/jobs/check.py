@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from photonet.bench.apparatus import Mode
 from photonet.bench.backends import load_plugin
@@ -11,6 +11,9 @@ from photonet.bench.bench import Bench
 from photonet.bench.findings import Finding
 from photonet.network.benchfile import read_bench_file
 from photonet.support.signals import interrupt_on_signals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class CheckResult:
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
         return {"mode": self.mode, "ok": self.ok, "findings": [asdict(f) for f in self.findings]}
+
+    def plot(self) -> "Figure":
+        """How many of each instrument's tests passed."""
+        from photonet.reporting.charts.results import findings_figure
+
+        return findings_figure(self.findings, self.mode)
 
     def __str__(self) -> str:
         places = [f"  {f.part}" if f.part else f.instrument or "outputs" for f in self.findings]

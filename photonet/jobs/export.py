@@ -7,6 +7,7 @@ from typing import Any
 
 from photonet.errors import InputError, suggest
 from photonet.jobs.kinds import display_of
+from photonet.jobs.notebook import OfRun
 from photonet.records.run import JOURNAL, near
 from photonet.reporting.contents import Contents
 from photonet.reporting.export.columns import JournalTable
@@ -22,7 +23,7 @@ _SUFFIXES = {"csv": ".csv", "qcodes": ".db"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Export:
+class Export(OfRun):
     """The files of an export."""
 
     run: Path

@@ -10,6 +10,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class OfRun:
+    """A base for a result that only points to a run."""
+
+    run: Path
+
+    def plot(self, name: str = "overview") -> "Figure":
+        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        from photonet.reporting.contents import Contents
+        from photonet.reporting.figures import figure
+
+        return figure(display_of(Contents.read(self.run)), name)
+
+
 class Shown:
     """A base for the result of a run."""
 

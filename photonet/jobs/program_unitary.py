@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from photonet.network.graph import Network, Setting
 from photonet.records.recording import Recording
 from photonet.records.run import Out, near
 from photonet.support.arrays import Complexes, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHECK_PAIRS = 1e6
 _CHECK_READINGS = 4
@@ -47,6 +50,12 @@ class Programmed:
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
         return {**vars(self), "run": str(self.run) if self.run else None}
+
+    def plot(self) -> "Figure":
+        """The expected shares of the outputs, and those that a check found."""
+        from photonet.reporting.charts.results import shares_figure
+
+        return shares_figure(self.expected, self.measured, self.mode)
 
     def __str__(self) -> str:
         lines = ["Expected shares of the outputs: " + " ".join(f"{p:.4f}" for p in self.expected)]

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from photonet.errors import InputError
+from photonet.jobs.notebook import OfRun
 from photonet.records.run import HEADER, RUNS, Run
 from photonet.records.schema import StoredResult, salvage
 from photonet.reporting.headline import stored_verdict
 
 
 @dataclass(frozen=True, kw_only=True)
-class RunSummary:
+class RunSummary(OfRun):
     """One line of ``photonet runs``."""
 
     run: Path

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from photonet.jobs.start import SettingsLike, read_settings
 from photonet.network.benchfile import read_bench_file
 from photonet.optics.baseline import find_baseline
 from photonet.optics.polarization import best_correction, overlap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DARK = 1e-14
 """A port with less than this share of the brightest route's light holds only rounding error."""
@@ -34,6 +37,12 @@ class Simulation:
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet simulate``."""
         return dict(vars(self))
+
+    def plot(self) -> "Figure":
+        """The probability and the fidelity at each port."""
+        from photonet.reporting.charts.results import ports_figure
+
+        return ports_figure(self.ports, self.baseline)
 
     def __str__(self) -> str:
         width = max(map(len, ["port", *self.ports]))

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ from numpy.typing import ArrayLike
 from photonet.errors import InputError, suggest
 from photonet.meshes.unitary import MAX_MODES, as_square, nearest_unitary
 from photonet.support.arrays import Complexes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Scheme = Literal["clements", "reck"]
 
@@ -60,6 +63,13 @@ class MeshProgram:
             "error": self.error,
             "distance": self.distance,
         }
+
+    def plot(self) -> "Figure":
+        """The mesh, coloured by θ and by φ."""
+        from photonet.meshes.drawing import mesh_figure
+
+        title = f"{self.scheme.title()} mesh of {len(self.output_phases)} modes"
+        return mesh_figure(self.mzis, self.output_phases, title)
 
     def __str__(self) -> str:
         lines = [

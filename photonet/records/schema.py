@@ -251,6 +251,7 @@ class Belief(BaseModel):
 class _StoredRequest(BaseModel):
     settings: dict[Text, dict[str, Number]] | None = None
     basis: Text | None = None
+    directions: dict[Text, tuple[Number, Number, Number]] = {}
     corrections: dict[Text, tuple[Number, Number, Number]] = {}
     controllers: dict[Text, tuple[Number, Number, Number]] = {}
     blocked: list[Text] = []

@@ -3,10 +3,10 @@
 from matplotlib.figure import Figure
 
 from photonet.errors import InputError, suggest
-from photonet.reporting.charts.chart import FULL, STAMP_HEIGHT, Chart, ShownFigure, stamp
+from photonet.reporting.charts.chart import FULL, STAMP_HEIGHT, Chart, stamp
 from photonet.reporting.contents import ORIGINS
 from photonet.reporting.display import Display
-from photonet.support.plotstyle import style
+from photonet.support.plotstyle import ShownFigure, style
 
 OVERVIEW = "overview"
 

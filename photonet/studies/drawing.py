@@ -28,9 +28,9 @@ def panels(
     title: str, rows: int, columns: int, height: float = 2.5, **sharing: Any
 ) -> tuple["Figure", Any]:
     """A figure with a two-dimensional array of axes."""
-    from matplotlib.figure import Figure
+    from photonet.support.plotstyle import ShownFigure
 
-    figure = Figure(figsize=(9.5, 0.8 + height * rows))
+    figure = ShownFigure(figsize=(9.5, 0.8 + height * rows))
     figure.suptitle(title, x=0.01, ha="left", fontsize=11)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 

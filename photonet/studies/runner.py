@@ -2,9 +2,10 @@
 
 import json
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from photonet.errors import InputError
 from photonet.files.text import write_bytes
@@ -13,6 +14,9 @@ from photonet.studies import folder as files
 from photonet.studies.grid import Comparison, Grid, Row, digest
 from photonet.studies.workers import PointResult, computing, release, require_workers
 from photonet.support.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_FAILURES_SHOWN = 5
 
@@ -31,6 +35,7 @@ class Study:
     """As in the table. A failed point has its own values and an ``error``."""
     paper: list[Comparison]
     _summary: list[str] = field(repr=False)
+    _draw: Callable[[list[Row]], "Figure"] = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON of ``photonet study`` and ``photonet sweep``."""
@@ -42,6 +47,13 @@ class Study:
             "paper": [comparison._asdict() for comparison in self.paper],
             "rows": self.rows,
         }
+
+    def plot(self) -> "Figure":
+        """The study's figure, drawn again."""
+        from photonet.support.plotstyle import style
+
+        with style():
+            return self._draw([row for row in self.rows if "error" not in row])
 
     def __str__(self) -> str:
         counted = [f"{self.points['total']:,} simulated points"]
@@ -109,6 +121,7 @@ def run_grid(
         rows=rows,
         paper=grid.compare(good),
         _summary=grid.summarize(good),
+        _draw=grid.draw,
     )
 
 

@@ -3,7 +3,7 @@
 Figures are made without pyplot, so they need no display and leave a user's own plots alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from threading import RLock
@@ -11,6 +11,7 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette.
@@ -49,6 +50,13 @@ _STYLE: dict[Any, Any] = {
 _drawing = RLock()
 
 
+class ShownFigure(Figure):
+    """A notebook shows it even when pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
 @contextmanager
 def style() -> Iterator[None]:
     """Make and save figures within this block."""
@@ -63,6 +71,14 @@ def literal(name: str, longest: int = 40) -> str:
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[len(text) - (longest - 1) // 2 :]}"
     return text.replace("$", r"\$")
+
+
+def name_ticks(axis: Axis, names: Sequence[str]) -> None:
+    """Label the places 0, 1, 2 and so on with users' names. Of very many, some are left out."""
+    places = range(0, len(names), 1 + len(names) // 32)
+    labels = [literal(names[place], 24) for place in places]
+    crowded = axis.axis_name == "x" and sum(map(len, labels)) > 36  # type: ignore[attr-defined]
+    axis.set_ticks(places, labels, rotation=90 * crowded)
 
 
 def render(figure: Figure, kind: str, dpi: float | None = None) -> bytes:

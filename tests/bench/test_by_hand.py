@@ -91,6 +91,8 @@ def test_directions_are_journaled_and_exported_and_never_pass_for_a_basis(write_
     assert aimed.request.basis is None
     assert aimed.request.directions == {"alice": (0.6, 0, 0.8), "a.0": (0, 0, 1)}
     assert Acquisition.from_dict(json.loads(json.dumps(aimed.to_dict()))) == aimed
+    table = photonet.export("run", format="csv").csv[0].read_text(encoding="utf-8")
+    assert "direction alice X" in table
 
 
 @pytest.mark.parametrize("wrong", ["Q", (0, 0, 0), (1, 0), math.nan, None, True, (1, "a", 0)])

@@ -135,7 +135,7 @@ def test_no_method_of_a_bench_raises_a_bare_error(right, chip):
             error
             for thing in [*things, bench]
             for name, method in methods(thing)
-            if name != "Bench.close" and not name.endswith(("set_window", "set_delay"))
+            if not name.endswith(("close", "set_window", "set_delay"))
             for error in bare_errors(name, method, right, (TypeError, AttributeError))
         ]
         for field in inspect.signature(Request).parameters:

@@ -39,6 +39,8 @@ def test_a_row_is_what_optimize_gives_with_its_seed():
     assert row["true_ratio"] == alone.truth["ratio"]
     assert f"{alone.ratio.value:.4f}" in str(result)
     assert (result.run / "figure.pdf").read_bytes().startswith(b"%PDF")
+    drawn = [line.get_ydata() for axes in result.plot().axes for line in axes.lines]
+    assert any(row["ratio"] in values for values in drawn)
 
 
 @pytest.mark.parametrize(

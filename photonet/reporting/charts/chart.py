@@ -5,18 +5,12 @@ from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure, FigureBase
 
-from photonet.support.plotstyle import GREY, render, style
+from photonet.support.plotstyle import GREY, style
+from photonet.support.plotstyle import ShownFigure as ShownFigure
 
 FULL, HALF = 12.0, 5.8
 """Inches: the width of the page, and of one of its two columns."""
 STAMP_HEIGHT = 0.2
-
-
-class ShownFigure(Figure):
-    """A notebook shows it even when pyplot was never imported."""
-
-    def _repr_png_(self) -> bytes:
-        return render(self, "png", dpi=100)
 
 
 @dataclass(frozen=True)

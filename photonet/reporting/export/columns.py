@@ -81,6 +81,7 @@ def _measured(line: JournalLine, units: Mapping[str, str]) -> Row:
         ("coincidences", counts.coincidences, ("++", "+-", "-+", "--"), "counts"),
         ("singles", counts.singles, "+-", "counts"),
         ("efficiency", line.efficiencies, "+-", ""),
+        ("direction", request.directions, "XYZ", ""),
         ("correction", request.corrections, ("beta", "gamma", "delta"), "rad"),
     ]
     for quantity, parts, outcomes, unit in groups:
