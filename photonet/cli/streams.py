@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import Any, TextIO
 
+from photonet.support.terminal import Escaping
+
 # Windows reports a broken pipe as EINVAL.
 _GONE = (errno.EPIPE, errno.EIO, errno.EBADF, errno.EINVAL, errno.ECONNRESET)
 
@@ -39,7 +41,7 @@ class _Forgiving:
 
 
 def prepare_streams() -> None:
-    """Make both write UTF-8, and survive the loss of their reader."""
+    """Make both write UTF-8 without control characters, and survive the loss of their reader."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:
@@ -47,4 +49,4 @@ def prepare_streams() -> None:
         elif isinstance(stream, io.TextIOWrapper):
             # Pipes on Windows default to a code page that has no Greek letters.
             stream.reconfigure(encoding="utf-8", errors="replace")
-            setattr(sys, name, _Forgiving(stream))
+            setattr(sys, name, Escaping(_Forgiving(stream)))

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from photonet.support.terminal import Escaping, escaped
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -22,13 +24,23 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
     from rich.markup import escape
     from rich.progress import Progress
 
+    console = Console(file=getattr(sys.stderr, "unescaped", sys.stderr))
+    bar = _showing = Progress(console=console, transient=True, redirect_stdout=False)
     try:
-        with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            _showing = bar
-            task = bar.add_task(escape(description), total=total)
-            yield lambda amount: bar.advance(task, amount)
+        _start(bar)
+        task = bar.add_task(escape(escaped(description)), total=total)
+        yield lambda amount: bar.advance(task, amount)
     finally:
         _showing = None
+        bar.stop()
+
+
+def _start(bar: "Progress") -> None:
+    """Until it stops, a bar takes over standard error, whose text must still be escaped."""
+    before = sys.stderr
+    bar.start()
+    if sys.stderr is not before:
+        sys.stderr = Escaping(sys.stderr)
 
 
 @contextmanager
@@ -39,4 +51,4 @@ def paused() -> Iterator[None]:
         bar.stop()
     yield
     if bar:
-        bar.start()
+        _start(bar)
