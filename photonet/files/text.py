@@ -10,6 +10,9 @@ from typing import Any
 
 from photonet.errors import InputError
 
+MAX_DEPTH = 32
+MAX_JSON_VALUES = 3_000_000
+
 _BLOCK = 1 << 20
 
 _MARKS = [
@@ -21,8 +24,8 @@ _MARKS = [
 ]
 
 
-def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or cp1252, with plain line ends."""
+def read_bytes(path: str | PathLike[str], *, max_bytes: int) -> bytes:
+    """The content of a file that is within a limit."""
     try:
         with Path(path).open("rb") as file:
             raw = b"".join(islice(iter(lambda: file.read(_BLOCK), b""), max_bytes // _BLOCK + 1))
@@ -30,6 +33,16 @@ def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}. Check the path.") from None
     if len(raw) > max_bytes:
         raise InputError(f"{path}: the file is above the limit of {max_bytes / 1e6:g} MB.")
+    return raw
+
+
+def read_text(path: str | PathLike[str], *, max_bytes: int) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or cp1252, with plain line ends."""
+    return as_text(read_bytes(path, max_bytes=max_bytes), path)
+
+
+def as_text(raw: bytes, path: str | PathLike[str]) -> str:
+    """The same, from the file's content."""
     text = _decode(raw)
     if text is None or "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as plain text in UTF-8.")
@@ -48,18 +61,47 @@ def _decode(raw: bytes) -> str | None:
     return None
 
 
-def read_json(path: str | PathLike[str], *, max_bytes: int = 200_000_000) -> dict[str, Any]:
+def read_json(path: str | PathLike[str], *, max_bytes: int = 64_000_000) -> dict[str, Any]:
     """The JSON object in a file."""
     text = read_text(path, max_bytes=max_bytes)
     if not text.strip():
         raise InputError(f"{path}: the file is empty. It should hold a JSON object.")
-    try:
-        content = json.loads(text, object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: this is not valid JSON: {error}.") from None
+    content = parse_json(text, path)
     if not isinstance(content, dict):
         raise InputError(f"{path}: it should hold one JSON object, in curly brackets.")
     return content
+
+
+def parse_json(text: str, path: str | PathLike[str]) -> Any:
+    """A JSON value that is within the limits on size and depth."""
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise InputError(f"{path}: the file is above the limit of {MAX_JSON_VALUES:,} values.")
+    try:
+        content = json.loads(text, object_pairs_hook=_without_repeats)
+    except ValueError as error:
+        raise InputError(f"{path}: this is not valid JSON: {error}.") from None
+    except RecursionError:
+        raise too_deep(path) from None
+    require_shallow(content, path)
+    return content
+
+
+def too_deep(path: str | PathLike[str]) -> InputError:
+    """The error for nesting that is past the limit."""
+    return InputError(f"{path}: its content is nested above the limit of {MAX_DEPTH} levels.")
+
+
+def require_shallow(content: object, path: str | PathLike[str]) -> None:
+    """Refuse lists and tables so deep that whatever walks them later would run out of stack."""
+    level = [content]
+    for _ in range(MAX_DEPTH + 1):
+        nested = {id(one): one for one in level if isinstance(one, dict | list | tuple)}.values()
+        if not nested:
+            return
+        level = [
+            part for one in nested for part in (one.values() if isinstance(one, dict) else one)
+        ]
+    raise too_deep(path)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

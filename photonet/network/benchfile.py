@@ -1,6 +1,5 @@
 """Reading a bench file. The core knows `[network]`; each back end checks its own sections."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -12,6 +11,7 @@ from pydantic import Field
 from photonet.errors import InputError, suggest
 from photonet.files.text import read_text
 from photonet.files.toml import Number, Table, validate
+from photonet.files.toml_text import parse_toml
 from photonet.network.graph import Network
 
 FORMAT = 1
@@ -82,12 +82,7 @@ def read_bench_file(path: str | PathLike[str]) -> BenchFile:
 
 def parse_bench_file(text: str, name: str, path: Path | None = None) -> BenchFile:
     """Check the text of a bench file."""
-    try:
-        content = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{name}: this is not valid TOML: {error}. `photonet example` prints valid files."
-        ) from None
+    content = parse_toml(text, name)
     if not content:
         raise InputError(f"{name}: the file is empty. Start from `photonet example three-paths`.")
     version = next((value for key, value in content.items() if key.lower() == "format"), None)
