@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from photonet.cli.estimate import Sheet
 from photonet.cli.options import AsJson, show
 
 
@@ -20,15 +21,32 @@ def fit_fringe(
         bool | None,
         typer.Option(
             "--squared/--linear",
-            help="Whether the phase goes with the drive's square. Default: only for a current.",
+            help="Whether the phase goes with the drive's square. Default: by name and fit.",
         ),
     ] = None,
     poisson: Annotated[
         bool, typer.Option("--poisson", help="The signal is raw counts: weight by shot noise.")
     ] = False,
+    decibels: Annotated[
+        bool | None,
+        typer.Option(
+            "--decibels/--no-decibels",
+            help="Whether the signal is in dB or dBm. Default: by name and fit.",
+        ),
+    ] = None,
+    sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit the fringe of one recorded sweep."""
     from photonet.jobs.fit_fringe import fit_fringe as job
 
-    show(job(sweep, drive=drive, signal=signal, squared=squared, poisson=poisson), as_json)
+    result = job(
+        sweep,
+        drive=drive,
+        signal=signal,
+        squared=squared,
+        poisson=poisson,
+        decibels=decibels,
+        sheet=sheet,
+    )
+    show(result, as_json)

@@ -19,6 +19,14 @@ _STEP_SIZES = 0.7 ** np.arange(-3, 45)
 # Where the projectors leave a state unseen, any amount of it fits. This stands for "any".
 _MAX_TRACE = 1e4
 
+Observable = Callable[[Complexes], Complexes]
+"""An operator that may depend on the state."""
+
+
+def fixed(operator: Complexes) -> Observable:
+    """An observable that is the same for every state."""
+    return lambda _: operator
+
 
 def coordinates(operators: Complexes) -> Floats:
     """Of one Hermitian operator or a stack. A dot product of two is the trace of their product."""
@@ -68,16 +76,33 @@ class Likelihood:
         self.deviance = 2 * float(self._misfit(self._design @ point + background))
         """Twice the log-likelihood that it lacks to a perfect fit."""
 
-    def highest(
-        self, observable: Callable[[Complexes], Complexes], rise: float, enough: float
-    ) -> float:
+    def highest(self, observable: Observable, rise: float, enough: float) -> float:
         """An observable's largest mean, up to ``enough``, while the deviance rises by ``rise``.
 
         The observable may depend on the state, which gives a local maximum.
         """
+        return self._climb(observable, rise, enough)[0]
+
+    def lowest(self, tangent: Observable, rise: float) -> float:
+        """The least value, down to 0, of a convex function that is given by its tangents.
+
+        The least mean of any tangent is a lower bound. Frank and Wolfe's steps find a close one.
+        """
+        state, bound = _normalised(self._inner), 0.0
+        for _ in range(6):
+            depth, corner = self._climb(fixed(-tangent(state)), rise, 1.0)
+            bound = max(bound, -depth)
+            between = [state + share * (corner - state) for share in (0.1, 0.25, 0.5, 0.75, 1)]
+            state = min(between, key=lambda one: mean_of(tangent, one))
+            reached = mean_of(tangent, state)
+            if reached <= 0 or reached - bound < 0.1 * (mean_of(tangent, self.state) - reached):
+                break
+        return bound
+
+    def _climb(self, observable: Observable, rise: float, enough: float) -> tuple[float, Complexes]:
         ceiling = (self.deviance + rise) / 2
         point, pull = self._inner, 0.0
-        start = value = _mean(observable, point)
+        start = value = mean_of(observable, _normalised(point))
         for _ in range(40):
             if value >= enough:
                 break
@@ -85,15 +110,15 @@ class Likelihood:
             goal = coordinates(observable(_normalised(point))) - value * _TRACE
             pull = pull or 10 * np.sqrt(self._counts.sum()) / (_TRACE @ point)
             point = self._centre(point, 0.0, pull * goal, ceiling)
-            before, value = value, _mean(observable, point)
+            before, value = value, mean_of(observable, _normalised(point))
             # What the barriers still hold back.
             gap = (self._barriers + 4) / pull / (_TRACE @ point)
             wanted = 0.003 * abs(value - start) + 1e-10
             if gap > wanted:
                 pull *= min(15, 2 * gap / wanted)
             elif abs(value - before) < 10 * wanted:
-                return float(min(value + gap, enough))
-        return enough
+                return float(min(value + gap, enough)), _normalised(point)
+        return enough, _normalised(point)
 
     def _misfit(self, means: Floats) -> Floats:
         """Half the deviance, for one row of means or a stack."""
@@ -143,6 +168,6 @@ class Likelihood:
         return point
 
 
-def _mean(observable: Callable[[Complexes], Complexes], point: Floats) -> float:
-    state = _normalised(point)
+def mean_of(observable: Observable, state: Complexes) -> float:
+    """The mean in a state of an observable that may depend on it."""
     return float(np.vdot(observable(state), state).real)

@@ -1,7 +1,7 @@
 """Fidelities by maximum likelihood, from any set of the 36 projectors such as HH or DR."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -10,20 +10,17 @@ from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation.correlators import BELL_CORRECTIONS, MAGIC
 from photonet.estimation.intervals import Estimate, probability
-from photonet.estimation.likelihood import Likelihood, coordinates
+from photonet.estimation.likelihood import Likelihood, Observable, coordinates, fixed, mean_of
+from photonet.estimation.measures import concurrence_tangent, purity_tangent
+from photonet.files.settings import LETTERS
 from photonet.optics.polarization import BRAS, best_correction, best_targets, corrected_target
 from photonet.support.arrays import Complexes
-
-LETTERS = {"X": "DA", "Y": "RL", "Z": "HV"}
-"""The + and - outcome of each basis."""
 
 _KETS = {
     letter: bra.conj()
     for basis, letters in LETTERS.items()
     for letter, bra in zip(letters, BRAS[basis], strict=True)
 }
-
-Observable = Callable[[Complexes], Complexes]
 
 
 def projector(name: str) -> Complexes:
@@ -35,10 +32,6 @@ def projector(name: str) -> Complexes:
 
 def _onto(ket: Complexes) -> Complexes:
     return np.outer(ket, ket.conj())
-
-
-def _fixed(operator: Complexes) -> Observable:
-    return lambda _: operator
 
 
 class ProjectorFit:
@@ -85,11 +78,50 @@ class ProjectorFit:
         unseen = self._unseen.reshape(-1, 4, 4)
         return bool(np.allclose(unseen[:, 1:, 1:], 0) and np.allclose(unseen[:, 0, 0], 0))
 
+    @property
+    def determines_state(self) -> bool:
+        """Whether they fix the whole density matrix."""
+        return not len(self._unseen)
+
+    def purity(self) -> Estimate:
+        """The trace of the state's square."""
+        # At the mixed state, noise along any of the 15 axes raises it.
+        return probability(*(0.25 + end**2 for end in self._convex(purity_tangent, 0.75**0.5, 20)))
+
+    def concurrence(self) -> Estimate:
+        """Wootters's measure of entanglement: 0 for a separable state, 1 for a Bell state."""
+        return probability(*self._convex(concurrence_tangent, 1.0, 4))
+
+    def _convex(self, tangent: Observable, most: float, bias: float) -> tuple[float, float, float]:
+        """The value and the limits of a convex function of the state, from 0 to ``most``.
+
+        Noise raises such a function near its zero, where χ² may rise by ``bias`` more. Positivity
+        distorts it in a nearly pure state, where each eigenvalue that may be 0 allows more.
+        """
+        value = max(mean_of(tangent, self.state), 0.0)
+        rise = self._rise(value / most)
+        low = self._physical.lowest(tangent, rise)
+        if low > 0:
+            more = max(bias * min(1, 2 * (value - low) / value), 0.6 * self._empty)
+            low = self._physical.lowest(tangent, rise + more)
+        high = self._physical.highest(tangent, rise + (0, 1.5, 5, 10)[self._empty], most)
+        return value, low, max(high, 0.0)
+
+    @cached_property
+    def _empty(self) -> int:
+        """How many of the state's eigenvalues lie within the noise of zero."""
+        values, vectors = np.linalg.eigh(self.state)
+        for count in range(3):
+            near = -0.2 * max(values[count], 1e-6)
+            if self._physical.highest(fixed(-_onto(vectors[:, count])), 9, near) < near:
+                return count
+        return 3
+
     def bell_weight(self, bell: str) -> Estimate:
         """The overlap with ``phi+``, ``phi-``, ``psi+`` or ``psi-``."""
         target = _onto(corrected_target(BELL_CORRECTIONS[bell]))
         value = self._overlap(target)
-        return probability(value, self._low(target), self._high(_fixed(target), value))
+        return probability(value, self._low(target), self._high(fixed(target), value))
 
     def corrected_fidelity(self) -> tuple[Estimate, Correction]:
         """With the best unitary on Bob's qubit if the projectors fix it, or else the best Pauli."""
@@ -109,7 +141,7 @@ class ProjectorFit:
         if self.determines_unitary:
             high = self._high(lambda state: _onto(best_targets(state)[1]), value)
         else:
-            high = max(self._high(_fixed(_onto(target)), value) for target in targets)
+            high = max(self._high(fixed(_onto(target)), value) for target in targets)
         return probability(value, max(low, 0.25), high), correction
 
     def _overlap(self, target: Complexes) -> float:
@@ -117,7 +149,7 @@ class ProjectorFit:
 
     def _low(self, target: Complexes, more: float = 0.0) -> float:
         value = self._overlap(target)
-        return -self._limit(_fixed(-target), self._rise(value) + more, 0.0, value < 0.35)
+        return -self._limit(fixed(-target), self._rise(value) + more, 0.0, value < 0.35)
 
     def _high(self, observable: Observable, value: float) -> float:
         return self._limit(observable, self._rise(value), 1.0, value > 0.15)

@@ -3,25 +3,31 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from os import PathLike
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice, zip_longest
 
 from photonet.errors import InputError
-from photonet.files.text import read_text
+from photonet.files.quantities import GROUPED, UNIT, is_number, rescaling, split_unit
 
-MAX_BYTES = 20_000_000
 MAX_LINES = 200_000
 MAX_COLUMNS = 2000
+MAX_CELLS = 3_000_000
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None}
 )
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]{3,}[!?]|N/A|##)|%|//)+")
-_NUMERIC = re.compile(r"\(?[-+]?[.,]?\d[-+\d.,eE]*[ijIJ]?\)?")
 _REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_PLUS_MINUS = re.compile(r"(?<=\d) {0,3}(?:\+/-|±|\\pm) {0,3}(?=[\d.])")
+# A unit in brackets belongs to the name before it, and one such as mA to the number before it.
+_SPACED_CELL = re.compile(
+    r'"[^"]*"|\S++(?: [(\[](?![-+.]+\w|\w+\()[^\d\s()\[\]][^\s()\[\]]*[)\]]'
+    rf"|(?<=\d) (?!A\b|V\b)(?:{UNIT})(?!\S))?"
+)
+_RULE = re.compile(r"[-=+|:_*~ \t]*+")
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,11 @@ class Row:
     cells: tuple[str, ...]
     comment: bool = False
 
+    @property
+    def text(self) -> str:
+        """The filled cells, as a message quotes them."""
+        return " ".join(filter(None, self.cells))
+
     def cell(self, column: int) -> str:
         """The cell in a column, which is empty beyond the row's end."""
         return self.cells[column] if column < len(self.cells) else ""
@@ -39,74 +50,93 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows of a file that hold anything."""
+    """The rows of a file that hold anything. Those of a container have no separator."""
 
     source: str
     separator: str
     rows: list[Row]
+    notes: tuple[str, ...] = ()
+    """What a container holds beside the rows, such as "unit: dBm"."""
+    turned: bool = False
+
+    def place(self, row: Row) -> str:
+        """Where a row is in the file."""
+        return f"{'column' if self.turned else 'line' if self.separator else 'row'} {row.line}"
 
     def fault(self, row: Row, message: str) -> InputError:
         """An error that names the file and the line."""
-        return InputError(f"{self.source}, line {row.line}: {message}")
+        return InputError(f"{self.source}, {self.place(row)}: {message}")
 
-    def below(self, header: Row) -> list[Row]:
-        """The rows under a header, without comments and repeats of the header."""
-        rows = [
-            row
-            for row in self.rows
-            if row.line > header.line and not row.comment and row.cells != header.cells
-        ]
-        for row in rows:
-            if len(row.cells) > len(header.cells):
-                raise self.fault(
-                    row,
-                    f"it has {len(row.cells)} cells, but the header has {len(header.cells)}. "
-                    "Remove the extra ones; look for a comma inside a number.",
-                )
-        return rows
+    def transposed(self) -> "Sheet":
+        """With rows for columns. Rows much shorter than the rest, such as titles, become notes."""
+        width = max((len(row.cells) for row in self.rows if not row.comment), default=0)
+        long = [not row.comment and 2 * len(row.cells) > width for row in self.rows]
+        columns = zip_longest(
+            *(row.cells for row, keep in zip(self.rows, long, strict=True) if keep), fillvalue=""
+        )
+        notes = (row.text for row, keep in zip(self.rows, long, strict=True) if not keep)
+        rows = [Row(n, trimmed(cells)) for n, cells in enumerate(columns, 1) if any(cells)]
+        return replace(self, rows=rows, notes=(*self.notes, *notes), turned=True)
 
     def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> list[list[float]]:
-        """Some columns as finite numbers, whichever decimal and thousands marks the file has."""
-        mark = self._decimal_mark(rows, columns)
-        return [[self._number(row, column, mark) for column in columns] for row in rows]
+        """Some columns as finite numbers, whichever decimal and thousands marks the file has.
 
-    def _number(self, row: Row, column: int, mark: str) -> float:
-        cell = text = row.cell(column)
-        if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != mark:
+        Uncertainties are dropped, and cells with a unit are brought to their column's usual one.
+        """
+        plain = [[split_unit(row.cell(column)) for column in columns] for row in rows]
+        mark = self._decimal_mark(rows, plain)
+        units = [self.unit(rows, column) for column in columns]
+        return [
+            [
+                self._number(row, column, text, mark, rescaling(unit, usual))
+                for column, (text, unit), usual in zip(columns, cells, units, strict=True)
+            ]
+            for row, cells in zip(rows, plain, strict=True)
+        ]
+
+    def unit(self, rows: Sequence[Row], column: int) -> str:
+        """The unit that most cells of a column carry, if any."""
+        units = Counter(split_unit(row.cell(column))[1] for row in rows[:: len(rows) // 200 + 1])
+        return max(units, key=units.__getitem__, default="")
+
+    def _number(self, row: Row, column: int, text: str, mark: str, scale: float | None) -> float:
+        cell, where = row.cell(column), f"{'row' if self.turned else 'column'} {column + 1}"
+        if (grouped := GROUPED.fullmatch(text)) and grouped[1] != mark:
             text = text.replace(grouped[1], "")
         if not cell:
-            raise self.fault(row, f"column {column + 1} is empty. Fill it in or remove the row.")
-        if not _REAL.fullmatch(text := text.replace(mark, ".")) or math.isinf(float(text)):
+            raise self.fault(row, f"{where} is empty. Fill it in or remove the row.")
+        text = text.replace(mark, ".")
+        if len(text) > 400 or not _REAL.fullmatch(text) or math.isinf(float(text)):
             raise self.fault(
                 row,
-                f'"{cell:.40}" in column {column + 1} is not a finite number. '
-                "Correct it or remove the row.",
+                f'"{cell:.40}" in {where} is not a finite number. Correct it or remove the row.',
             )
-        return float(text)
+        if scale is None:
+            raise self.fault(row, f'"{cell:.40}" has another unit than the rest of {where}.')
+        return float(text) * scale
 
-    def _decimal_mark(self, rows: Sequence[Row], columns: Sequence[int]) -> str:
+    def _decimal_mark(self, rows: Sequence[Row], plain: list[list[tuple[str, str]]]) -> str:
         """The mark that some number proves. 1,234 and 1.234 alone prove nothing."""
         proofs: dict[str, tuple[Row, str]] = {}
         doubts: dict[int, tuple[Row, str]] = {}
         whole = set()
-        for row in rows:
-            for column in columns:
-                cell = row.cell(column)
+        for row, cells in zip(rows, plain, strict=True):
+            for column, (cell, _) in enumerate(cells):
                 marks = [sign for sign in cell if sign in ".,"]
-                grouped = _GROUPED.fullmatch(cell)
+                grouped = GROUPED.fullmatch(cell)
                 if not marks:
                     whole.add(column)
                 elif grouped and not grouped[3] and len(marks) == 1:
                     doubts.setdefault(column, (row, cell))
                 elif grouped and not grouped[3]:
                     proofs.setdefault("." if marks[0] == "," else ",", (row, cell))
-                elif is_numeric(cell):
+                elif is_number(cell):
                     proofs.setdefault(marks[-1], (row, cell))
         if len(proofs) == 2:
             (row, cell), (other, example) = proofs[","], proofs["."]
             raise self.fault(
                 row,
-                f'"{cell:.40}" has a decimal comma, but "{example:.40}" on line {other.line} '
+                f'"{cell:.40}" has a decimal comma, but "{example:.40}" on {self.place(other)} '
                 "has a decimal point. Use one of the two throughout.",
             )
         if proofs:
@@ -125,55 +155,64 @@ class Sheet:
         return "."
 
 
-def is_numeric(cell: str) -> bool:
-    """Whether a cell looks like one real or complex number, in any spelling."""
-    return bool(_NUMERIC.fullmatch(cell) or _GROUPED.fullmatch(cell))
-
-
-def read_sheet(path: str | PathLike[str]) -> Sheet:
-    """The table in a file."""
-    return parse_sheet(read_text(path, max_bytes=MAX_BYTES), str(path))
-
-
-def parse_sheet(text: str, source: str) -> Sheet:
-    """Split text at tabs, semicolons, bars, commas or spaces: whichever frees the most numbers."""
-    lines = text.translate(_PLAIN).split("\n")
-    if len(lines) > MAX_LINES + 1:
+def parse_sheet(text: str, source: str, is_value: Callable[[str], bool] = is_number) -> Sheet:
+    """Split text at tabs, semicolons, bars, commas or spaces: whichever frees the most values."""
+    if text.count("\n") > MAX_LINES:
         raise InputError(f"{source}: the file is above the limit of {MAX_LINES:,} lines.")
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;|"')]
+    lines = _PLUS_MINUS.sub("±", text.translate(_PLAIN)).split("\n")
+    filled = [
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if line.strip(' \t,;|"') and not (_RULE.fullmatch(line) and re.search("---|===", line))
+    ]
     if not filled:
         raise InputError(f"{source}: the file is empty. It should hold a table.")
     body = [line for _, line in filled if not _COMMENT.match(line)]
     sample = [line[:2000] for line in body[:: len(body) // 50 + 1]]
-    separator = max(_SEPARATORS, key=lambda mark: _digits_freed(sample, mark))
-    rows = []
+    # The numbers in a title must not decide.
+    wordless = [line for line in sample if not re.search(r"[^\W\d_]{3}", line)]
+    sample = wordless if 2 * _digits("".join(wordless)) > _digits("".join(sample)) else sample
+    separator = max(_SEPARATORS, key=lambda mark: _digits_freed(sample, mark, is_value))
+    rows, total = [], 0
     for number, line in filled:
         comment = _COMMENT.match(line)
         line = line[comment.end() :] if comment else re.split(r"\s#\s", line)[0]
         cells = _split(line, separator)
         if len(cells) > MAX_COLUMNS:
             raise InputError(f"{source}, line {number}: above the limit of {MAX_COLUMNS} columns.")
+        if (total := total + len(cells)) > MAX_CELLS:
+            raise InputError(f"{source}: the file is above the limit of {MAX_CELLS:,} cells.")
         if cells:
             rows.append(Row(number, cells, bool(comment)))
     return Sheet(source, separator, rows)
 
 
-def _digits_freed(lines: list[str], separator: str) -> tuple[int, bool]:
+def _digits_freed(
+    lines: list[str], separator: str, is_value: Callable[[str], bool]
+) -> tuple[int, bool]:
     rows = [cells for line in lines if len(cells := _split(line, separator)) > 1]
-    numbers = "".join(cell for cells in rows for cell in cells if is_numeric(cell))
-    return sum(map(str.isdigit, numbers)), bool(rows)
+    numbers = "".join(cell for cells in rows for cell in cells if is_value(cell))
+    return _digits(numbers), bool(rows)
+
+
+def _digits(text: str) -> int:
+    return sum(map(str.isdigit, text))
 
 
 def _split(line: str, separator: str) -> tuple[str, ...]:
     if separator == " ":
-        # A unit in brackets belongs to the name before it.
-        cells = re.findall(r'"[^"]*"|\S+(?: [(\[][^\d\s()\[\]][^\s()\[\]]*[)\]])?', line)
+        cells = [cell[0] for cell in islice(_SPACED_CELL.finditer(line), MAX_COLUMNS + 1)]
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
-        cells = line.split(separator)
+        cells = line.rstrip(separator + " ").split(separator, MAX_COLUMNS)
     # Spreadsheets keep ++ from being a formula as '++ or ="++".
-    cells = [cell.strip().removeprefix('="').strip("\"' ") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return tuple(cells)
+    return trimmed([cell.strip().removeprefix('="').strip("\"' ") for cell in cells])
+
+
+def trimmed(cells: Sequence[str]) -> tuple[str, ...]:
+    """Without the empty cells at the end."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return tuple(cells[:end])

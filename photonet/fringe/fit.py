@@ -27,11 +27,11 @@ _FALSE_ALARM = 1e-3
 # The largest relative standard error at which a period still means something.
 _MAX_PERIOD_ERROR = 0.15
 
-Reason = Literal["flat", "short", "ambiguous"]
+Reason = Literal["flat", "short", "ambiguous", "shape"]
 
 
 class FringeError(InputError):
-    """A sweep fixes no fringe: it is ``flat``, too ``short``, or its period is ``ambiguous``."""
+    """A sweep fixes no fringe: it is ``flat``, ``short``, ``ambiguous`` or of another ``shape``."""
 
     def __init__(self, message: str, reason: Reason = "flat") -> None:
         super().__init__(message)
@@ -111,7 +111,8 @@ def fit_cosine(drive: ArrayLike, signal: ArrayLike, *, poisson: bool = False) ->
         name: float(np.linalg.norm(spreads @ gradient, axis=1).max())
         for name, (_, gradient) in figures.items()
     }
-    _require_determined(best.cycles, *(errors[n] / values[n] for n in ("period", "amplitude")))
+    relative = (errors[name] / values[name] for name in ("period", "amplitude"))
+    _require_determined(best.cycles, len(np.unique(x)), *relative)
     reach = {name: float(stdtrit(len(y) - 4, 0.975)) * error for name, error in errors.items()}
     return Fringe(
         **values,
@@ -200,7 +201,9 @@ def _redness(residuals: Floats, sigmas: float) -> float:
     return min((1 + correlation) / (1 - correlation), len(residuals) / 2)
 
 
-def _require_determined(cycles: float, period_error: float, amplitude_error: float) -> None:
+def _require_determined(
+    cycles: float, drives: int, period_error: float, amplitude_error: float
+) -> None:
     """Refuse a fit whose relative errors leave it without meaning."""
     if cycles > 1.5 * MIN_CYCLES and period_error < _MAX_PERIOD_ERROR and amplitude_error < 0.4:
         return
@@ -209,6 +212,12 @@ def _require_determined(cycles: float, period_error: float, amplitude_error: flo
             "there is no fringe to fit: the signal changes, but over too little of a period to "
             "fix one. Sweep further, past a maximum and a minimum.",
             "short",
+        )
+    if drives > 3 * cycles:
+        raise FringeError(
+            f"the fringe is ambiguous: with about {drives / cycles:.0f} points a period, the "
+            "signal still strays too far from a cosine to fix one. Count longer, or steady it.",
+            "ambiguous",
         )
     raise FringeError(
         "the fringe is ambiguous: the sweep has about two points a period. Use finer steps.",

@@ -2,27 +2,39 @@
 
 import logging
 import math
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from photonet.errors import InputError
-from photonet.files.sweeps import Column, read_sweep
-from photonet.fringe import Fringe, fit_cosine
+from photonet.files.containers import name_of
+from photonet.files.sweeps import read_sweep, sweep_of
+from photonet.fringe import Fringe
+from photonet.fringe.laws import interpret
+from photonet.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger("photonet")
 
 
 @dataclass(frozen=True, kw_only=True)
 class SweepFit(Fringe):
-    """The fringe of a file. If ``squared``, its drive is the square of the drive column."""
+    """The fringe of a sweep. If ``squared``, its drive is the square of the drive column."""
 
     drive: str
     signal: str
     squared: bool
+    decibels: bool = False
+    """Whether the signal was converted from decibels."""
+    envelope: bool = False
+    """Whether the signal was divided by a smooth envelope, whose top is 1."""
+    points: Floats = field(default_factory=lambda: np.empty((2, 0)), compare=False, repr=False)
+    """The drives and the signals as they were fitted."""
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
@@ -35,16 +47,30 @@ class SweepFit(Fringe):
             "drive": self.drive,
             "signal": self.signal,
             "squared": self.squared,
+            "decibels": self.decibels,
+            "envelope": self.envelope,
         }
 
+    def plot(self) -> "Figure":
+        """The points and the fit, and their differences."""
+        from photonet.reporting.charts.fits import fringe_figure
+
+        signal = f"{self.signal}, as linear power" if self.decibels else self.signal
+        signal += " / envelope" * self.envelope
+        return fringe_figure(self, self.points, self._fitted_drive, signal)
+
+    @property
+    def _fitted_drive(self) -> str:
+        return f"[{self.drive}]²" if self.squared else self.drive
+
     def __str__(self) -> str:
-        drive = f"[{self.drive}]²" if self.squared else self.drive
         shown = {name: str(estimate) for name, estimate in self.intervals.items()}
         if math.isnan(self.visibility):
             shown["visibility"] = "none, since the mean is not positive"
         shot = "" if self.reduced_chi2 is None else f", reduced χ² {self.reduced_chi2:.2f}"
         return (
-            f"{self.signal} against {drive}, over {self.periods:.2f} periods (95% intervals)\n"
+            f"{self.signal} against {self._fitted_drive}, over {self.periods:.2f} periods "
+            "(95% intervals)\n"
             f"period      {shown['period']}\n"
             f"offset      {shown['offset']} rad\n"
             f"visibility  {shown['visibility']}\n"
@@ -54,59 +80,41 @@ class SweepFit(Fringe):
 
 
 def fit_fringe(
-    sweep: str | PathLike[str],
+    sweep: str | PathLike[str] | ArrayLike | Any,
+    readings: ArrayLike | None = None,
     *,
     drive: str | None = None,
     signal: str | None = None,
     squared: bool | None = None,
     poisson: bool = False,
+    decibels: bool | None = None,
+    sheet: str | None = None,
 ) -> SweepFit:
-    """Fit signal = mean · (1 + visibility · cos(2π drive / period + offset)) to a file.
+    """Fit signal = mean · (1 + visibility · cos(2π drive / period + offset)).
 
-    ``drive`` and ``signal`` name the columns where their names do not tell. A drive named like a
-    current is squared, unless ``squared`` says otherwise. ``poisson`` weights raw counts by their
-    shot noise. For arrays, use ``photonet.fringe.fit_cosine``.
+    ``sweep`` is a file or a pandas frame, or the drives if ``readings`` are the signals.
+    ``drive``, ``signal`` and ``sheet`` name the columns and the worksheet where a file does not
+    tell. ``squared`` says whether the phase goes with the drive's square, and ``decibels`` whether
+    the signal is logarithmic; by default the names decide, unless the other choice fits clearly
+    better. ``poisson`` weights raw counts by their shot noise.
+
+    >>> angles = np.linspace(0, 12, 30)
+    >>> round(fit_fringe(angles, 5 + 4 * np.cos(angles)).period, 4)
+    6.2832
     """
-    driven, measured, certain = read_sweep(sweep, drive, signal)
-    try:
-        fit = _fit(driven, measured, squared, poisson)
-    except InputError as error:
-        swapped = None
-        if not certain:
-            with suppress(InputError):
-                swapped = _fit(measured, driven, squared, poisson)
-        if swapped is None:
-            advice = _other_law(driven, measured, math.inf) if squared is None else ""
-            error.args = (f'{sweep}, "{measured.name}" against "{driven.name}": {error}{advice}',)
-            raise
-        fit, driven, measured = swapped, measured, driven
-        log.warning('%s: "%s" was taken as the drive: only so is there a fringe.', sweep, fit.drive)
-    if fit.periods < 0.9:
-        log.warning(
-            "%s: the sweep spans only %.2f of a period, so the period is an extrapolation.",
-            sweep,
-            fit.periods,
-        )
-    poor = squared is None and fit.residual > 1e-3 * fit.amplitude
-    if poor and (advice := _other_law(driven, measured, fit.residual)):
-        log.warning("%s:%s", sweep, advice)
-    return fit
-
-
-def _other_law(drive: Column, signal: Column, residual: float) -> str:
-    """Advice, if the names suggest a linear phase and the points a quadratic one, or vice versa."""
-    with suppress(InputError):
-        other = _fit(drive, signal, not drive.is_current, False)
-        if other.residual < min(residual / 2, other.amplitude / 5):
-            return f" --{'squared' if other.squared else 'linear'} fits this sweep much better."
-    return ""
-
-
-def _fit(drive: Column, signal: Column, squared: bool | None, poisson: bool) -> SweepFit:
-    squared = drive.is_current if squared is None else squared
-    # What overflows is refused by the fit as not finite.
-    with np.errstate(over="ignore"):
-        power = drive.values**2 if squared else drive.values
-        light = 10 ** (signal.values / 10) if signal.in_decibels else signal.values
-    fringe = fit_cosine(power, light, poisson=poisson)
-    return SweepFit(**vars(fringe), drive=drive.name, signal=signal.name, squared=squared)
+    if readings is None:
+        points = read_sweep(sweep, name_of(sweep, "sweep"), drive, signal, sheet)
+    elif (drive, signal, sheet) != (None, None, None):
+        raise InputError("two arrays have no columns. Leave out drive, signal and sheet.")
+    else:
+        points = sweep_of(sweep, readings)
+    best, remarks = interpret(points, squared, decibels, poisson)
+    for remark in remarks:
+        log.warning("%s: %s", points.source, remark)
+    return SweepFit(
+        **vars(best.fringe),
+        drive=best.drive.name,
+        signal=best.signal.name,
+        **best.law._asdict(),
+        points=best.points,
+    )

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import photonet
-from photonet.estimation.projectors import ProjectorFit
 
 CLEAN = "basis,++,+-,-+,--\nXX,1480.5,20,30,1469.5\nYY,40,1460,1480,20\nZZ,1490,5,5,1500\n"
 FIDELITY = 1 - (50 + 60 + 10) / 3000 / 2
@@ -149,6 +148,19 @@ def test_sixteen_projectors_of_the_kwiat_group(lab_data):
     result = photonet.estimate(path)
     assert result.fidelity.value == pytest.approx(0.409, abs=5e-4)
     assert result.corrected_fidelity.value == pytest.approx(0.9525, abs=1e-4)
-    rows = [line.split(",") for line in path.read_text().split()[1:]]
-    state = ProjectorFit({alice + bob: float(n) for alice, bob, n in rows}).state
-    assert (state @ state).trace().real == pytest.approx(0.911, abs=5e-4)
+    assert result.purity.value == pytest.approx(0.911, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("original", "table"),
+    [("bell_psi_data.txt", "bell_psi.csv"), ("pythoneval_video.txt", "sixteen.csv")],
+)
+def test_the_kwiat_groups_own_text_files(lab_data, caplog, original, table):
+    folder = lab_data / "kwiatlab"
+    assert photonet.estimate(folder / original) == photonet.estimate(folder / table)
+    assert "not applied" not in caplog.text
+
+
+def test_the_kwiat_groups_own_json(lab_data):
+    result = photonet.estimate(lab_data / "kwiatlab/bell_state_example.json")
+    assert result.fidelity.value == pytest.approx(1, abs=5e-4)

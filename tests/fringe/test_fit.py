@@ -133,15 +133,18 @@ def test_headers(header, between):
 
 def test_options_and_warnings(cli, caplog):
     light = fringe(DRIVE**2, 100)
-    saved("a,b,c", DRIVE * 0, light, DRIVE)
+    saved("a,b,c", 2000 - light, light, DRIVE)
     assert "--drive and --signal" in cli("fit-fringe", "sweep.csv").err
     options = ["--drive", "C", "--signal", "2", "--squared", "--poisson", "--json"]
     result = cli("fit-fringe", "sweep.csv", *options).json
     assert (result["period"], result["offset"], result["visibility"]) == pytest.approx(
         (100, 1, 0.9)
     )
-    assert "--squared fits" in cli("fit-fringe", saved("voltage,counts", DRIVE, light)).err
-    fit_fringe(saved("voltage,counts", DRIVE + 20, fringe((DRIVE + 20) ** 2, 300)))
+    saved("voltage,counts", DRIVE, light)
+    assert "--squared fits" in cli("fit-fringe", "sweep.csv", "--linear").err
+    assert fit_fringe("sweep.csv").period == pytest.approx(100)
+    assert '"voltage" is squared' in caplog.text
+    fit_fringe(saved("position,counts", DRIVE + 20, fringe((DRIVE + 20) ** 2, 300)))
     assert "--squared fits" in caplog.text
     fit_fringe(saved("", DRIVE, fringe(DRIVE, 20)))
     assert "only 0.60 of a period" in caplog.text
@@ -160,7 +163,7 @@ def test_decibels_and_signals_without_a_mean(cli):
     [
         ("drive,signal", "no sweep"),
         ("drive,signal\n1,2\n2,3", "at least 6"),
-        ("drive,signal\n1,2\n2,nan", 'line 3: "nan"'),
+        ("drive,signal\n1,2\nnan,2", 'line 3: "nan"'),
         ("drive,signal\n1,oops\n2,3", 'line 2: "oops"'),
         ("drive,signal\nn/a,1\n2,3", 'line 2: "n/a"'),
         ("drive,signal\n,1\n2,3", "line 2: column 1 is empty"),

@@ -149,7 +149,7 @@ def test_short_spellings(text, matrix):
         ("1,0\n0", "line 2: it has 1 entries"),
         ("1,0,0\n0,1,0", "shape 2 × 3"),
         ("1,0\n0,nan", 'line 2: "nan" in column 2'),
-        ("1,0\n0,sqrt(1)", "not a finite number"),
+        ("1,0\n0,root(1)", "not a finite number"),
         ("1,0\n0,1e300", "row 2, column 2"),
         (np.array([[{}]]), "other than numbers"),
         (np.zeros((2, 2, 2)), "shape 2 × 2 × 2"),

@@ -1,0 +1,231 @@
+"""Every table that a container holds, as a sheet, and the choice among them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, zip_longest
+from typing import Any, TypeVar
+
+from photonet.errors import InputError
+from photonet.files.containers import only_one, pick
+from photonet.files.layout import Table
+from photonet.files.quantities import is_number
+from photonet.files.scripts import real_arrays
+from photonet.files.tables import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_LINES,
+    Row,
+    Sheet,
+    parse_sheet,
+    trimmed,
+)
+
+MAX_SHEETS = 200
+
+T = TypeVar("T")
+Grid = list[list[Any]]
+
+
+class NotThere(InputError):
+    """A sheet holds nothing like the table that is looked for."""
+
+
+def read_table(
+    content: Any,
+    source: str,
+    wanted: str | None,
+    what: str,
+    read: Callable[[Sheet], tuple[T, Table]],
+) -> T:
+    """What `read` makes of the one sheet that suits it, in rows or in columns.
+
+    `read` also gives its table, whose warnings count only for the sheet that is used.
+    """
+    sheets = pick(sheets_of(content, source), wanted, source)
+    found: dict[str, tuple[T, Table] | InputError] = {}
+    absent = NotThere(f"{source}: there is no table in it.")
+    for name, sheet in sheets.items():
+        try:
+            found[name] = _either_way(sheet, read)
+        except NotThere as error:
+            absent = error
+        except InputError as error:
+            found[name] = error
+    if not found:
+        raise absent
+    good = {name: one for name, one in found.items() if not isinstance(one, InputError)}
+    if not good:
+        fault = found[max(found, key=lambda name: len(sheets[name].rows))]
+        assert isinstance(fault, InputError)
+        raise fault
+    result, table = only_one(good, sheets, what, source)
+    table.warn()
+    return result
+
+
+def _either_way(sheet: Sheet, read: Callable[[Sheet], T]) -> T:
+    try:
+        return read(sheet)
+    except InputError as upright:
+        wide = max((len(row.cells) for row in sheet.rows), default=0) > 2 * len(sheet.rows)
+        if len(sheet.rows) > 50 or not (wide or isinstance(upright, NotThere)):
+            raise
+        try:
+            return read(sheet.transposed())
+        except InputError as turned:
+            telling = wide and isinstance(upright, NotThere) and not isinstance(turned, NotThere)
+            raise (turned if telling else upright) from None
+
+
+def sheets_of(content: Any, source: str) -> dict[str, Sheet]:
+    """By name: a worksheet's, a variable's, or the path of keys to it."""
+    if isinstance(content, str):
+        if not (arrays := real_arrays(content, source)):
+            return {"": parse_sheet(content, source)}
+        content = arrays
+    grids = list(islice(_grids(content, "", ()), MAX_SHEETS + 1))
+    if len(grids) > MAX_SHEETS:
+        raise InputError(f"{source}: it is above the limit of {MAX_SHEETS} tables.")
+    return {
+        name: as_sheet(grid, f'{source}, "{name:.40}"' if name else source, notes)
+        for name, grid, notes in grids
+    }
+
+
+def as_sheet(grid: Iterable[Iterable[Any]], source: str, notes: tuple[str, ...] = ()) -> Sheet:
+    """Rows of values as rows of cells."""
+    rows: list[Row] = []
+    total = 0
+    for line, values in enumerate(grid, 1):
+        cells = trimmed([*map(_cell, values)])
+        total += len(cells)
+        if len(rows) > MAX_LINES or total > MAX_CELLS:
+            raise InputError(
+                f"{source}: it is above the limit of {MAX_LINES:,} rows or {MAX_CELLS:,} cells."
+            )
+        if cells:
+            rows.append(Row(line, cells, cells[0].startswith("# ")))
+    if len(rows) > 1 and all(len(row.cells) == 1 for row in rows) and "," in rows[-1].cells[0]:
+        # Lines of a CSV file that a spreadsheet did not split.
+        return parse_sheet("\n".join(row.text for row in rows), source)
+    return Sheet(source, "", rows, notes)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, int) and abs(value) > 1e308:
+        return "inf"
+    if isinstance(value, list):
+        return " ".join(map(_cell, value))
+    return "" if value is None else " ".join(str(value).replace("−", "-").split()).lstrip("'")
+
+
+def is_flat(value: Any) -> bool:
+    """Whether it is a list of single values."""
+    return isinstance(value, list) and not any(isinstance(one, list | dict) for one in value)
+
+
+def _is_text(value: Any) -> bool:
+    return is_flat(value) and all(isinstance(one, str) and not is_number(one) for one in value)
+
+
+def _grids(node: Any, path: str, notes: tuple[str, ...]) -> Iterator[tuple[str, Any, Any]]:
+    """Each table below a node, with its path and the single values that stand beside it."""
+    if isinstance(node, list):
+        if not node:
+            return
+        if all(isinstance(one, list) for one in node):
+            yield path, ([*_spread(row)] for row in node), notes
+        elif all(isinstance(one, dict) for one in node) and not any(map(_is_tall, node[:1])):
+            yield path, _records([_fields(one) for one in node]), notes
+        elif not is_flat(node):
+            yield from _grids({str(n): one for n, one in enumerate(node, 1)}, path, notes)
+    elif isinstance(node, dict):
+        yield from _grids_of_keys(node, path, notes)
+
+
+def _grids_of_keys(node: dict[str, Any], path: str, notes: tuple[str, ...]) -> Iterator[Any]:
+    single = {key: one for key, one in node.items() if not isinstance(one, list | dict)}
+    notes = (*notes, *(f"{key}: {_cell(one):.100}" for key, one in islice(single.items(), 200)))
+    rest = {key: one for key, one in node.items() if key not in single}
+    for key in [key for key in rest if key.lower() in ("units", "unit", "meta", "metadata")]:
+        if isinstance(rest[key], dict):
+            notes += tuple(f"{k} {key}: {_cell(v):.100}" for k, v in rest.pop(key).items())[:200]
+    numbers = {key: one for key, one in single.items() if is_number(_cell(one))}
+    if len(numbers) > (3 if rest else 1):
+        yield path, numbers.items(), ()
+    rest = dict(map(_as_column, rest.items()))
+    # pandas writes {"columns": [...], "index": [...], "data": [[...]]}.
+    grids = [key for key, one in rest.items() if isinstance(one, list) and one and is_flat(one[0])]
+    for key in grids[:MAX_SHEETS]:
+        heads = [k for k in ("columns", "header", "names", "fields") if _is_text(rest.get(k))]
+        if heads and len(rest[heads[0]]) == len(rest[key][0]) and all(map(is_flat, rest[key])):
+            header, body, index = rest.pop(heads[0]), rest.pop(key), rest.pop("index", None)
+            if _is_text(index) and len(index) == len(body):
+                header, body = (
+                    ["", *header],
+                    [[i, *row] for i, row in zip(index, body, strict=True)],
+                )
+            rest[key] = [header, *body]
+    # Lists of one length are columns. So is a grid with as many rows, such as four outcomes.
+    lengths = [len(one) for one in rest.values() if is_flat(one)]
+    length = max(lengths, default=0)
+    columns = {k: one for k, one in rest.items() if isinstance(one, list) and len(one) == length}
+    if length > 1 and len(columns) > 1:
+        records = zip_longest(*columns.values())
+        yield path, _records([_fields(dict(zip(columns, r, strict=True))) for r in records]), notes
+        rest = {key: one for key, one in rest.items() if key not in columns}
+    inner = {
+        k: one for k, one in rest.items() if isinstance(one, dict) and is_flat([*one.values()])
+    }
+    keys = [set(one) for one in inner.values()]
+    if len(inner) > 1 and all(one & keys[0] for one in keys):
+        yield path, _records([{"": key, **one} for key, one in inner.items()]), notes
+        rest = {key: one for key, one in rest.items() if key not in inner}
+    for key, one in rest.items():
+        yield from _grids(one, f"{path}.{key}".lstrip("."), notes)
+
+
+def _as_column(item: tuple[str, Any]) -> tuple[str, Any]:
+    """{"unit": "V", "values": [...]} is a column whose name has that unit."""
+    key, node = item
+    nested = (
+        [k for k, one in node.items() if isinstance(one, list | dict)]
+        if isinstance(node, dict)
+        else []
+    )
+    if nested in (["values"], ["value"], ["data"]) and is_flat(node[nested[0]]):
+        unit = node.get("unit") or node.get("units")
+        return f"{key} ({unit})" if unit else key, node[nested[0]]
+    return item
+
+
+def _is_tall(record: dict[str, Any]) -> bool:
+    """Whether a record holds whole columns, and so is a table and not a row."""
+    return any(isinstance(one, list) and len(one) > 4 for one in record.values())
+
+
+def _spread(row: list[Any]) -> Iterator[Any]:
+    for value in row:
+        yield from value if isinstance(value, list) else [value]
+
+
+def _fields(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """A record with what is nested in it laid side by side."""
+    fields: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, list) and not _is_text(value):
+            value = value[0] if len(value) == 1 else {f"[{n}]": v for n, v in enumerate(value, 1)}
+        if isinstance(value, dict):
+            fields |= _fields(value, f"{prefix}{key} ")
+        else:
+            fields[prefix + key] = value
+    return fields
+
+
+def _records(records: list[dict[str, Any]]) -> Iterator[list[Any]]:
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if len(names) > MAX_COLUMNS and len(names) * len(records) > MAX_CELLS:
+        raise InputError(f"the records are above the limit of {MAX_CELLS:,} cells.")
+    yield names
+    yield from ([record.get(name) for name in names] for record in records)
