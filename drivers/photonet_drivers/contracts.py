@@ -25,6 +25,7 @@ from photonet.devices.roles import CurrentSource, PowerMeter, Rotator, VoltageSo
 from photonet.errors import InputError, InstrumentError, PhotonetError
 from photonet.network.graph import Setting
 from photonet.optics.polarization import analyzer_bras
+from photonet.support.arguments import explained
 from photonet.support.arrays import Complexes
 from photonet_drivers.counter import WiredCounter
 from photonet_drivers.driver import Driver
@@ -75,6 +76,7 @@ def _same_angle(one: float, other: float, period: float = math.tau) -> bool:
     return abs(math.remainder(one - other, period)) < _TOLERANCE
 
 
+@explained
 def check_phase_shifter(shifter: PhaseShifter, applied: Callable[[], float] | None = None) -> None:
     """``applied`` gives the true phase."""
     for phase in (0.3, 5.0, -1.0, 9.0, 0.0):
@@ -86,6 +88,7 @@ def check_phase_shifter(shifter: PhaseShifter, applied: Callable[[], float] | No
     _require(_same_angle(shifter.phase, 0.0), "a refused phase must change nothing")
 
 
+@explained
 def check_mesh(mesh: Mesh, splitting: Callable[[str], float] | None = None) -> None:
     """``splitting`` gives the share of the light that truly stays on its side at a node."""
     nodes = list(mesh.settings)
@@ -119,6 +122,7 @@ def check_mesh(mesh: Mesh, splitting: Callable[[str], float] | None = None) -> N
     holds("nothing but an accepted set() may move a node")
 
 
+@explained
 def check_analyzer(
     analyzer: PolarizationAnalyzer, bras: Callable[[], Complexes] | None = None
 ) -> None:
@@ -139,6 +143,7 @@ def check_analyzer(
         analyzer.set("X", (math.nan, 0.0, 0.0))
 
 
+@explained
 def check_counter(
     counter: CoincidenceCounter, clock: Clock, darken: Callable[[], object] | None = None
 ) -> None:
@@ -167,6 +172,7 @@ def check_counter(
         _require(left <= 0.01 * lit, "no photon from before the call may be counted")
 
 
+@explained
 def check_current_source(
     source: CurrentSource, max_amperes: float, flowing: Callable[[], float] | None = None
 ) -> None:
@@ -187,6 +193,7 @@ def check_current_source(
         _require(abs(none) < 0.2 * low and 3 * low < high < 8 * low, "volts must follow amperes")
 
 
+@explained
 def check_voltage_source(
     source: VoltageSource, max_volts: float, holding: Callable[[], float] | None = None
 ) -> None:
@@ -200,6 +207,7 @@ def check_voltage_source(
         source.set_voltage(0.0)
 
 
+@explained
 def check_rotator(rotator: Rotator, standing: Callable[[], float] | None = None) -> None:
     """``standing`` gives the true angle from home, in radians."""
     rotator.wait()
@@ -218,6 +226,7 @@ def check_rotator(rotator: Rotator, standing: Callable[[], float] | None = None)
     rotator.wait()
 
 
+@explained
 def check_power_meter(
     meter: PowerMeter,
     shining: Callable[[], float] | None = None,
@@ -244,6 +253,7 @@ def check_power_meter(
             meter.read(0.02)
 
 
+@explained
 def check_driver(
     driver: Driver,
     channels: Sequence[str],

@@ -10,6 +10,7 @@ from qcodes.instrument import Instrument
 
 from photonet.errors import InputError, InstrumentError
 from photonet.files.toml import Number, Table, validate
+from photonet.support.arguments import explained
 from photonet_drivers.transport.dialogue import Dialogue
 from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.link import Framing, Link, PortLost, take_line
@@ -40,6 +41,10 @@ class Driver(Instrument):
     option_table: ClassVar[type[Options]] = Options
     channels: ClassVar[Sequence[str]] = ()
     """Every channel name that some unit of this model has. Empty for a single channel."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        explained(cls)
 
     def __init__(
         self,

@@ -53,6 +53,7 @@ class Mesh(ABC):
     def set(self, settings: Settings) -> None:
         """Move the named nodes, leave the others, and return when all have settled.
 
+        A node with ``phi`` alone keeps its θ, and one with ``theta`` alone gets φ = 0.
         An unknown node or an angle that is not finite raises ``InputError``, and nothing moves.
         """
 

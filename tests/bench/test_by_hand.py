@@ -55,6 +55,12 @@ def test_any_two_directions_have_the_correlation_of_phi_plus(bench):
     assert list(map(correlation, done)) == pytest.approx([e for _, e in cases], abs=0.025)
 
 
+def test_a_bell_state_reaches_the_quantum_bound_of_chsh(bench):
+    angles = np.radians([(0, 22.5), (0, 67.5), (45, 22.5), (45, 67.5)])
+    done = bench.measure(Request(directions={"alice": a, PORT: b}, seconds=1) for a, b in angles)
+    assert np.dot([*map(correlation, done)], [1, -1, 1, 1]) == pytest.approx(8**0.5, abs=0.04)
+
+
 def test_phi_alone_keeps_theta(bench):
     bench.mesh.set({"bob1": {"theta": 1.0, "phi": 0.5}})
     bench.mesh.set({"bob1": {"phi": 2.0}})

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import inspect
 import pickle
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import numpy as np
@@ -167,6 +168,18 @@ def test_no_method_of_a_result_raises_a_bare_error(right):
         for error in bare_errors(name, method, right)
     ]
     assert not found, "\n".join(found)
+
+
+def test_no_driver_or_contract_raises_a_bare_error():
+    from photonet_drivers import contracts
+
+    # None of these calls gets as far as an address.
+    checks = {name: one for name, one in vars(contracts).items() if name.startswith("check_")}
+    found = [error for name, one in checks.items() for error in bare_errors(name, one, {})]
+    assert checks and not found, "\n".join(found)
+    for point in entry_points(group="photonet.drivers"):
+        with pytest.raises(InputError, match="missing a required argument: 'name'"):
+            point.load()()
 
 
 def test_the_error_names_the_argument_and_what_to_give(right):
