@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from photonet.errors import InstrumentError as InstrumentError
     from photonet.errors import PhotonetError as PhotonetError
     from photonet.estimation import Estimate as Estimate
+    from photonet.files.traffic import record_traffic as record_traffic
     from photonet.jobs.calibrate import calibrate as calibrate
     from photonet.jobs.calibration_history import calibration_history as calibration_history
     from photonet.jobs.calibration_history import roll_back_calibration as roll_back_calibration
@@ -80,6 +81,7 @@ _HOMES = {
     "mesh_layout": "jobs.program_unitary",
     "program_unitary": "jobs.program_unitary",
     "check": "jobs.check",
+    "record_traffic": "files.traffic",
     "emulate": "jobs.emulate",
     "example": "jobs.example",
     "examples": "jobs.example",

@@ -10,6 +10,7 @@ from qcodes.instrument import Instrument
 from qcodes.utils import NumpyJSONEncoder
 
 from photonet.errors import InstrumentError, PhotonetError
+from photonet.files.traffic import RECORDER
 from photonet.hardware.chip import Chip
 from photonet.hardware.shifter_kinds import safe_state_words
 from photonet.support.signals import uninterrupted
@@ -21,6 +22,7 @@ from photonet_drivers.roles.counting import CounterInput
 from photonet_drivers.roles.role import Role
 from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.link import PortLost
+from photonet_drivers.transport.recording import RecordingHost
 from photonet_drivers.wiring import Wiring
 
 Hosts = Callable[[str], Host]
@@ -84,7 +86,10 @@ class Rack(Mapping[str, Any]):
 
     def _connect(self, name: str) -> Iterator[InstrumentError]:
         entry = self.wiring.instruments[name]
-        driver = entry.open(_free_name(name), self._hosts(name), name)
+        host = self._hosts(name)
+        if recorder := RECORDER.get():
+            host = RecordingHost(host, name, recorder)
+        driver = entry.open(_free_name(name), host, name)
         self._open.callback(driver.close)
         roles, parts = {}, self.wiring.parts_of(name)
         for channel, part in parts.items():

@@ -13,6 +13,7 @@ from photonet.cli.fit_fringe import fit_fringe
 from photonet.cli.hold import hold
 from photonet.cli.mesh import mesh
 from photonet.cli.optimize import demo, optimize, resume
+from photonet.cli.options import recordable
 from photonet.cli.program import layout, program
 from photonet.cli.report import export, report
 from photonet.cli.runs import runs
@@ -56,13 +57,13 @@ def _options(
 # Commands, in the order of the help page.
 app.command("demo")(demo)
 app.command("example")(example)
-app.command("optimize")(optimize)
-app.command("resume")(resume)
-app.command("check")(check)
-app.command("calibrate")(calibrate)
+app.command("optimize")(recordable(optimize))
+app.command("resume")(recordable(resume))
+app.command("check")(recordable(check))
+app.command("calibrate")(recordable(calibrate))
 app.add_typer(calibration, name="calibration")
 app.command("emulate")(emulate)
-app.command("hold")(hold)
+app.command("hold")(recordable(hold))
 app.command("runs")(runs)
 app.command("report")(report)
 app.command("export")(export)
@@ -72,7 +73,7 @@ app.command("sweep")(sweep)
 app.command("estimate")(estimate)
 app.command("fit-fringe")(fit_fringe)
 mesh.command("layout")(layout)
-mesh.command("program")(program)
+mesh.command("program")(recordable(program))
 app.add_typer(mesh, name="mesh")
 
 

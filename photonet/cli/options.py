@@ -1,5 +1,9 @@
 """The options that several commands share, and how a result is printed."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import wraps
+from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any, Protocol
 
@@ -14,6 +18,31 @@ Watch = Annotated[bool, typer.Option("--watch", help="Show the report live, in a
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: a new one in runs/.")
 ]
+_RecordTraffic = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Keep all that is said to instruments, in a new file."),
+]
+
+
+def recordable(command: Callable[..., None]) -> Callable[..., None]:
+    """The same command, with the option --record-traffic."""
+
+    @wraps(command)
+    def recorded(record_traffic: Path | None = None, **arguments: Any) -> None:
+        with ExitStack() as stack:
+            if record_traffic is not None:
+                from photonet.files import traffic
+
+                stack.enter_context(traffic.record_traffic(record_traffic))
+            command(**arguments)
+
+    own = signature(command)
+    option = Parameter(
+        "record_traffic", Parameter.KEYWORD_ONLY, default=None, annotation=_RecordTraffic
+    )
+    vars(recorded)["__signature__"] = own.replace(parameters=[*own.parameters.values(), option])
+    recorded.__annotations__ = {**command.__annotations__, option.name: _RecordTraffic}
+    return recorded
 
 
 class Printable(Protocol):

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from photonet.bench.apparatus import Mode
 from photonet.bench.backends import load_plugin
 from photonet.bench.bench import Bench
 from photonet.bench.findings import Finding
+from photonet.errors import InputError
 from photonet.network.benchfile import read_bench_file
 from photonet.support.signals import interrupt_on_signals
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 class CheckResult:
     """A fault is a finding, not an error, so that one check shows them all."""
 
-    mode: Mode
+    mode: Mode | Literal["replay"]
     findings: tuple[Finding, ...]
 
     @property
@@ -50,6 +51,7 @@ class CheckResult:
         where = {
             "real": "",
             "dry-run": " in a dry run. No real instrument was touched",
+            "replay": " in a replay. No real instrument was touched",
             "simulated": ". This file has no [instruments], so its bench is simulated",
         }
         return "\n".join([*lines, f"{verdict}{where[self.mode]}."])
@@ -59,6 +61,7 @@ def check(
     bench: str | PathLike[str],
     *,
     dry_run: bool = False,
+    replay: str | PathLike[str] | None = None,
     instruments: Mapping[str, object] | None = None,
 ) -> CheckResult:
     """Test the instruments of a bench file.
@@ -66,8 +69,16 @@ def check(
     Each heater gets a fifth of its highest current or voltage, and ends at zero. Each mount
     is homed and turned. Then the shifters that passed take random phases within their limits, to
     light each port and test every pair of detectors. ``instruments`` are as in ``open_bench``.
+    With ``replay``, a file from ``record_traffic`` answers in the place of the instruments.
     """
     file = read_bench_file(bench).with_objects(instruments)
+    if replay is not None:
+        if dry_run:
+            raise InputError("a check is a dry run or a replay, not both. Leave out one of them.")
+        if "instruments" not in file.sections:
+            raise InputError(f"{file.name} has no [instruments], so there is nothing to replay.")
+        test = load_plugin("photonet.instrument_jobs", "check-replay")
+        return CheckResult("replay", tuple(test(file, replay)))
     if "instruments" not in file.sections:
         Bench(file, seed=0).close()
         return CheckResult("simulated", ())
