@@ -177,7 +177,9 @@ class Model:
             "background": lambda: np.broadcast_to(np.eye(ports), (rows, ports, ports)),
             "strength": lambda: by_phase @ self.mixing * unit[:, None],
             "rise": lambda: by_phase @ self.mixing * (heat * unit)[:, None],
-            "crosstalk": lambda: by_phase[..., None] * heat[:, None, None],
+            "crosstalk": lambda: (
+                by_phase[..., None] * (heat[:, None] * (self.mixing != 1))[:, None]
+            ),
             "substrate": lambda: by_phase * (heat @ (self.mixing != 1).T)[:, None],
             "drift": lambda: by_phase[..., self.places, None] * self._ramps(seen)[:, None, None],
         }
