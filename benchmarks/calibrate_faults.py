@@ -19,6 +19,10 @@ ROUGH = (
     + "[simulation]\ndark_counts = 500\ncoincidence_window = 2e-9\nsource_fidelity = 0.97\n"
     + "detector_efficiency = 0.3\ndead_time = 5e-8\n"
 )
+LASER = photonet.mesh_layout(5, laser=True)
+METERS = "floor_plan = true\nheater_bend = 0.05\nmeter_noise = 0.005\nmeter_floor_nw = 20\n"
+LAMP = METERS + "laser_drift = 0.01\n"
+EVENT = LAMP + "[[simulation.events]]\ndark = true\nat = 50\n"
 
 # A bench, what is added to [simulation.chip], and the message that is expected.
 CASES = {
@@ -57,6 +61,29 @@ CASES = {
         f"sound {name}": (photonet.example(name), "", None)
         for name in ("coherent", "nested", "path-noise", "twelve-stage-rough")
     },
+    "laser, dead heater": (LASER, LAMP + 'dead = ["mzi5.phi"]', "mzi5.phi is dead"),
+    "laser, weak heater": (LASER, LAMP + 'weak = { "mzi4.theta" = 0.3 }', "mzi4.theta is too weak"),
+    "laser, swap": (
+        LASER,
+        LAMP + 'swapped = [["mzi3.theta", "mzi6.phi"]]',
+        "mzi3.theta and mzi6.phi",
+    ),
+    "laser, blocked link": (LASER, LAMP + 'blocked = ["mode2-to-mzi5"]', "mode2-to-mzi5.*blocked"),
+    "laser, off": (LASER, LAMP + 'blocked = ["source"]', "No meter sees light"),
+    "laser, goes off": (LASER, EVENT + "source = true", "Check the laser"),
+    "laser, dark meter": (LASER, LAMP + 'blocked = ["mzi8.1"]', "meter on mzi8.1 is dark"),
+    "laser, meter goes dark": (LASER, EVENT + 'detector = "mzi8.1.plus"', "on mzi8.1 .* dark"),
+    "laser, meter dark for 3 s": (
+        LASER,
+        EVENT + 'until = 53\ndetector = "mzi8.1.plus"',
+        "on mzi8.1 .* dark",
+    ),
+    "sound laser": (LASER, LAMP, None),
+    "sound laser, Reck": (photonet.mesh_layout(5, scheme="reck", laser=True), LAMP, None),
+    "sound laser, 5% drift": (LASER, METERS + "laser_drift = 0.05", None),
+    "sound laser, dim": (LASER, LAMP + "laser_mw = 0.02", None),
+    "sound laser, little power": (LASER + "[chip]\nmax_total_mw = 350\n", LAMP, None),
+    "sound laser, one port": (ROUGH + "[laser]\n", LAMP, None),
 }
 
 

@@ -1,6 +1,6 @@
-"""Measuring a chip with a laser, and telling when a meter does not see it."""
+"""Measuring a chip with a laser and power meters."""
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _LEAST_NOISE = 1e-5
 _WELL_LIT = 0.02
 """A port that gets this share of an input's light on average must show it."""
 _CLEAR = 5.0
-"""Standard deviations."""
-_STUCK_READINGS = 8
+"""How much more a meter must vary between settings than at one."""
 
 
 def mean_flow(network: Network, entry: int) -> Floats:
@@ -59,12 +58,16 @@ class LaserProbe(Probe):
         self._watts = 0.0
         """The unit of light."""
         self._noise = np.empty((0, 3))
+        self._alive = np.zeros(len(bench.network.ports), dtype=bool)
+        self._sent, self._driven = bench.cold(), driven_names(bench.network)
+        self.history: list[Observations] = []
+        """All that has been observed, with the efforts of the driven heaters."""
 
     def enter(self, entry: int) -> None:
         if entry == self._entry:
             return
         bench, self._entry = self.bench, entry
-        curves = {name: bench.curve(name) for name in driven_names(bench.network)}
+        curves = {name: bench.curve(name) for name in self._driven}
         phases = bench.generator.uniform(0, 2 * np.pi, (_TRIES, len(curves)))
         tried = [bench.cold() | bench.values(curves, row) for row in phases]
         watts = self._read([row for row in tried for _ in range(_REPEATS)])[0]
@@ -81,19 +84,25 @@ class LaserProbe(Probe):
         assert self._entry is not None
         network = self.bench.network
         follows = means.var(axis=0) > _CLEAR * scatter.mean(axis=0) + (1e-6 * means.max()) ** 2
-        shares = mean_flow(network, self._entry)[[end.node for end in network.exits]] / 2
         if not follows.any():
             raise LightFault(
                 f"No meter sees light that follows the heaters, with the laser at {self._place}. "
                 "Check the laser, that fibre and any switch, and then the heaters' supply."
             )
-        dark = np.flatnonzero(~follows & (shares > _WELL_LIT))
+        self._alive |= follows
+        # From one node alone, a blocked link looks the same. A second tells, if there is one.
+        exits, nodes = [end.node for end in network.exits], [end.node for end in network.inputs]
+        lights = {nodes[k]: mean_flow(network, k)[exits] / 2 > _WELL_LIT for k in self.entries}
+        tried = {nodes[k] for k in self.entries if k <= self._entry}
+        chances, had = (np.sum([lights[n] for n in some], axis=0) for some in (lights, tried))
+        dark = np.flatnonzero(~self._alive & (had >= np.clip(chances, 1, 2)))
         if len(dark):
             raise LightFault(
                 *(
                     f"The meter on {network.ports[port]} is dark or stuck: it reads "
                     f"{means[:, port].mean() * 1e6:.3g} µW whatever the heaters do, with the laser "
-                    f"at {self._place}. Check its fibre, its head and its range."
+                    f"at {self._place}. Check its fibre, its head and its range, and look for a "
+                    "blocked beam before it."
                     for port in dark
                 )
             )
@@ -115,15 +124,21 @@ class LaserProbe(Probe):
             Request(basis=None, controls=controls, seconds=self._seconds, label=bench.label)
             for controls in changes
         )
+        for controls in changes:
+            self._sent.update(controls)
         done = [acquisition for acquisition in bench.view.measure(requests) if acquisition]
         watts = [[a.counts.watts[port] for port in bench.network.ports] for a in done]
         return np.array(watts), np.array([a.time for a in done])
 
     def observe(self, rows: Rows, counts: float, *, bright: bool = False) -> Observations:
+        states = list(accumulate(rows, lambda held, row: {**held, **row}, initial=self._sent))[1:]
         watts, time = self._read(rows)
         noise = np.tile(self._noise, (len(rows), 1, 1))
         entries = np.full(len(rows), self._entry)
-        return Observations(np.empty((len(rows), 0)), watts / self._watts, noise, entries, time)
+        curves = {name: self.bench.chip.heater(name).curve for name in self._driven}
+        efforts = np.array([[curves[n].effort(row[n]) for n in curves] for row in states])
+        self.history.append(Observations(efforts, watts / self._watts, noise, entries, time))
+        return self.history[-1]
 
 
 def _noise_terms(means: Floats, scatter: Floats) -> Floats:
@@ -139,40 +154,3 @@ def _noise_terms(means: Floats, scatter: Floats) -> Floats:
     # A dozen settings say little of a floor, and one that is taken too low would rule the fit.
     floor = np.maximum(floor, share * (0.1 * np.abs(means).mean(axis=0)) ** 2)
     return np.stack([floor, np.zeros_like(floor), np.full_like(floor, share)], axis=1)
-
-
-def meter_faults(network: Network, seen: Observations, expected: Floats) -> list[str]:
-    """The meters that stood still for a while, or at a ceiling, where the light should not have.
-
-    `expected` may come from a model that they have spoiled.
-    """
-    spread = _CLEAR * np.sqrt(seen.variance(seen.light))
-    stuck, faults = {}, []
-    for port, name in enumerate(network.ports):
-        light, should, allowed = seen.light[:, port], expected[:, port], spread[:, port]
-        read, wanted = (
-            np.lib.stride_tricks.sliding_window_view(column, _STUCK_READINGS)
-            for column in (light, should)
-        )
-        noise = allowed[: len(read)]
-        # In light that follows the heaters, a model at its worst is not off a hundredfold.
-        still = (np.ptp(read, axis=1) < noise) & (np.ptp(wanted, axis=1) > 0.3 * should.mean())
-        still &= np.abs(wanted - read).min(axis=1) > 0.1 * should.mean() + 4 * noise
-        top = light > light.max() - 1e-4 * abs(light.max())
-        if still.any():
-            stuck[name] = float(seen.time[np.argmax(still)])
-        elif top.sum() >= _STUCK_READINGS and np.ptp(should[top]) > 0.1 * abs(light.max()):
-            faults.append(
-                f"The meter on {name} is over range: {top.sum()} readings stop at the same "
-                "ceiling. Choose a higher range, or less light."
-            )
-    if len(stuck) > 1 and len(stuck) >= len(network.ports) / 2:
-        return [
-            f"The meters on {', '.join(stuck)} went dark or stuck, the first near bench second "
-            f"{min(stuck.values()):.0f}. Check the laser and the input fibre."
-        ]
-    return faults + [
-        f"The meter on {name} went dark or stuck near bench second {time:.0f}. Check its fibre, "
-        "its head and its range."
-        for name, time in stuck.items()
-    ]

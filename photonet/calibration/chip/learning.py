@@ -103,8 +103,9 @@ class Learner:
         """Measure what the small effects need, and fit them."""
         model = rough.model
         if not self._surveyed:
-            # The crosstalk of a large chip is not in the curvature.
-            unknowns = max(len(rough.curvature), np.count_nonzero(model.expected_crosstalk) / 6)
+            # The crosstalk of a large chip is not in the curvature. Few of its pairs matter.
+            pairs = int(np.count_nonzero(model.expected_crosstalk))
+            unknowns = max(len(rough.curvature), 3 * pairs**0.7)
             rows = 4 * unknowns / len(self._bench.network.ports) ** 0.7
             self.seen += self.fresh(model, max(200, round(rows)))
         if len(model.knots) > 1:

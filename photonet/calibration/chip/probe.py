@@ -40,7 +40,7 @@ class Probe(ABC):
 
     @abstractmethod
     def observe(self, rows: Rows, counts: float, *, bright: bool = False) -> Observations:
-        """The light at each setting, with no efforts. Photons are counted up to about `counts`.
+        """The light at each setting. Photons are counted up to about `counts`.
 
         `bright` says that the settings are near ``bench.bright``.
         """

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from photonet.calibration.chip.faults import (
     swapped,
 )
 from photonet.calibration.chip.fitting import Fit, visible_places
-from photonet.calibration.chip.laser import LaserProbe, meter_faults
+from photonet.calibration.chip.laser import LaserProbe
 from photonet.calibration.chip.learning import ACCEPTED, Learner
+from photonet.calibration.chip.meter_faults import dropouts, stuck_meters
 from photonet.calibration.chip.misfit import misfit_of
 from photonet.calibration.chip.model import Model, Observations
 from photonet.calibration.chip.probe import LightFault, PairProbe
@@ -100,9 +102,11 @@ class ChipSteps:
             seen = survey.held_back if survey else learner.fresh(model, _CHECK_ROWS)
         light = model.predict(seen)
         misfit = misfit_of(seen, light)[0]
+        if not faults and isinstance(probe, LaserProbe):
+            faults = dropouts(model, reduce(add, probe.history))
         # A few new settings, a little later, scatter more than the fit does.
         if not faults and misfit > 2 * ACCEPTED:
-            faults = self._meter_faults(model, seen) or [_unexplained(bench, misfit)]
+            faults = self._stuck_meters(model, seen) or [_unexplained(bench, misfit)]
         chi2 = float(np.mean((seen.light - light) ** 2 / seen.variance(light)))
         ends = [0, light.max()]
         check = panel(
@@ -133,14 +137,12 @@ class ChipSteps:
         found = learner.learn()
         return learner, learner.sharpen(found) if found.misfit < 2 * ACCEPTED else found
 
-    def _meter_faults(self, model: Model, seen: Observations) -> list[str]:
-        if not self._probe.is_laser:
-            return []
-        return meter_faults(self._bench.network, seen, model.predict(seen))
+    def _stuck_meters(self, model: Model, seen: Observations) -> list[str]:
+        return stuck_meters(model, seen) if self._probe.is_laser else []
 
     def _faults(self, learner: Learner, found: Fit, strengths: Mapping[str, float]) -> list[str]:
         bench, good = self._bench, found.misfit < ACCEPTED
-        if faults := self._meter_faults(found.model, learner.seen):
+        if faults := self._stuck_meters(found.model, learner.seen):
             return faults
         faults = faults_in_fit(bench, found, self._driven) if good else []
         as_wired = (found.model.places == learner.wiring).all()

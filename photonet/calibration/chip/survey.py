@@ -17,7 +17,7 @@ from photonet.calibration.chip.sweeps import HeaterSweep, better, strengths_of, 
 from photonet.hardware.parts import driven_heaters, driven_names
 from photonet.support.arrays import Floats
 
-_ROWS_PER_HEATER = 32
+_ROWS_PER_HEATER = 26
 _LEAST_ROWS = 400
 _REACH = 1.15
 """Turns of a heater's own phase. A mesh uses up to about one."""
@@ -45,15 +45,16 @@ def take_survey(probe: Probe, check_rows: int) -> Survey:
     rows = max(_ROWS_PER_HEATER * len(names), _LEAST_ROWS) // len(probe.entries)
     sweeps: dict[str, HeaterSweep] = {}
     seen, held_back = [], []
-    for entry, well_lit in zip(probe.entries, flows >= _WELL_LIT * flows.max(axis=0), strict=True):
+    well_lit = flows >= _WELL_LIT * flows.max(axis=0)
+    for turn, entry in enumerate(probe.entries):
         probe.enter(entry)
-        wanted = [
-            name
-            for name, lit in zip(names, well_lit, strict=True)
-            if lit and not (name in sweeps and sweeps[name].clean and sweeps[name].turns >= 1)
-        ]
-        for name, sweep in sweep_heaters(probe, wanted, passes=3).items():
-            sweeps[name] = better(sweeps.get(name), sweep)
+        # A heater that a later input lights as well gets one try here.
+        for last_chance, passes in ((False, 1), (True, 3)):
+            due = well_lit[turn] & (well_lit[turn + 1 :].any(axis=0) != last_chance)
+            done = {name for name, sweep in sweeps.items() if sweep.clean and sweep.turns >= 1}
+            wanted = [names[k] for k in np.flatnonzero(due) if names[k] not in done]
+            for name, sweep in sweep_heaters(probe, wanted, passes).items():
+                sweeps[name] = better(sweeps.get(name), sweep)
         strengths = strengths_of(bench, sweeps)
         seen.append(probe.at_phases(strengths, _wandering(rows, len(names), generator), 0))
         shape = (-(-check_rows // len(probe.entries)), len(names))
