@@ -1,10 +1,12 @@
 """The loop of a hold: serve, watch the counts, and probe only when they call for it.
 
-Drifting phases show as a sag in the rate, and are mended from fringes. Anything else (fringes of
-another brightness, another error rate, a dead link that is back) calls for a short new search.
+Drifting phases show as a sag in the rate, and are mended from fringes. Drifting polarization is
+looked for at intervals. Anything else (fringes of another brightness, another error rate, a dead
+link that is back) calls for a short new search.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +15,11 @@ from photonet.devices.source import SourceWatch
 from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, pauli_fidelity
 from photonet.holding.lock import Lock
+from photonet.holding.polarization import CorrectionWatch, LoopWatch
 from photonet.holding.pool import Pool
 from photonet.holding.vetting import detector_fault, is_worse, measured_rate
 from photonet.holding.working_point import WorkingPoint
+from photonet.search.fibre.faults import ControllerFault
 from photonet.search.methods import SearchResult, search
 from photonet.search.options import Options
 from photonet.search.route_scan import TooDim, fewest_pairs
@@ -38,6 +42,7 @@ ERROR_CHANGE = 0.15
 RELEARN_PAIRS = 400_000
 _RELEARN_SECONDS = 25.0
 _LONGEST_SWEEP = 5.0
+_LONGEST_LOOK = 1.0
 _MOST_SAVED = 30.0
 _RETRY_SECONDS = 20.0
 _GATE_COUNTS = 30_000
@@ -67,6 +72,9 @@ class HoldLoop:
         self._spoiled = False
         """Whether errors cost the lock, so that a good rate alone does not bring it back."""
         self._retry_at = 0.0
+        self._corrections = CorrectionWatch(view)
+        self.faults: dict[str, ControllerFault] = {}
+        """The last thing that was found wrong with each controller."""
         self._adopt(searched)
         self.first = self.point.expected
         """What the first search expected."""
@@ -81,8 +89,10 @@ class HoldLoop:
 
     def _adopt(self, searched: SearchResult) -> None:
         self.point = WorkingPoint(searched)
+        self._loops = LoopWatch(self.view)
+        self.faults |= searched.aligner.faults if searched.aligner else {}
         if searched.twin and searched.twin.twin.sees_rotations:
-            # The twin's forecast leaves out the light that rotated paths lose where they meet.
+            # The plain twin's forecast leaves out the light that turned paths lose on meeting.
             self.point.rate = min(self.point.rate, measured_rate(self.view, searched))
         self._latest: dict[str, Floats] = {}
         self._usual_errors, self._errors = Pool(), Pool()
@@ -122,6 +132,9 @@ class HoldLoop:
                 on_gate(acquisition)
                 if self._is_dark(acquisition):
                     continue
+                if self._corrections.is_due and end - view.now() > 1:
+                    for taken in self._follow_the_frame():
+                        on_gate(taken)
                 point = self.point
                 bright = self._watch_rate(seen.sum(), acquisition.counts.pairs, basis, end)
                 # Errors are judged only while the phases are nearly right, and after one search.
@@ -157,6 +170,16 @@ class HoldLoop:
         self._excess = Tally([acquisition]).excess_variance(*choice.corrections)
         return acquisition
 
+    def _follow_the_frame(self) -> list[Acquisition]:
+        point, most = self.point, _LONGEST_LOOK * self._pair_rate
+        infidelity = point.expected.infidelity.value
+        try:
+            corrections, taken = self._corrections.look(point.choice, point.rate, infidelity, most)
+        except NoLight:
+            return []
+        point.choice = replace(point.choice, corrections=corrections)
+        return taken
+
     def _is_dark(self, acquisition: Acquisition) -> bool:
         """With the source off, nothing can be learned and nothing is changed."""
         counts = acquisition.counts
@@ -188,11 +211,10 @@ class HoldLoop:
         if self._saved <= -self._overdraft(end) or now < self._retry_at or end - now < 1:
             return not low
         change, noise = self._recent.change_from(self._fresh)
-        dim = self._fresh.counts < 0.94 * point.rate * self._fresh.pairs - 4 * np.sqrt(
-            point.rate * self._fresh.pairs
-        )
         try:
-            self._probe(basis, end, bool(low), bool(dim or change < -max(SAG, 2.5 * noise)))
+            self._probe(
+                basis, end, bool(low), bool(self._is_dim() or change < -max(SAG, 2.5 * noise))
+            )
         except (NoLight, TooDim):
             self.lock.lose("no route has enough light")
             self._retry_at = self.view.now() + _RETRY_SECONDS
@@ -200,18 +222,40 @@ class HoldLoop:
         self._saved -= self.view.now() - now
         return not low
 
+    def _is_dim(self) -> bool:
+        """Whether the rate was low right after the last correction."""
+        expected = self.point.rate * self._fresh.pairs
+        return bool(self._fresh.counts < 0.94 * expected - 4 * np.sqrt(expected))
+
+    def _realign(self, end: float, *, sagging: bool) -> bool:
+        """Whether a controller has moved. A person is not called to the shutters for this."""
+        view, point, aligner = self.view, self.point, self.point.searched.aligner
+        if not aligner or (view.by_hand and view.network.fixed):
+            return False
+        if not self._loops.is_due(sagging=sagging) or end - view.now() < _LONGEST_SWEEP:
+            return False
+        try:
+            moved = self._loops.align(aligner, self._pair_rate * 2 * _LONGEST_SWEEP)
+        finally:
+            point.choice = replace(point.choice, controllers=dict(view.controllers))
+        self.faults |= aligner.faults
+        return moved
+
     def _wait_for(self, fault: str) -> None:
         self.lock.blame(fault)
         self._changed, self._retry_at = True, self.view.now() + _RETRY_SECONDS
 
     def _probe(self, basis: str, end: float, low: bool, sagging: bool) -> None:
         point, now = self.point, self.view.now()
-        if not self._changed and (low or sagging):
+        moved = not self._changed and self._realign(end, sagging=low or self._is_dim())
+        if not self._changed and (low or sagging or moved):
             most = self._pair_rate * min(_LONGEST_SWEEP, end - now)
             followed = point.has_phases and point.follow_phases(self.view, basis, most)
             self._changed = not followed and (point.has_phases or low)
             if self._changed:
                 self.lock.lose("a link's transmission or polarization has changed")
+            elif moved:
+                self._follow_the_frame()
             self._restart_watch()
         elif point.dead.any() and now - self._looked_at > 60:
             self._looked_at, self._changed = now, point.dead_link_is_back(self.view, basis)
@@ -267,16 +311,23 @@ class HoldLoop:
         if pairs > self._pair_rate * (end - view.now()):
             return
         assert self.point.searched.twin
-        twin = self.point.searched.twin.twin
+        twin, memory = self.point.searched.twin.twin, self.point.searched.memory
         wander = np.zeros(twin.layout.size)
         wander[twin.layout.errors] = 0.15 * twin.vector[twin.layout.errors]
-        searched = search(
-            view.limited(pairs),
-            self._options,
-            self._generator,
-            start=self.point.choice.angles,
-            memory=None if self._misled else twin.remembered().blurred(wander),
-        )
+        try:
+            searched = search(
+                view.limited(pairs),
+                self._options,
+                self._generator,
+                start=self.point.choice.angles,
+                memory=memory.blurred(wander) if memory and not self._misled else None,
+            )
+            self._vet(searched)
+        finally:
+            view.controllers.update(self.point.choice.controllers)
+
+    def _vet(self, searched: SearchResult) -> None:
+        view = self.view
         self.searches += 1
         if fault := detector_fault(view, searched):
             self._wait_for(fault)

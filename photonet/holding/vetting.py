@@ -1,5 +1,7 @@
 """Whether what a search found may go into service."""
 
+from dataclasses import replace
+
 from photonet.devices.view import BenchView
 from photonet.estimation import pauli_fidelity
 from photonet.search.choice import Choice
@@ -20,6 +22,8 @@ def detector_fault(view: BenchView, searched: SearchResult) -> str | None:
         single_route(network, route, scan.frames, scan.brightest)
         for route in route_to_each(network, list(searched.choice.corrections), scan.losses)
     ]
+    if network.fixed:
+        routes = [replace(one, angles=searched.choice.angles, blocked=()) for one in routes]
     doubt = examine_detectors(view, routes, _COINCIDENCES * len(routes) / scan.brightest).doubt
     return doubt.finding[0].lower() + doubt.finding[1:].rstrip(".") if doubt else None
 
@@ -36,7 +40,10 @@ def measured_rate(view: BenchView, searched: SearchResult) -> float:
 def is_worse(view: BenchView, searched: SearchResult, serving: Choice) -> bool:
     """Whether fresh counts show the settings in service to be far better than those found."""
     choices, pairs = (searched.choice, serving), _COINCIDENCES / searched.scan.brightest
-    measurements = [Measurement(one.angles, pairs, THREE, one.corrections) for one in choices]
+    measurements = [
+        Measurement(one.angles, pairs, THREE, one.corrections, controllers=one.controllers)
+        for one in choices
+    ]
     new, old = (
         pauli_fidelity(tally.counts(*one.corrections)).complement()
         for one, tally in zip(choices, measure(view, measurements, "check"), strict=True)

@@ -17,6 +17,7 @@ from photonet.holding.loop import ERROR_CHANGE, RELEARN_PAIRS, HoldLoop
 from photonet.jobs.notebook import Shown
 from photonet.jobs.optimize import (
     LEFT_ON,
+    asked_of_a_person,
     coarse_gates,
     counting_pairs,
     opened_for_search,
@@ -25,7 +26,7 @@ from photonet.jobs.result import MODES, stored_form
 from photonet.jobs.running import BenchLike, recording
 from photonet.jobs.start import SettingsLike, Start
 from photonet.jobs.truth import table_figures
-from photonet.network.graph import Setting
+from photonet.network.graph import Rotation, Setting
 from photonet.optics.baseline import Baseline, find_baseline
 from photonet.records.recording import Recording
 from photonet.records.run import TWIN, Out, near
@@ -35,9 +36,11 @@ from photonet.search.options import DEFAULT_PAIRS, Options, read_options
 from photonet.search.summary import avoiding, learned
 from photonet.search.twin.findings import LinkFindings
 from photonet.search.twin.memory import Memory
+from photonet.search.twin.obstacles import LoopFindings
 from photonet.support.progress import progress
 
 MAX_SECONDS = 1e7
+_BASELINE_SECONDS = 10.0
 TOO_SHORT = "The hold was too short to count in XX, YY and ZZ, so the fidelity is not determined."
 
 
@@ -63,6 +66,8 @@ class Hold(Shown):
     seconds: dict[str, float]
     notes: list[str]
     truth: dict[str, float] | None
+    controllers: dict[str, Rotation] = field(default_factory=dict)
+    loops: list[LoopFindings] | None = None
     _memory: Memory | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
@@ -101,7 +106,9 @@ class _TrueMeans:
 
     def add(self, choice: Choice, seconds: float) -> None:
         optics = self._truth.optics()
-        channels = optics.superoperators.tobytes()
+        # A turning link changes the baseline only slowly, and leaves these norms as they are.
+        norms = np.linalg.norm(optics.superoperators, axis=(1, 2))
+        channels = np.r_[norms.round(9), self._seconds // _BASELINE_SECONDS].tobytes()
         if self._known is None or self._known[0] != channels:
             self._known = channels, find_baseline(optics)
         figures = table_figures(self._truth, choice, self._known[1])
@@ -180,6 +187,7 @@ def _setbacks(loop: HoldLoop, misfit: bool) -> list[str]:
 
 def _hold(job: Recording, options: Options, start: Start | None, seconds: float) -> Hold:
     generator = np.random.default_rng([job.seed, 3])
+    job.view.controllers.update(start.controllers if start else {})
     searching = job.view.limited(options.limits.search)
     with counting_pairs(job, "Optimizing", searching.budget):
         searched = search(
@@ -190,9 +198,9 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             memory=start.memory if start else None,
         )
     notes = [*job.bench.notes, *coarse_gates(job, "--pairs", searching.budget, [searching])]
-    if job.run and searched.twin:
+    if job.run:
         # Many holds end by Ctrl-C, with no result. This lets the next one start from here.
-        found_first = Start(searched.choice.angles, searched.twin.twin.remembered())
+        found_first = Start(searched.choice.angles, searched.memory, searched.choice.controllers)
         for name, content in found_first.files(job.bench.network).items():
             write_bytes(job.run.folder / name, content)
     loop = HoldLoop(job.view, options, generator, searched)
@@ -230,6 +238,7 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
     choice = loop.point.choice
     settings = job.bench.network.to_settings(choice.angles)
     job.devices.mesh.set(settings)
+    job.bench.place(choice.controllers)
     dead = [name for name, link in found["links"].items() if link.dead]
     result = Hold(
         run=job.run.folder if job.run else None,
@@ -244,7 +253,9 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         settings=settings,
         ports=list(choice.corrections),
         corrections=dict(choice.corrections),
+        controllers=dict(choice.controllers),
         links=found["links"],
+        loops=found.get("loops"),
         seconds={
             "bench": job.now(),
             "counting": job.counting,
@@ -253,7 +264,9 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         },
         notes=[
             *notes,
-            *[TOO_SHORT] * (len(bases) < len(PAULI_BASES)),
+            *[TOO_SHORT] * (not bases.issuperset(PAULI_BASES)),
+            *(f"{fault.finding} {fault.advice}" for fault in loop.faults.values()),
+            *asked_of_a_person(job),
             *[avoiding(dead)] * bool(dead),
             *_setbacks(loop, found["fit"]["contradicted"]),
             *[LEFT_ON] * (job.bench.mode != "simulated"),
@@ -261,7 +274,7 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         truth=truth.means() if truth else None,
         _memory=found["_memory"],
     )
-    if job.run:
+    if job.run and found["_memory"]:
         write_bytes(job.run.folder / TWIN, found["_memory"].to_bytes())
     job.finish(result.to_dict())
     return result

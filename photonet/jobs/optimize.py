@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from photonet.records.run import TWIN, Out, Run
 from photonet.search.attempts import search_and_check
 from photonet.search.budget import Budget
 from photonet.search.choice import Choice
-from photonet.search.exact import exact_optimum
+from photonet.search.exact import aligning, exact_optimum
 from photonet.search.model_free.optimizers import Optimizer
 from photonet.search.options import Options, read_options
 from photonet.search.summary import learned
@@ -172,11 +173,13 @@ def complete(
         choice, figures = (_exact if options.exact else _measured)(job, options, start, optimizer)
     settings = job.bench.network.to_settings(choice.angles)
     job.devices.mesh.set(settings)
+    job.bench.place(choice.controllers)
     notes = [*job.bench.notes, *job.notes, *figures.pop("notes")]
     if options.min_success and figures["success"].high < 0.995 * options.min_success:
         notes.append(f"The success is below --min-success {options.min_success:g}.")
     if options.exact and not figures["baseline_exhaustive"]:
         notes.append("There are too many routes to try them all, so the baseline is approximate.")
+    notes += asked_of_a_person(job)
     if job.bench.mode != "simulated":
         notes.append(LEFT_ON)
     if "truth" not in figures:
@@ -190,6 +193,7 @@ def complete(
         settings=settings,
         ports=list(choice.corrections),
         corrections=dict(choice.corrections),
+        controllers=dict(choice.controllers),
         seconds={"bench": job.now(), "counting": job.counting},
         notes=notes,
         **figures,
@@ -198,6 +202,14 @@ def complete(
         write_bytes(job.run.folder / TWIN, result._memory.to_bytes())
     job.finish(result.to_dict())
     return result
+
+
+def asked_of_a_person(job: Recording) -> list[str]:
+    """A dry run asks nobody, and says how often a real run would."""
+    shutters = job.devices.shutters
+    if job.bench.mode == "real" or not (shutters and shutters.asked):
+        return []
+    return [f"A real run would have asked a person {shutters.asked} times to work the shutters."]
 
 
 def coarse_gates(job: Recording, flag: str, given: float, views: list[BenchView]) -> list[str]:
@@ -223,13 +235,14 @@ def _exact(
     job: Recording, options: Options, start: Start | None, _: Optimizer | None
 ) -> tuple[Choice, dict[str, Any]]:
     assert job.devices.truth
-    optics = job.devices.truth.optics()
+    controllers = aligning(job.devices.truth.ideal_optics({}))
+    optics = job.devices.truth.ideal_optics(controllers)
     angles = start.angles * [[1], [not options.theta_only]] if start else None
     choice, baseline = exact_optimum(optics, options.objective, angles), find_baseline(optics)
     truth = true_figures(optics, optics.states(choice.angles), choice.corrections, baseline)
     if not baseline.brightest > 1e-30:
         raise InputError("no light reaches any port: every route has a dead link.")
-    return choice, {
+    return replace(choice, controllers=controllers), {
         **{name: Estimate(value, value, value) for name, value in truth.items()},
         "advantage": (advantage := truth["ratio"] > 1 + 1e-6),
         "verdict": "advantage" if advantage else "no advantage",
@@ -246,6 +259,7 @@ def _measured(
     job: Recording, options: Options, start: Start | None, optimizer: Optimizer | None
 ) -> tuple[Choice, dict[str, Any]]:
     budget = Budget(job.view, options)
+    job.view.controllers.update(start.controllers if start else {})
     last = search_and_check(
         budget,
         options,
@@ -255,9 +269,11 @@ def _measured(
         optimizer=optimizer,
     )
     checked, limits = last.checked, options.limits
-    twin = last.searched.twin
+    twin, aligner = last.searched.twin, last.searched.aligner
     overlooked = checked.saw_rotation and bool(twin and not twin.twin.sees_rotations)
-    found = learned(last.searched, doubted=checked.doubts_search or overlooked)
+    found = learned(
+        last.searched, doubted=checked.doubts_search or overlooked, misled=checked.faulty
+    )
     if overlooked:
         found["notes"].append(
             "The check found a route rotated, which the twin took for noise, so no link's error "
@@ -280,6 +296,13 @@ def _measured(
         "baseline_exhaustive": checked.exhaustive,
         "counts": {basis: row.tolist() for basis, row in checked.counts.items()},
         "pairs": budget.spent,
+        "alignment": aligner
+        and {
+            "coincidences": round(aligner.tomography.coincidences),
+            "faults": {}
+            if checked.faulty
+            else {k: fault.kind for k, fault in aligner.faults.items()},
+        },
         **found,
         "notes": notes + found["notes"],
     }

@@ -10,7 +10,7 @@ from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.jobs.notebook import Shown
-from photonet.network.graph import Setting
+from photonet.network.graph import Rotation, Setting
 from photonet.records.run import near
 from photonet.records.schema import FORMAT, StoredResult, salvage
 from photonet.search.verdict.wording import Verdict, earlier_verdict, headline, interval
@@ -18,6 +18,7 @@ from photonet.search.verdict.wording import Verdict, earlier_verdict, headline, 
 if TYPE_CHECKING:
     from photonet.search.twin.findings import LinkFindings
     from photonet.search.twin.memory import Memory
+    from photonet.search.twin.obstacles import LoopFindings
 
 
 _NOT_GIVEN: Any = None
@@ -61,6 +62,10 @@ class Result(Shown):
     fit: dict[str, Any] | None = None
     notes: list[str]
     truth: dict[str, float] | None
+    controllers: dict[str, Rotation] = field(default_factory=dict)
+    alignment: dict[str, Any] | None = None
+    loops: "list[LoopFindings] | None" = None
+    wanted_controllers: list[str] = field(default_factory=list)
     _memory: "Memory | None" = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -74,11 +79,14 @@ class Result(Shown):
     @classmethod
     def _from_dict(cls, content: Mapping[str, Any], run: Path, memory: "Memory | None") -> "Result":
         from photonet.search.twin.findings import LinkFindings
+        from photonet.search.twin.obstacles import LoopFindings
 
         def estimates(table: Mapping[str, Any]) -> dict[str, Any]:
             return {
                 key: Estimate(*(math.inf if end is None else end for end in value.values()))
                 if isinstance(value, dict) and list(value) == ["value", "low", "high"]
+                else tuple(value)
+                if isinstance(value, list) and table is not content
                 else value
                 for key, value in table.items()
             }
@@ -88,17 +96,20 @@ class Result(Shown):
                 raise ValueError(f"its format is {content['format']}, and not {FORMAT}")
             if damaged := salvage(StoredResult, content)[1]:
                 raise ValueError(f"{', '.join(damaged)} is damaged")
-            given = {"truth": None, "verdict": _NOT_GIVEN, "reasons": [], **estimates(content)}
-            given |= {"run": run, "_memory": memory}
+            given = {"truth": None, **estimates(content), "run": run, "_memory": memory}
             given["net"] = content.get("net") and estimates(content["net"])
-            given["corrections"] = {port: tuple(v) for port, v in content["corrections"].items()}
-            given["links"] = content["links"] and {
-                name: LinkFindings(
-                    **{**estimates(link), "undetermined": tuple(link["undetermined"])}
+            for key in given.keys() & {"corrections", "controllers"}:
+                given[key] = {name: tuple(angles) for name, angles in content[key].items()}
+            given["loops"] = content.get("loops") and [
+                LoopFindings(
+                    (tuple(one["arms"][0]), tuple(one["arms"][1])), estimates(one)["rotation"]
                 )
-                for name, link in content["links"].items()
+                for one in content["loops"]
+            ]
+            given["links"] = content["links"] and {
+                name: LinkFindings(**estimates(link)) for name, link in content["links"].items()
             }
-            return cls(**{f.name: given[f.name] for f in fields(cls)})
+            return cls(**{f.name: given[f.name] for f in fields(cls) if f.name in given})
         except (KeyError, TypeError, ValueError, AttributeError) as error:
             raise InputError(f"{run}: cannot read its result: {error}.") from None
 
@@ -134,14 +145,19 @@ class Result(Shown):
                 f"Worst link: {self.worst_link}, with an infidelity of {error}"
                 + (", though the counts cannot tell it from its neighbours." if doubt else ".")
             )
+        if self.alignment:
+            lines.append(
+                f"The alignment of {_listed(list(self.controllers), 'controllers')} took "
+                f"{self.alignment['coincidences']:,} coincidences."
+            )
         lines += self.notes
         if self.run:
             lines.append(f"Settings and counts: {near(self.run)}")
         return "\n".join(lines)
 
 
-def _listed(ports: list[str]) -> str:
-    return ", ".join(ports) if len(ports) <= 3 else f"{len(ports)} ports"
+def _listed(names: list[str], kind: str = "ports") -> str:
+    return ", ".join(names) if len(names) <= 3 else f"{len(names)} {kind}"
 
 
 def stored_form(result: Any) -> dict[str, Any]:

@@ -60,12 +60,15 @@ def simulate(bench: str | PathLike[str], settings: SettingsLike) -> Simulation:
     """The probability and fidelity at each port, from the file's ``[simulation]``.
 
     ``settings`` has an entry for every node. It may be a result, or the path of either as JSON.
+    Controllers are perfect, at the rotations under its key ``controllers``, or else at none.
     """
     file = read_bench_file(bench)
     if "instruments" in file.sections and "simulation" not in file.sections:
         raise InputError(f"{bench}: there is nothing to simulate. Add a [simulation] section.")
     optics = load_plugin("photonet.optics", "simulated")(file)
-    states = optics.states(read_settings(settings, file.network)[0])
+    given = read_settings(settings, file.network)[0]
+    optics = optics.with_controllers(given.controllers)
+    states = optics.states(given.angles)
     baseline = find_baseline(optics)
     ports = {}
     for port, state in zip(file.network.ports, states, strict=True):

@@ -110,3 +110,21 @@ def with_random_noise(
 def twelve_stage_like(generator: np.random.Generator, *, rough: bool = False) -> Content:
     """A fresh network with the numbers of nodes and segments of the paper's 12-stage one."""
     return with_random_noise(branching(generator), generator, transit=14, rough=rough)
+
+
+def in_fibre(bench: Content, generator: np.random.Generator, *, controllers: bool) -> Content:
+    """Each link ends in a rotation from anywhere on the sphere, and a random phase.
+
+    With `controllers`, one link into each node where two beams meet has one.
+    """
+    network, links, arriving = bench["network"], {}, dict[str, list[str]]()
+    for name, (_, head) in network["links"].items():
+        own = bench["simulation"]["links"].get(name, [])
+        half, *axis = (quaternion := generator.normal(size=4)) / np.linalg.norm(quaternion)
+        rotation = 2 * np.arccos(half) * np.array(axis) / np.linalg.norm(axis)
+        fibre = {"rotation": rotation.tolist(), "phase": generator.uniform(-np.pi, np.pi)}
+        links[name] = [*(own if isinstance(own, list) else [own]), fibre]
+        arriving.setdefault(head.rpartition(".")[0], []).append(name)
+    chosen = [both[generator.integers(2)] for both in arriving.values() if len(both) == 2]
+    network = {**network, "controllers": chosen} if controllers else network
+    return {**bench, "network": network, "simulation": {**bench["simulation"], "links": links}}

@@ -80,6 +80,22 @@ class StoredLink(BaseModel):
     loss_db: Bounded | None = None
     undetermined: list[str] = []
     dead: bool = False
+    vacuum_amplitude: Bounded | None = None
+    vacuum_includes: list[Text] = []
+
+
+class StoredLoop(BaseModel):
+    """The rotation of one arm against another."""
+
+    arms: tuple[list[Text], list[Text]]
+    rotation: Bounded
+
+
+class StoredAlignment(BaseModel):
+    """What it took to align the controllers, and what is wrong with any."""
+
+    coincidences: Amount
+    faults: dict[Text, Text] = {}
 
 
 class Angles(BaseModel):
@@ -148,6 +164,10 @@ class StoredResult(BaseModel):
     settings: dict[Text, Angles] = {}
     ports: list[Text] = []
     corrections: dict[Text, tuple[Number, Number, Number]] = {}
+    controllers: dict[Text, tuple[Number, Number, Number]] = {}
+    alignment: StoredAlignment | None = None
+    loops: list[StoredLoop] | None = None
+    wanted_controllers: list[Text] = []
     fidelity: Bounded | None = None
     baseline: Bounded | None = None
     ratio: Unbounded | None = None

@@ -12,7 +12,7 @@ from photonet.search.model_free.optimizers import Optimizer
 from photonet.search.options import Options
 from photonet.search.route_scan import TooDim, fewest_pairs
 from photonet.search.twin.memory import Memory
-from photonet.search.verdict.doubts import Kind
+from photonet.search.verdict.doubts import Doubt, Kind
 from photonet.search.verdict.final_check import FinalCheck, fewest_check_pairs, final_check
 from photonet.support.arrays import Floats
 
@@ -72,6 +72,7 @@ def search_and_check(
             searched.choice,
             searched.hints,
             searched.scan.frames,
+            known=[Doubt(Kind.STALE, f.finding, f.advice) for f in searched.controller_faults],
             spend_all=options.check_pairs is not None,
             can_mend=can_mend,
         )
@@ -82,12 +83,12 @@ def search_and_check(
             retakes.append(f"{found.finding} The check began again, without the earlier counts.")
             continue
         budget.searches.append(again := budget.next_search())
-        learned = searched.twin.twin.remembered() if searched.twin else None
         try:
             searched = search(
-                again, options, generator, start=searched.choice.angles, memory=learned
+                again, options, generator, start=searched.choice.angles, memory=searched.memory
             )
             retakes.append(f"{found.finding} A new search followed.")
         except (NoLight, TooDim):
             # The next check says what is wrong, in terms of the settings that the run does have.
             searchable = False
+            view.controllers.update(searched.choice.controllers)

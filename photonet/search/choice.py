@@ -1,12 +1,14 @@
 """What a search ends with."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from photonet.devices.interfaces import Correction
 from photonet.estimation import Estimate
+from photonet.network.graph import Rotation
+from photonet.network.routes import Route
 from photonet.optics.polarization import correction_matrix
 from photonet.support.arrays import Floats
 
@@ -30,6 +32,7 @@ class Choice:
     angles: Floats
     corrections: Mapping[str, Correction]
     expected: Expectation | None = None
+    controllers: Mapping[str, Rotation] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -59,4 +62,4 @@ class RouteHints:
 
     losses: Floats
     errors: Floats | None = None
-    forecast: Callable[[Floats], Forecast] | None = None
+    forecast: Callable[[Route], Forecast] | None = None

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from photonet.network.graph import Rotation
 from photonet.network.routes import RouteTree
 from photonet.optics.baseline import link_figures
+from photonet.optics.channels import choi_states
 from photonet.optics.polarization import PAULIS, best_correction, best_targets
 from photonet.optics.propagation import Optics
 from photonet.search.choice import Choice
+from photonet.search.fibre.turns import LinkTurns, undone_by, vector_of
 from photonet.search.landscape import Landscape, Point
 from photonet.search.objective import Objective
 from photonet.support.arrays import Floats
@@ -55,6 +58,7 @@ def _scattered(landscape: Landscape, generator: np.random.Generator) -> Point:
     """A start far from the flow. Dim ports make many minima, and so do phases that no φ undoes."""
     angles = np.zeros((2, len(landscape.network.nodes)))
     angles[0] = generator.uniform(0, 4 * np.pi, angles.shape[1])
+    angles = landscape.network.pinned(angles)
     point = Point(angles, int(landscape.propagate(angles, {})[0].argmax()))
     if landscape.objective.variant == "probabilistic":
         return point
@@ -66,6 +70,20 @@ def _scattered(landscape: Landscape, generator: np.random.Generator) -> Point:
     }
     angles[0] += generator.normal(0, 0.3, angles.shape[1])
     return landscape.descend(Point(angles, bright, paulis=held), tolerance=1e-6)
+
+
+def aligning(optics: Optics) -> dict[str, Rotation]:
+    """The rotations at which perfect controllers leave no loop of these links turned."""
+    network = optics.network
+    if not network.controllers:
+        return {}
+    transmissions, _ = link_figures(optics)
+    undoing = [best_correction(state)[1] for state in choi_states(optics.superoperators)]
+    turns = LinkTurns(network, np.array([undone_by(one) for one in undoing]), {})
+    live = RouteTree(network, np.where(transmissions > 1e-6, 1.0, np.inf)).links
+    needed = turns.misalignments(live, [network.links.index(k) for k in network.controllers])
+    found = {network.links[link]: vector_of(turn).tolist() for link, turn in needed.items()}
+    return network.check_controllers(dict.fromkeys(network.controllers, (0, 0, 0)) | found)
 
 
 def exact_optimum(

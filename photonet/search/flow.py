@@ -79,6 +79,10 @@ def steer(network: Network, splits: Floats, operators: Complexes, theta_only: bo
         else:
             angles[:, 1, node] = np.angle(overlap)
         half = splits[:, node] - np.arctan2(sizes[1], sizes[0])
+        if node in network.fixed:
+            # In phase, a fixed coupler's inputs add in output 1.
+            half = np.full(count, network.fixed[node] / 2)
+            angles[:, 1, node] += np.pi * (splits[:, node] < np.pi / 4) * (not theta_only)
         angles[:, 0, node] = 2 * half
         cos, sin = np.cos(half)[:, None, None], np.sin(half)[:, None, None]
         first = first * np.exp(1j * angles[:, 1, node])[:, None, None]

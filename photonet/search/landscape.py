@@ -85,22 +85,22 @@ class Landscape(ABC):
 
     def descend(self, start: Point, *, tolerance: float = 1e-8) -> Point:
         """The nearest local minimum."""
-        rows = 1 if self.objective.theta_only else 2
-        angles = start.angles.copy()
+        movable = self.network.free_angles(self.objective.theta_only)
+        angles = self.network.pinned(start.angles).copy()
 
         def cost_and_gradient(free: Floats) -> tuple[float, Floats]:
-            angles[:rows] = free.reshape(rows, -1)
+            angles[movable] = free
             cost, *seeds = self.derivatives(Point(angles, start.port, paulis=start.paulis))
-            return cost, self.pull_back(*seeds)[:rows].ravel()
+            return cost, self.pull_back(*seeds)[movable]
 
         found = minimize(
             cost_and_gradient,
-            start.angles[:rows].ravel(),
+            angles[movable],
             jac=True,
             method="L-BFGS-B",
             options={"ftol": tolerance, "gtol": 1e-7, "maxiter": 2000, "maxcor": 20},
         )
-        angles[:rows] = found.x.reshape(rows, -1)
+        angles[movable] = found.x
         return Point(angles, start.port, float(found.fun))
 
     def optima(
@@ -112,7 +112,7 @@ class Landscape(ABC):
         tolerance: float = 1e-8,
     ) -> list[Point]:
         """Local minima, best first, and the best single routes among them."""
-        flows = self._flows()
+        flows = self.flows()
         seeds = [*starts, *(self._shaken(point, generator, 0.02) for point in flows)]
         if self.objective.variant == "deterministic":
             # The usual shake leaks more light into the dim ports than weak noise sends there. No
@@ -133,7 +133,7 @@ class Landscape(ABC):
             found.append(Point(single.angles, single.port, self.derivatives(single)[0]))
         return sorted(found, key=lambda point: point.cost)
 
-    def _flows(self) -> list[Point]:
+    def flows(self) -> list[Point]:
         """The electrical flow to each port that could differ from the others, best first."""
         network, theta_only = self.network, self.objective.theta_only
         by_node: dict[int, int] = {}
@@ -152,7 +152,7 @@ class Landscape(ABC):
         """Off the saddle points that symmetry makes, by an amount that deep networks survive."""
         shake = generator.normal(0, size, point.angles.shape)
         shake *= min(1.0, np.sqrt(30 / len(self.network.nodes)))
-        shake[1] *= not self.objective.theta_only
+        shake *= self.network.free_angles(self.objective.theta_only)
         return Point(point.angles + shake, point.port)
 
     def _try_corrections(

@@ -6,6 +6,9 @@ import numpy as np
 
 from photonet.devices.view import BenchView
 from photonet.search.choice import Choice, RouteHints
+from photonet.search.fibre.alignment import Aligner
+from photonet.search.fibre.faults import ControllerFault
+from photonet.search.fibre.tomography import Tomography
 from photonet.search.model_free.optimizers import Optimizer, ask_and_tell, cobyla
 from photonet.search.model_free.trials import Sampler
 from photonet.search.options import Options
@@ -13,6 +16,9 @@ from photonet.search.route_scan import RouteScan, scan_routes
 from photonet.search.twin.loop import TwinSearch
 from photonet.search.twin.memory import Memory
 from photonet.support.arrays import Floats
+
+_BY_SHUTTERS = 5.0
+"""Routes that need shutters are looked at for longer, since the search never returns to them."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,17 @@ class SearchResult:
     scan: RouteScan
     hints: RouteHints
     twin: TwinSearch | None
+    aligner: Aligner | None = None
+
+    @property
+    def controller_faults(self) -> list[ControllerFault]:
+        """What the alignment found wrong."""
+        return list(self.aligner.faults.values()) if self.aligner else []
+
+    @property
+    def memory(self) -> Memory | None:
+        """What a later search can start from. Fibre drifts, so its twin is not kept."""
+        return self.twin.twin.remembered() if self.twin and not self.twin.twin.is_jones else None
 
 
 def search(
@@ -34,23 +51,37 @@ def search(
     memory: Memory | None = None,
     optimizer: Optimizer | None = None,
 ) -> SearchResult:
-    """Spend the view's budget on finding the best settings."""
-    objective = options.objective
+    """Spend the view's budget on finding the best settings, and leave the controllers aligned."""
+    network, objective = view.network, options.objective
     if objective.min_success:
         # Counts give the success only to some tenths of a percent.
         objective = replace(objective, min_success=min(1.008 * objective.min_success, 1.0))
     if start is not None and options.theta_only:
         start = start * [[1], [0]]
+    for link in network.controllers:
+        view.controllers.setdefault(link, (0.0, 0.0, 0.0))
+    scan = scan_routes(view, memory.frames if memory and options.method == "twin" else None)
+    aligner = seen = None
+    if scan.single and (network.controllers or network.fixed):
+        tomography = Tomography(network, scan)
+        if network.controllers:
+            aligner = Aligner(tomography)
+            aligner.align(view, _BY_SHUTTERS if network.fixed else 1.0)
+        seen = aligner.seen if aligner else tomography.look(view, 3000, scan.whole)
+        scan = tomography.reframed(seen)
+    twin = None
     if options.method == "twin":
-        looked = scan_routes(view, memory.frames if memory else None)
-        twin = TwinSearch(view, objective, looked, generator, as_release_1=options.as_release_1)
+        twin = TwinSearch(view, objective, scan, generator, seen, as_release_1=options.as_release_1)
         choice = twin.run(start, memory, options.shots)
-        return SearchResult(choice, looked, twin.hints, twin)
-    looked = scan_routes(view)
-    sampler = Sampler(view, objective, looked)
-    start = sampler.default_start() if start is None else start
-    if optimizer is None:
-        choice = cobyla(sampler, start, options.shots)
+        scan, hints = twin.scan, twin.hints
     else:
-        choice = ask_and_tell(sampler, optimizer, start, options.shots)
-    return SearchResult(choice, looked, RouteHints(looked.losses), None)
+        sampler, hints = Sampler(view, objective, scan), RouteHints(scan.losses)
+        start = sampler.default_start() if start is None else start
+        if optimizer is None:
+            choice = cobyla(sampler, start, options.shots)
+        else:
+            choice = ask_and_tell(sampler, optimizer, start, options.shots)
+    choice = replace(
+        choice, angles=network.pinned(choice.angles), controllers=dict(view.controllers)
+    )
+    return SearchResult(choice, scan, hints, twin, aligner)

@@ -71,6 +71,8 @@ class Options(Table):
     def require_enough_for(self, network: Network) -> None:
         """Refuse a network that is too large, or a budget that is too small for it."""
         plan(network)
+        if not network.free_angles(self.theta_only).any():
+            raise InputError("every coupler is fixed, so --theta-only leaves nothing to move.")
         if self.exact:
             return
         if self.method == "twin":

@@ -1,17 +1,27 @@
 """The first look at a bench: which links pass light, how much, and in what polarization frame."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from photonet.devices.acquisition import CROSS_BASES, PAULI_BASES, Acquisition, NoLight
+from photonet.devices.acquisition import Acquisition, NoLight
 from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.devices.view import BenchView
 from photonet.errors import InputError
 from photonet.network.graph import Network
-from photonet.network.routes import DEAD, Route, RouteTree, incidence, route_angles
-from photonet.search.tally import Measurement, Tally, gathered, measure, supported_correction
+from photonet.network.routes import DEAD, Route, RouteTree, incidence, passing
+from photonet.network.shutters import lacking_shutters
+from photonet.search.tally import (
+    EVEN,
+    Measurement,
+    Shares,
+    Tally,
+    along,
+    gathered,
+    measure,
+    supported_correction,
+)
 from photonet.support.arrays import Floats
 
 ENOUGH = 25
@@ -23,7 +33,8 @@ _CONCLUSIVE = 400
 _PATIENT = 10
 """One that may be just bright enough to count gets up to this many times as many."""
 
-_EVEN = dict.fromkeys(PAULI_BASES + CROSS_BASES, 1 / 9)
+_BY_SHUTTERS = 0.15
+"""The share of the budget for routes that need shutters. Each is visited once, and fully."""
 
 
 class TooDim(InputError):
@@ -40,10 +51,19 @@ class RouteScan:
     Only their sums along whole routes are measured.
     """
     brightest: float
-    """Coincidences per pair on the brightest route."""
+    """Coincidences per pair on the brightest route, as if fixed couplers passed everything."""
     frames: dict[str, Correction]
     """For each port, the correction that undoes the rotation of its brightest route."""
     acquisitions: list[Acquisition]
+    whole: Mapping[Route, Tally] = field(default_factory=dict)
+    """The routes that need no second visit, with their counts in all nine bases."""
+    single: bool = True
+    """False where the shutters cannot make the routes single, so that none was measured."""
+
+    def rate(self, network: Network, route: Route) -> float:
+        """The coincidences per pair to expect of a route."""
+        loss = self.losses[[*route.links, len(network.links) + route.port]].sum()
+        return float(np.exp(-loss)) * passing(network, route)
 
     def tree(self, network: Network) -> RouteTree:
         """The shortest live routes. They depend on which links are dead, and on no other count."""
@@ -69,6 +89,8 @@ def scan_routes(view: BenchView, frames: Mapping[str, Correction] | None = None)
     network = view.network
     budget = view.remaining
     frames = frames or dict.fromkeys(network.ports, NO_CORRECTION)
+    if lacking_shutters(network, RouteTree(network, np.ones(len(network.links))).basis()):
+        return _scan_mixtures(view, frames)
     tallies, lit = _find_light(view, frames)
     rates = {route: _rate(network, route, tallies[route]) for route in lit}
     spreads = np.array([1 / tallies[r].total(network.ports[r.port]) for r in lit])
@@ -78,6 +100,9 @@ def scan_routes(view: BenchView, frames: Mapping[str, Correction] | None = None)
     tree = RouteTree(network, losses[: len(network.links)], losses[len(network.links) :])
     brightest = max(rates.values())
     acquisitions = gathered(tallies.values())
+    if network.fixed:
+        # These had all nine bases, from which the search takes every frame.
+        return RouteScan(losses, brightest, dict(frames), acquisitions, tallies)
 
     # The ports of one node have the same links before them, and so the same frame.
     routes = [
@@ -87,9 +112,7 @@ def scan_routes(view: BenchView, frames: Mapping[str, Correction] | None = None)
     ]
     pairs = float(np.clip(0.015 * budget / len(routes), 9 * ENOUGH / brightest, 1e5 / brightest))
     pairs = min(pairs, 0.25 * view.remaining / len(routes))
-    measurements = [
-        Measurement(route_angles(network, route), pairs, _EVEN, frames) for route in routes
-    ]
+    measurements = [along(network, route, pairs, EVEN, frames) for route in routes]
     found = dict(frames)
     framing = measure(view, measurements, "frame")
     for route, tally in zip(routes, framing, strict=True):
@@ -102,8 +125,28 @@ def scan_routes(view: BenchView, frames: Mapping[str, Correction] | None = None)
     return RouteScan(losses, fresh or brightest, found, acquisitions + gathered(framing))
 
 
+def _scan_mixtures(view: BenchView, frames: Mapping[str, Correction]) -> RouteScan:
+    """Where no route can be seen alone: scattered settings, and links taken to be alike."""
+    network, count = view.network, 12
+    settings = np.random.default_rng(0).uniform(0, 2 * np.pi, (count, 2, len(network.nodes)))
+    pairs = min(_BY_SHUTTERS * view.remaining / count, 1e6)
+    tallies = measure(view, [Measurement(one, pairs, EVEN, frames) for one in settings], "survey")
+    found, rates = {}, []
+    for port in network.ports:
+        best = max(tallies, key=lambda tally: tally.total(port))
+        found[port] = supported_correction(best.counts(port), frames[port])
+        rates.append((best.total(port) + 0.1) / max(best.pairs, 1))
+    if max(rates) * pairs < ENOUGH:
+        raise NoLight(
+            f"no port saw enough coincidences in {view.spent:,} pairs. Check the fibres, Bob's "
+            "detectors and the delays, or raise --pairs if the bench is very dim."
+        )
+    losses = np.r_[np.zeros(len(network.links)), np.full(len(rates), -np.log(max(rates)))]
+    return RouteScan(losses, max(rates), found, gathered(tallies), single=False)
+
+
 def _rate(network: Network, route: Route, tally: Tally) -> float:
-    return tally.total(network.ports[route.port]) / max(tally.pairs, 1)
+    return tally.total(network.ports[route.port]) / max(tally.pairs, 1) / passing(network, route)
 
 
 def _find_light(
@@ -115,12 +158,13 @@ def _find_light(
     routes = RouteTree(network, np.ones(size)).basis()
     floor = 0.6 * view.remaining
     pairs = float(np.clip(0.01 * view.remaining / len(routes), 1.5 * ENOUGH, 3000))
+    shares: Shares = {"ZZ": 1}
+    if network.fixed:
+        pairs, shares = min(_BY_SHUTTERS * view.remaining / len(routes), 1e6), EVEN
     tallies: dict[Route, Tally] = {}
     lit: list[Route] = []
     while routes and pairs * len(routes) <= view.remaining - floor:
-        measurements = [
-            Measurement(route_angles(network, route), pairs, {"ZZ": 1}, frames) for route in routes
-        ]
+        measurements = [along(network, route, pairs, shares, frames) for route in routes]
         for route, tally in zip(routes, measure(view, measurements, "survey"), strict=True):
             tallies.setdefault(route, Tally()).acquisitions += tally.acquisitions
         totals = {route: tally.total(network.ports[route.port]) for route, tally in tallies.items()}
@@ -130,7 +174,8 @@ def _find_light(
         routes = [
             route
             for route in _routes_to_try(network, lit, set(tallies) - set(lit))
-            if route not in tallies or tallies[route].pairs * best < _CONCLUSIVE
+            if route not in tallies
+            or tallies[route].pairs * best * passing(network, route) < _CONCLUSIVE
         ]
         routes += [
             route
@@ -197,24 +242,22 @@ def lit_again(
         | {tree.to_port(port) for port in reached if dead[size + port]}
     )
     tallies = {route: Tally() for route in routes}
-    unsure, left, least = routes, 0.2 * view.remaining, DEAD * brightest
+    unsure, left = routes, 0.2 * view.remaining
+    least = {route: DEAD * brightest * passing(network, route) for route in routes}
     for _ in range(_PATIENT):
         if not unsure or left < len(unsure):
             break
         pairs = min(_CONCLUSIVE / brightest, left / len(unsure))
         left -= pairs * len(unsure)
-        measurements = [
-            Measurement(route_angles(network, route), pairs, {basis: 1}, corrections)
-            for route in unsure
-        ]
+        measurements = [along(network, route, pairs, {basis: 1}, corrections) for route in unsure]
         for route, tally in zip(unsure, measure(view, measurements, label), strict=True):
             tallies[route].acquisitions += tally.acquisitions
         rates = {route: tallies[route].rate(network.ports[route.port]) for route in unsure}
-        unsure = [route for route, rate in rates.items() if rate.low < least < rate.high]
+        unsure = [route for route, rate in rates.items() if rate.low < least[route] < rate.high]
     return [
         route
         for route, tally in tallies.items()
-        if tally.total(network.ports[route.port]) > max(least * tally.pairs, 3)
+        if tally.total(network.ports[route.port]) > max(least[route] * tally.pairs, 3)
     ]
 
 

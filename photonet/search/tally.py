@@ -16,6 +16,9 @@ from photonet.devices.acquisition import (
 from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, bell_weights, linear_state, proportion
+from photonet.network.graph import Network, Rotation
+from photonet.network.routes import Route, route_angles
+from photonet.network.shutters import blocking
 from photonet.optics.polarization import (
     PAULI_CORRECTIONS,
     best_correction,
@@ -29,6 +32,7 @@ Shares = Mapping[str, float]
 
 THREE: Shares = dict.fromkeys(PAULI_BASES, 1 / 3)
 NINE: Shares = dict.fromkeys(PAULI_BASES, 0.7 / 3) | dict.fromkeys(CROSS_BASES, 0.3 / 6)
+EVEN: Shares = dict.fromkeys(PAULI_BASES + CROSS_BASES, 1 / 9)
 CROSS: Shares = dict.fromkeys(CROSS_BASES, 1 / 6)
 
 # χ² with three degrees of freedom passes this once in 350 tries.
@@ -47,6 +51,21 @@ class Measurement:
     """Whether to measure with + and - exchanged too, and add the counts up."""
     label: str | None = None
     """In place of that of its batch."""
+    blocked: tuple[str, ...] = ()
+    controllers: Mapping[str, Rotation] = field(default_factory=dict)
+    """Those that are not to be where the view holds them."""
+
+
+def along(
+    network: Network,
+    route: Route,
+    pairs: float,
+    shares: Shares,
+    corrections: Mapping[str, Correction],
+) -> Measurement:
+    """A measurement of a single route, with the shutters closed that make it single."""
+    angles = route_angles(network, route)
+    return Measurement(angles, pairs, shares, corrections, blocked=blocking(network, route))
 
 
 @dataclass
@@ -108,6 +127,8 @@ def measure(view: BenchView, measurements: Sequence[Measurement], label: str) ->
                 settings=settings,
                 basis=basis,
                 corrections=measurement.corrections,
+                controllers=measurement.controllers,
+                blocked=measurement.blocked,
                 pairs=max(measurement.pairs * share, 1.0),
                 label=measurement.label or label,
             )

@@ -64,7 +64,7 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
     """The paper's loop."""
     view, objective = sampler.view, sampler.objective
     reserve = _FOR_CORRECTIONS * view.remaining
-    size = start.size // (2 if objective.theta_only else 1)
+    size = int(view.network.free_angles(objective.theta_only).sum())
     shots = shots or float(
         np.clip(PAPER_SHOTS, view.remaining / (30 * size), view.remaining / (4 * size))
     )
@@ -77,14 +77,15 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
 
 def _minimise(sampler: Sampler, start: Floats, shots: float, step: float, reserve: float) -> Floats:
     """Noise shrinks COBYLA's trust region early, so it restarts a few times."""
-    rows = 1 if sampler.objective.theta_only else 2
+    movable = sampler.view.network.free_angles(sampler.objective.theta_only)
     best, lowest = start, np.inf
 
     def cost(free: Floats) -> float:
         nonlocal best, lowest
         if shots > sampler.view.remaining - reserve:
             raise _OutOfPairs
-        angles = np.concatenate([free.reshape(rows, -1), start[rows:]])
+        angles = start.copy()
+        angles[movable] = free
         measured = sampler.trials([angles], shots)[0].cost
         if measured < lowest:
             best, lowest = angles, measured
@@ -95,5 +96,5 @@ def _minimise(sampler: Sampler, start: Floats, shots: float, step: float, reserv
             # A lucky count would hold its place for ever, so the best point is measured anew.
             lowest = np.inf
             options = {"rhobeg": step * 0.7**restart, "maxiter": 200 * start.size}
-            minimize(cost, best[:rows].ravel(), method="COBYLA", tol=0.03, options=options)  # type: ignore[call-overload]
+            minimize(cost, best[movable], method="COBYLA", tol=0.03, options=options)  # type: ignore[call-overload]
     return best

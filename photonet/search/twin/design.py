@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from photonet.search.flow import electrical_flow, split_angles, steer
 from photonet.search.landscape import Point
 from photonet.search.twin.landscape import TwinLandscape
-from photonet.search.twin.prediction import Prediction, chunks, pauli_design
+from photonet.search.twin.prediction import chunks
 from photonet.support.arrays import Floats
 
 _FLATTEST = 0.02
@@ -26,16 +26,21 @@ _COLUMNS = ("angles", "rows", "own", "effect")
 
 
 class Stakes:
-    """What the choice of settings depends on, given the twin's local optima, best first."""
+    """What the choice of settings depends on, given the twin's local optima, best first.
 
-    def __init__(self, landscape: TwinLandscape, optima: Sequence[Point]):
+    `also` has rows like those of Z, for what is worth knowing but does not move the optimum.
+    """
+
+    def __init__(self, landscape: TwinLandscape, optima: Sequence[Point], also: Floats):
         self.landscape, self.best = landscape, optima[0]
         twin = landscape.twin
+        self._movable = np.flatnonzero(twin.network.free_angles(landscape.objective.theta_only))
         curvature, coupling = self._second_derivatives()
         values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
         self.curvatures: Floats = np.maximum(values, _FLATTEST)
-        self.directions: Floats = vectors.T
-        """The cost's principal axes in the free angles."""
+        self.directions: Floats = np.zeros((len(values), self.best.angles.size))
+        """The cost's principal axes in the angles."""
+        self.directions[:, self._movable] = vectors.T
         rows = [vectors.T @ coupling / np.sqrt(self.curvatures)[:, None]]
         here = landscape.gradients(self.best)[1]
         for rival in optima[1:]:
@@ -45,7 +50,7 @@ class Stakes:
             lead = abs(rival.cost - self.best.cost) / spread
             loss = spread * (np.exp(-(lead**2) / 2) / np.sqrt(2 * np.pi) - lead * ndtr(-lead))
             rows.append(difference[None] * np.sqrt(2 * max(loss, 0.0)) / spread)
-        weights = np.concatenate(rows)
+        weights = np.concatenate([*rows, also])
         shares, mixes = np.linalg.eigh(weights @ twin.covariance @ weights.T)
         self.regret = float(shares.sum() / 2)
         """The relative rise in cost to expect from what is still unknown."""
@@ -54,14 +59,14 @@ class Stakes:
 
     def _second_derivatives(self) -> tuple[Floats, Floats]:
         landscape, best = self.landscape, self.best
-        count = best.angles.size // (2 if landscape.objective.theta_only else 1)
+        count = len(self._movable)
         curvature, coupling = np.zeros((count, count)), np.zeros((count, landscape.twin.free.sum()))
         for index in range(count):
             for sign in (1, -1):
                 angles = best.angles.copy()
-                angles.flat[index] += sign * _STEP
+                angles.flat[self._movable[index]] += sign * _STEP
                 by_angles, by_unknowns = landscape.gradients(Point(angles, best.port))
-                curvature[index] += sign / (2 * _STEP) * by_angles.ravel()[:count]
+                curvature[index] += sign / (2 * _STEP) * by_angles.ravel()[self._movable]
                 coupling[index] += sign / (2 * _STEP) * by_unknowns[landscape.twin.free]
         return curvature, coupling
 
@@ -71,8 +76,8 @@ class _Candidates:
 
     def __init__(self, stakes: Stakes, angles: Floats, pairs: float, ports: Sequence[int]):
         twin = stakes.landscape.twin
-        design = pauli_design(angles, twin.layout.ports, pairs)
-        prediction = Prediction(stakes.landscape.model, design, rotated=False)
+        angles = twin.network.pinned(angles)
+        design, prediction = stakes.landscape.prospect(angles, pairs)
         # A count that is expected to be nearly zero teaches less than its Fisher information says.
         noise = np.sqrt(twin.variances(prediction.means + 0.3, design.pairs))
         rows = np.zeros((len(design.alice), len(ports), 2, twin.free.sum()))

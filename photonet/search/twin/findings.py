@@ -9,6 +9,7 @@ from scipy.special import gammaincinv
 
 from photonet.estimation import Estimate
 from photonet.optics.plan import plan
+from photonet.search.twin.coherence import amplitudes
 from photonet.search.twin.landscape import TwinLandscape
 from photonet.support.arrays import Floats
 
@@ -33,11 +34,15 @@ class LinkFindings:
     dead: bool
     light: float
     """The share of the photons that enter this link at the final settings."""
+    vacuum_amplitude: Estimate | None = None
+    """1 for a link whose noise leaves no trace of the path, and 0 for one that cannot interfere."""
+    vacuum_includes: tuple[str, ...] = ()
+    """Quieter links whose amplitudes are factors of it, since no count can tell them apart."""
 
     def to_dict(self) -> dict[str, Any]:
         """The same as JSON values."""
         plain = {k: v.to_dict() if isinstance(v, Estimate) else v for k, v in vars(self).items()}
-        return {**plain, "undetermined": list(self.undetermined)}
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in plain.items()}
 
 
 def worst_link(links: Mapping[str, LinkFindings]) -> str | None:
@@ -83,12 +88,12 @@ def link_findings(
         )
         return float(twin.vector[indices] @ signs), float(spread), float(alone)
 
-    findings = {}
+    findings, vacuum = {}, {} if misfit else amplitudes(twin)
     for link, name in enumerate(network.links):
         if link not in live:
             dead = link in on_a_route
             findings[name] = LinkFindings(
-                None, None, None, ("error", "phase", "loss_db"), dead, 0.0
+                None, None, None, ("error", "phase", "loss_db", "vacuum_amplitude"), dead, 0.0
             )
             continue
         error, spread, alone = combine([link + k * layout.links for k in range(3)], [1.0] * 3)
@@ -124,7 +129,16 @@ def link_findings(
             estimate, unknown = None, ["error", "phase", "loss_db"]
         elif error > _HIGHEST_ERROR:
             estimate, unknown = None, list(dict.fromkeys(["error", *unknown]))
+        includes, amplitude = vacuum.get(link, ((), None))
+        unknown += ["vacuum_amplitude"] * (amplitude is None)
         findings[name] = LinkFindings(
-            estimate, phase, loss, tuple(unknown), False, float(light[link])
+            estimate,
+            phase,
+            loss,
+            tuple(unknown),
+            False,
+            float(light[link]),
+            amplitude,
+            tuple(network.links[other] for other in includes),
         )
     return findings

@@ -13,7 +13,7 @@ from photonet.search.route_scan import RouteScan
 from photonet.search.twin.memory import Memory, topology
 from photonet.search.twin.model import Model
 from photonet.search.twin.parameters import MANY_LINKS, Layout, Prior
-from photonet.search.twin.prediction import Evidence, Prediction, chunks
+from photonet.search.twin.prediction import Evidence, Expected, Prediction, chunks
 from photonet.support.arrays import Floats
 
 MAX_LINKS = 1600
@@ -55,13 +55,16 @@ def require_size(network: Network) -> None:
 class Twin:
     """The unknowns, their uncertainty, and the counts behind them."""
 
+    is_jones = False
+    """Whether it models rotations of any size."""
+
     def __init__(self, network: Network, scan: RouteScan):
         self.network, self.frames = network, scan.frames
-        self.layout = layout = Layout(network)
+        self.layout = layout = Layout(network, jones=self.is_jones)
         self.prior = Prior(layout)
         self.tree = scan.tree(network)
         self.lit = np.isfinite(scan.losses)
-        self.observations = Evidence(network, scan.frames)
+        self.observations = Evidence(network, scan.frames, unpolarized=not self.is_jones)
         self.observations.add(scan.acquisitions)
         self.memory: Memory | None = None
         self.rotated = False
@@ -88,16 +91,20 @@ class Twin:
 
     def _first_guess(self, scan: RouteScan) -> Floats:
         layout, seen = self.layout, self.observations
-        aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
-        agree, disagree = (seen.counts * aligned).sum(axis=(0, 1))
         depth = max(float(self.tree.cost_from[self.network.source.node]) - 1, 1.0)
-        self.prior.errors.typical = min(1.5 * (disagree + 1) / (agree + disagree + 2), 0.4) / depth
+        self.prior.errors.typical = min(self._route_infidelity(), 0.4) / depth
         vector = self.prior.typical()
         losses = np.where(self.lit, scan.losses, 0.0)[: layout.links]
         vector[layout.losses] = np.maximum(vector[layout.losses] + losses, 0.01)
         expected = self.predict(vector).means.sum(axis=(0, 2))
         vector[layout.port_losses] = np.log((expected + 1) / (seen.counts.sum(axis=(0, 2)) + 1))
         return vector
+
+    def _route_infidelity(self) -> float:
+        seen = self.observations
+        aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
+        agree, disagree = (seen.counts * aligned).sum(axis=(0, 1))
+        return float(1.5 * (disagree + 1) / (agree + disagree + 2))
 
     def allow_rotations(self) -> None:
         """Fit a rotation in every link from now on."""
@@ -116,7 +123,7 @@ class Twin:
         """The network at the best fit, or at another vector."""
         return Model(self.network, self.layout, self.vector if vector is None else vector, self.lit)
 
-    def predict(self, vector: Floats) -> Prediction:
+    def predict(self, vector: Floats) -> Expected:
         """The expected value of every count so far."""
         return Prediction(self.model(vector), self.observations.design, rotated=self.rotated)
 

@@ -15,7 +15,7 @@ from photonet.devices.view import BenchView
 from photonet.network.graph import Network
 from photonet.network.routes import RouteTree
 from photonet.search.flow import split_angles, steer
-from photonet.search.tally import Measurement, gathered, measure
+from photonet.search.tally import Measurement, Shares, gathered, measure
 from photonet.support.arrays import Floats
 
 
@@ -68,15 +68,15 @@ class Interferometers:
         view: BenchView,
         pairs: Floats,
         frames: Mapping[str, Correction],
-        basis: str | None = None,
+        shares: Shares | None = None,
     ) -> Fringes:
-        """Spend some pairs on each loop, in one basis or else in all three."""
+        """Spend some pairs on each loop, in these bases or else a step in each of three."""
         steps = len(self._steps)
         measurements = [
             Measurement(
                 angles,
                 pairs[k // steps] / steps,
-                {basis or PAULI_BASES[(k + k // steps) % 3]: 1},
+                shares or {PAULI_BASES[(k + k // steps) % 3]: 1},
                 frames,
             )
             for k, angles in enumerate(self.angles)

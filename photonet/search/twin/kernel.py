@@ -14,7 +14,7 @@ from photonet.support.arrays import Complexes, Floats, Integers
 
 
 @inner
-def _mix(
+def mix(
     rho: Complexes, p: int, q: int, u: tuple[complex, complex, complex, complex], jitter: float
 ) -> None:
     """Apply a 2×2 matrix and the jitter on θ to rows p and q. The columns are left stale."""
@@ -68,7 +68,7 @@ def _forward(
         cos, sin = math.cos(0.5 * angles[0, step[NODE]]), math.sin(0.5 * angles[0, step[NODE]])
         turn = complex(math.cos(angles[1, step[NODE]]), math.sin(angles[1, step[NODE]]))
         u = (cos * turn, complex(-sin), sin * turn, complex(cos))
-        _mix(rho, step[SLOT], step[SLOT + 1], u, jitter)
+        mix(rho, step[SLOT], step[SLOT + 1], u, jitter)
         for side in range(2):
             s = step[SLOT + side]
             for k in range(len(rho)):
@@ -132,7 +132,7 @@ def _backward(
                     by_link[m, 0, link], by_link[m, 1, link] = 2 * coherent.real, -2 * coherent.imag
         cos, sin = math.cos(0.5 * angles[0, node]), math.sin(0.5 * angles[0, node])
         # The jitter commutes with the rotation but not with φ, so φ is undone after both.
-        _mix(rho, p, q, (complex(cos), complex(sin), complex(-sin), complex(cos)), jitter)
+        mix(rho, p, q, (complex(cos), complex(sin), complex(-sin), complex(cos)), jitter)
         _scale(rho, p, complex(math.cos(angles[1, node]), -math.sin(angles[1, node])), keep[-2])
         _scale(rho, q, 1 + 0j, keep[-2])
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from photonet.devices.interfaces import Correction
 from photonet.estimation import Estimate
-from photonet.network.routes import RouteTree
+from photonet.network.routes import Route, RouteTree, route_angles
 from photonet.optics.polarization import (
     PAULI_CORRECTIONS,
     PAULIS,
@@ -18,7 +18,7 @@ from photonet.search.choice import Choice, Expectation, Forecast, RouteHints
 from photonet.search.landscape import Landscape, Point
 from photonet.search.objective import Objective
 from photonet.search.twin.fit import Twin
-from photonet.search.twin.prediction import Prediction, pauli_design
+from photonet.search.twin.prediction import Design, Expected, Prediction, pauli_design
 from photonet.support.arrays import Floats
 
 # The signs of XX, -YY and ZZ in the Bell state that I, X, Y or Z turns into Φ+.
@@ -28,9 +28,9 @@ _BELL = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 class TwinLandscape(Landscape):
     """Rotations are left out: Bob's correction undoes nearly all that they do to a bright port."""
 
-    def __init__(self, twin: Twin, objective: Objective):
+    def __init__(self, twin: Twin, objective: Objective, vector: Floats | None = None):
         self.network, self.objective, self.twin = twin.network, objective, twin
-        model = self.model = twin.model()
+        model = self.model = twin.model(vector)
         layout = twin.layout
         self.resistances = np.where(twin.lit[: layout.links], model.errors, np.inf)
         self.operators = model.amplitudes[:, None, None]
@@ -40,7 +40,7 @@ class TwinLandscape(Landscape):
         self.hints = RouteHints(
             np.where(twin.lit, losses, np.inf),
             np.concatenate([self.resistances, self.port_costs]),
-            self.brightest_port,
+            self.forecast,
         )
         self.bright_tree = RouteTree(self.network, *np.split(self.hints.losses, [layout.links]))
         self.brightest = float(np.exp(-self.bright_tree.cost_from[self.network.source.node]))
@@ -111,21 +111,31 @@ class TwinLandscape(Landscape):
         gradient = self._by_unknowns()[self.twin.free]
         return min(float(np.sqrt(gradient @ self.twin.covariance @ gradient)), 5.0)
 
+    def prospect(self, angles: Floats, pairs: float) -> tuple[Design, Expected]:
+        """How some settings would be measured with that many pairs each, and what to expect."""
+        design = pauli_design(angles, self.twin.layout.ports, pairs)
+        return design, Prediction(self.model, design, rotated=False)
+
+    def forecast(self, route: Route) -> Forecast:
+        """What the twin expects of a single route."""
+        return self.brightest_port(route_angles(self.network, route))
+
     def brightest_port(self, angles: Floats) -> Forecast:
         """What the twin expects at the port that some settings light most."""
         probabilities, errors = self.propagate(angles, {})
         port = int(probabilities.argmax())
         infidelity = float(errors[port] / max(probabilities[port], 1e-300))
-        return Forecast(self.network.ports[port], infidelity, self._corrections(angles)[port])
+        return Forecast(self.network.ports[port], infidelity, self.corrections(angles)[port])
 
     def choice(self, point: Point) -> Choice:
         """A point with the corrections that the twin expects to be best."""
-        corrections, ports = self._corrections(point.angles), self.network.ports
+        corrections, ports = self.corrections(point.angles), self.network.ports
         expected = Expectation(self._least_rate(point), self.infidelity(point))
         kept = np.flatnonzero(self.kept(point.port))
         return Choice(point.angles, {ports[p]: corrections[p] for p in kept}, expected)
 
-    def _corrections(self, angles: Floats) -> list[Correction]:
+    def corrections(self, angles: Floats) -> list[Correction]:
+        """The best for each port."""
         twin, ports = self.twin, self.network.ports
         self.propagate(angles, {})
         corrections = [PAULI_CORRECTIONS[pauli] for pauli in self._paulis]

@@ -1,21 +1,36 @@
 """The twin's search: fringes first, then rounds of fitting, choosing and measuring."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
-from photonet.network.routes import cheapest_routes, route_angles
+from photonet.network.routes import Route, cheapest_routes, route_angles
 from photonet.optics.polarization import PAULI_CORRECTIONS
 from photonet.search.choice import Choice, RouteHints
+from photonet.search.fibre.tomography import Sighting, Tomography
+from photonet.search.fibre.turns import LinkTurns
 from photonet.search.landscape import Point
 from photonet.search.model_free.trials import Sampler
 from photonet.search.objective import Objective
 from photonet.search.route_scan import ENOUGH, RouteScan
-from photonet.search.tally import CROSS, NINE, THREE, Measurement, gathered, is_rotated, measure
+from photonet.search.tally import (
+    CROSS,
+    EVEN,
+    NINE,
+    THREE,
+    Measurement,
+    gathered,
+    is_rotated,
+    measure,
+)
+from photonet.search.twin.coherence import coherence_stakes
 from photonet.search.twin.design import Stakes, choose_settings
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.fringes import Fringes, Interferometers, compensate
+from photonet.search.twin.jones import MOST_LINKS, JonesTwin, landscape_of
 from photonet.search.twin.landscape import TwinLandscape
 from photonet.search.twin.memory import Memory
 from photonet.search.twin.refine import better_of, brighter_of, refine
@@ -24,6 +39,11 @@ from photonet.support.arrays import Floats
 GOOD_ENOUGH = 1e-4
 """The search stops when all further photons are expected to lower the cost by less than this."""
 
+_SUSPECT = 0.15
+"""A link with more errors than this may be turning the polarization instead."""
+
+_LOOK_COUNTS = 1000
+_RUGGED = 0.8
 _GROWTH = 1.4
 _TIE = 0.005
 _CAUTION = 0.15
@@ -40,40 +60,52 @@ class TwinSearch:
         objective: Objective,
         scan: RouteScan,
         generator: np.random.Generator,
+        seen: Mapping[Route, Sighting] | None = None,
         *,
         as_release_1: bool = False,
     ):
         self._as_release_1 = as_release_1
-        self.view, self.objective, self._scan, self._generator = (
+        self.view, self.objective, self.scan, self._generator = (
             view,
             objective,
             scan,
             generator,
         )
+        self._may_turn = not as_release_1 and 0 < len(view.network.links) <= MOST_LINKS
+        """Whether the Jones twin can still take over."""
         self.twin = Twin(view.network, scan)
+        if view.network.fixed or (seen and self._may_turn):
+            self._take_jones_twin(seen or {})
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
         self._loops = self.twin.layout.phases.start + np.array(self.twin.tree.loops, dtype=int)
         self.optima: list[Point] = []
         self._regret = 0.0
         self.stopped_early = self.refined = self.forgot = False
-        if any(frame not in PAULI_CORRECTIONS for frame in scan.frames.values()):
+        turned = any(frame not in PAULI_CORRECTIONS for frame in scan.frames.values())
+        if turned and not self.twin.is_jones:
             self.twin.allow_rotations()
 
     def run(
         self, start: Floats | None = None, memory: Memory | None = None, shots: float | None = None
     ) -> Choice:
         """Spend the view's budget, or as much of it as helps."""
-        view, twin = self.view, self.twin
+        view = self.view
         budget = view.remaining
         self._learn_phases(memory)
+        worst = self.twin.layout.total_errors(self.twin.vector).max(initial=0)
+        if self.twin.sees_rotations or self.twin.goodness.contradicted or worst > _SUSPECT:
+            self._look_round_the_loops()
+        twin = self.twin
         stakes = self._optimise(start)
         rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, 8))
         done, looked = 0, twin.sees_rotations
         while view.remaining > max(0.01 * budget, 200):
             if not looked and (done >= 2 or twin.goodness.contradicted):
                 looked = True
-                if self._look_for_rotation(stakes.best, 0.03 * budget):
-                    stakes = self._optimise()
+                rotated = self._look_for_rotation(stakes.best, 0.03 * budget)
+                turned = (rotated or twin.goodness.contradicted) and self._look_round_the_loops()
+                if rotated or turned:
+                    twin, stakes = self.twin, self._optimise()
             settled = done >= 3 and stakes.regret < GOOD_ENOUGH
             reserve = _MODEL_FREE_SHARE * budget if twin.goodness.contradicted else 0.0
             if reserve and done >= 3 and (settled or view.remaining < 1.2 * reserve):
@@ -99,23 +131,54 @@ class TwinSearch:
         """For the final check."""
         if self.twin.goodness.contradicted:
             # Such a model cannot say how bright a route is, or which are not worth measuring.
-            return RouteHints(self._scan.losses, None, self.landscape.brightest_port)
+            return RouteHints(self.scan.losses, None, self.landscape.forecast)
         return self.landscape.hints
+
+    def _take_jones_twin(self, seen: Mapping[Route, Sighting]) -> None:
+        network = self.view.network
+        turns = Tomography(network, self.scan).explain(seen) if seen else LinkTurns.none(network)
+        infidelity = float(np.mean([one.infidelity for one in seen.values()] or [0.1]))
+        self.twin, self._may_turn = JonesTwin(network, self.scan, turns.links, infidelity), False
+
+    def _look_round_the_loops(self) -> bool:
+        """Let the Jones twin take over if routes are turned by more than the plain one follows."""
+        view, earlier = self.view, self.twin.observations.acquisitions
+        if not self._may_turn:
+            return False
+        tomography = Tomography(view.network, self.scan)
+        cost = sum(tomography.pairs_for(route, 1.0) for route in tomography.routes)
+        seen = tomography.look(view, min(_LOOK_COUNTS, 0.05 * view.remaining / cost))
+        if not tomography.is_turned(seen):
+            self.twin.observations.add(gathered(one.tally for one in seen.values()))
+            return False
+        self.scan = tomography.reframed(seen)
+        self._take_jones_twin(seen)
+        self.optima = []
+        self._learn_phases(None)
+        self.twin.observations.add(earlier)
+        self.twin.fit()
+        return True
 
     def _learn_phases(self, memory: Memory | None) -> None:
         twin, view = self.twin, self.view
         loops = max(len(twin.tree.loops), 1)
-        per_coincidence = 1 / self._scan.brightest
+        per_coincidence = 1 / self.scan.brightest
         pairs = np.clip(
             0.03 * view.remaining / loops, 6 * ENOUGH * per_coincidence, 1e4 * per_coincidence
         )
         pairs = min(float(pairs), 0.5 * view.remaining / loops)
-        self.fringes = self.interferometers.measure(view, np.full(loops, pairs), twin.frames)
+        shares = EVEN if twin.is_jones else None
+        self.fringes = self.interferometers.measure(
+            view, np.full(loops, pairs), twin.frames, shares
+        )
         twin.observations.add(self.fringes.acquisitions)
-        self._take_phases()
-        if memory and self._recall(memory):
-            return
-        self.forgot = memory is not None
+        if isinstance(twin, JonesTwin):
+            twin.find_phases(self._generator)
+        else:
+            self._take_phases()
+            if memory and self._recall(memory):
+                return
+            self.forgot = memory is not None
         for _ in range(2):
             twin.fit()
 
@@ -173,16 +236,18 @@ class TwinSearch:
         # and the gain only predicted, so the rate counts for more while the twin is unsure.
         exponent = self.objective.exponent + min(_CAUTION * np.sqrt(self._regret), 0.03)
         cautious = replace(self.objective, exponent=float(exponent))
-        self.landscape = landscape = TwinLandscape(self.twin, cautious)
+        self.landscape = landscape = landscape_of(self.twin, cautious)
         starts = self.optima[:1]
         if start is not None:
             starts = [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
         # With θ alone and phases to work around, the cost has many local minima.
-        rugged = self.objective.theta_only and self.twin.free[self.twin.layout.phases].any()
+        rugged = self.objective.theta_only and bool(self.twin.free[self.twin.layout.phases].any())
+        # So it has with loops that turn the polarization.
+        rugged |= isinstance(self.twin, JonesTwin) and self.twin.largest_turn > _RUGGED
         restarts = (8 if rugged else 2) * (len(landscape.network.nodes) <= 150)
         self.optima = landscape.optima(self._generator, starts, restarts=restarts)
         self.optima = _brightest_of_the_best_first(landscape, self.optima)
-        stakes = Stakes(landscape, self.optima)
+        stakes = Stakes(landscape, self.optima, self._also_wanted())
         self._regret = stakes.regret
         fidelity = landscape.infidelity(stakes.best).complement().to_dict()
         details = {"pairs": self.view.spent, "fidelity": fidelity, "from": "model"}
@@ -192,10 +257,14 @@ class TwinSearch:
         self.view.log("step", details)
         return stakes
 
+    def _also_wanted(self) -> Floats:
+        wanted = coherence_stakes(self.twin)
+        return wanted[:0] if self._as_release_1 else wanted
+
     def _round(self, stakes: Stakes, pairs: float, shots: float | None) -> None:
         twin, landscape = self.twin, self.landscape
         network = twin.network
-        count = min(4 + len(twin.tree.loops), 60, pairs * self._scan.brightest / 300)
+        count = min(4 + len(twin.tree.loops), 60, pairs * self.scan.brightest / 300)
         count = max(int(min(pairs / shots, 200) if shots else count), 1)
         routes = cheapest_routes(network, landscape.resistances, 4, landscape.port_costs)
         routes += twin.tree.basis()
@@ -204,12 +273,32 @@ class TwinSearch:
         )
         chosen = choose_settings(stakes, standing, count, pairs, self._generator)
         measurements = [Measurement(angles, n, THREE, twin.frames) for angles, n in chosen]
-        if twin.sees_rotations:
+        if twin.is_jones:
+            measurements = self._in_their_frames(measurements, stakes.best, pairs)
+        elif twin.sees_rotations:
             measurements = self._with_mixed_bases(measurements, stakes.best, pairs)
         twin.observations.add(gathered(measure(self.view, measurements, "search")))
         twin.fit()
-        if twin.goodness.contradicted and self.objective.theta_only:
+        if twin.goodness.contradicted and self.objective.theta_only and not twin.is_jones:
             self._rethink_phases()
+
+    def _in_their_frames(
+        self, chosen: list[Measurement], best: Point, pairs: float
+    ) -> list[Measurement]:
+        """Each setting has a rotation of its own, which is undone if that is worth the turns."""
+
+        def frames(angles: Floats) -> dict[str, Correction]:
+            return dict(
+                zip(self.view.network.ports, self.landscape.corrections(angles), strict=True)
+            )
+
+        common = frames(best.angles)
+        measurements = [Measurement(best.angles, 0.08 * pairs, CROSS, common)]
+        for one in chosen:
+            own = one.pairs > len(NINE) * self.view.pace.pairs_a_turn
+            how = (_MOSTLY_THREE, frames(one.angles)) if own else (NINE, common)
+            measurements.append(Measurement(one.angles, 0.92 * one.pairs, *how))
+        return measurements
 
     def _with_mixed_bases(
         self, chosen: list[Measurement], best: Point, pairs: float
@@ -270,12 +359,18 @@ class TwinSearch:
         twin.fit()
         return True
 
+    def _framed_for(self, best: Point) -> RouteScan:
+        if not self.twin.is_jones:
+            return self.scan
+        corrections = self.landscape.corrections(best.angles)
+        return replace(self.scan, frames=dict(zip(self.scan.frames, corrections, strict=True)))
+
     def _refine(self, stakes: Stakes) -> Choice:
         view, nine = self.view, self.twin.sees_rotations
         self.refined = True
-        sampler = Sampler(view, self.objective, self._scan, nine=nine)
+        sampler = Sampler(view, self.objective, self._framed_for(stakes.best), nine=nine)
         infidelity, success = self.landscape.figures(stakes.best)
-        error_rate = max(infidelity, 1e-9) * success * self._scan.brightest
+        error_rate = max(infidelity, 1e-9) * success * self.scan.brightest
         reserve = min(0.25 * view.remaining, 3e3 / error_rate)
         # A wrong twin may have misjudged which of its optima is best, a single route included.
         route = cheapest_routes(
@@ -291,7 +386,7 @@ class TwinSearch:
             error_rate,
             view.remaining - reserve,
         )
-        if len(self._loops) and not self.objective.theta_only:
+        if len(self._loops) and not (self.objective.theta_only or view.network.fixed):
             # The commonest reason for a misfit is that the phases have drifted.
             pairs = np.full(len(self._loops), reserve / 3 / len(self._loops))
             fringes = self.interferometers.measure(view, pairs, self.twin.frames)

@@ -65,6 +65,9 @@ class Model:
     def light(self, angles: Floats) -> Floats:
         """The probability that a photon enters each link."""
         self.propagate(angles[None])
+        return self._taped_light()
+
+    def _taped_light(self) -> Floats:
         light = np.zeros(self.layout.links + 1)
         for side in (0, 1):
             rows = self._memory[1][np.arange(len(self._steps)), side, self._steps[:, SLOT + side]]

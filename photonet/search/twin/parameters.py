@@ -14,7 +14,7 @@ MANY_LINKS = 400
 class Layout:
     """Where each kind of unknown sits in the vector."""
 
-    def __init__(self, network: Network):
+    def __init__(self, network: Network, *, jones: bool = False):
         self.links, self.ports = len(network.links), len(network.ports)
         self.size = 0
         self.errors = self._next(3 * self.links)
@@ -35,6 +35,10 @@ class Layout:
         self.frames = self._next(3 * self.ports)
         """A rotation before each port, on top of the frame that the route scan found."""
         self.rotations = self._next(3 * self.links * (self.links <= MANY_LINKS))
+        self.tilts = self._next(3 * self.links * jones)
+        """Errors along other axes: the YZ, ZX and XY entries of their matrix, over its trace."""
+        self.dichroism = self._next(3 * self.links * jones)
+        """The share of X, Y and Z in what a link does to the light that meets no error."""
 
     def _next(self, count: int) -> slice:
         self.size += count
@@ -110,7 +114,12 @@ class Prior:
         for place, parts, belief in self._positive:
             term, gradient[place], curvature[place] = belief.terms(vector[place].reshape(parts, -1))
             value += term
-        for place, spread in [(layout.frames, 0.5), (layout.rotations, self.rotation)]:
+        for place, spread in [
+            (layout.frames, 0.5),
+            (layout.rotations, self.rotation),
+            (layout.tilts, 0.17),
+            (layout.dichroism, 0.005 + 0.4 * self.errors.typical),
+        ]:
             gradient[place], curvature[place] = vector[place] / spread**2, spread**-2
             value += 0.5 * float(vector[place] @ gradient[place])
         # No phase or efficiency is preferred. This is the variance of a uniform phase.

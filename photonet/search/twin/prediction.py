@@ -4,8 +4,9 @@ An acquisition gives two counts at each port: outcomes that agree as they would 
 outcomes that do not. Bob's correction and the rotations only turn the axis along which he measures.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from photonet.devices.acquisition import Acquisition, variance_factors
 from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.network.graph import Network
 from photonet.optics.polarization import PAULIS, correction_matrix, rotation_matrix
+from photonet.search.fibre.turns import bloch_rotation
 from photonet.search.tally import without_imbalance
 from photonet.search.twin.model import Model
-from photonet.search.twin.rotations import Amplitudes, bloch_rotation
+from photonet.search.twin.rotations import Amplitudes
 from photonet.support.arrays import Complexes, Floats, Integers
 
 SIGNS = np.array([1.0, -1.0])
@@ -34,6 +36,17 @@ class Design:
     bob: Floats
     """[acquisition, port, 3]: his axis, in the frame that the route scan found."""
     pairs: Floats
+    blocked: Sequence[Sequence[str]] = ()
+    """For each setting, where any has closed shutters."""
+
+
+class Expected(Protocol):
+    """Counts [acquisition, port, agreeing or not], and their derivatives."""
+
+    means: Floats
+
+    def jacobian(self, port: int, rows: Integers) -> Floats:
+        """[acquisition, agreeing or not, unknown] for one port and some acquisitions."""
 
 
 @dataclass
@@ -42,6 +55,8 @@ class Evidence:
 
     network: Network
     frames: Mapping[str, Correction]
+    unpolarized: bool = True
+    """Whether each photon alone is. Turned arms polarize it where they meet."""
     design: Design = field(init=False)
     counts: Floats = field(init=False)
     """[acquisition, port, agreeing or not]"""
@@ -55,7 +70,8 @@ class Evidence:
             np.zeros((0, 2, nodes)), none, none, np.zeros((0, ports, 3)), np.zeros(0)
         )
         self.counts = self.inflation = np.zeros((0, ports, 2))
-        self._known: dict[bytes, int] = {}
+        self._known: dict[tuple[bytes, tuple[str, ...]], int] = {}
+        self.acquisitions: list[Acquisition] = []
 
     def add(self, acquisitions: Iterable[Acquisition]) -> None:
         """Take more counts in."""
@@ -68,7 +84,8 @@ class Evidence:
         for acquisition in taken:
             request = acquisition.request
             here = self.network.to_angles(request.settings or {})
-            setting.append(self._known.setdefault(here.tobytes(), len(angles)))
+            key = here.tobytes(), tuple(request.blocked)
+            setting.append(self._known.setdefault(key, len(angles)))
             if setting[-1] == len(angles):
                 angles.append(here)
             hers, his = ("XYZ".index(letter) for letter in str(request.basis))
@@ -79,7 +96,7 @@ class Evidence:
             alice.append(hers)
             bob.append([turns[key][his] for key in keys])
             seen = np.array([acquisition.coincidences(port) for port in ports])
-            if hers != his:
+            if hers != his and self.unpolarized:
                 seen = np.array([without_imbalance(row) for row in seen])
             parities = seen @ np.array([[1, 0], [0, 1], [0, 1], [1, 0]])
             both = np.array([parities, [variance_factors(acquisition, port) for port in ports]])
@@ -91,7 +108,9 @@ class Evidence:
             np.concatenate([old.alice, alice]),
             np.concatenate([old.bob, bob]),
             np.concatenate([old.pairs, [acquisition.counts.pairs for acquisition in taken]]),
+            [blocked for _, blocked in self._known],
         )
+        self.acquisitions += taken
         self.counts = np.concatenate([self.counts, np.array(counts)[:, 0]])
         self.inflation = np.concatenate([self.inflation, np.array(counts)[:, 1]])
 

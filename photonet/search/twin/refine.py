@@ -30,9 +30,8 @@ def refine(
     """Probe both ways along each direction, move where that is significant, and confirm it."""
     view = sampler.view
     floor = view.remaining - pairs
-    steps = np.zeros((len(directions), start.size))
     lengths = np.minimum(np.sqrt(2 * _RISE / curvatures), _LONGEST_STEP)
-    steps[:, : directions.shape[1]] = directions * lengths[:, None]
+    steps = directions * lengths[:, None]
     # The stiffest first: there a small error of the twin costs most.
     steps = steps[np.argsort(-curvatures)].reshape(-1, *start.shape)
     fewest = _FEWEST_ERRORS / error_rate

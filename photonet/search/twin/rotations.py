@@ -11,14 +11,6 @@ from photonet.optics.polarization import PAULIS
 from photonet.support.arrays import Complexes, Floats
 
 
-def bloch_rotation(unitaries: Complexes) -> Floats:
-    """The 3×3 rotation of each of a stack of 2×2 unitaries."""
-    turned = (
-        unitaries[..., None, :, :] @ PAULIS[1:] @ unitaries.conj().swapaxes(-1, -2)[..., None, :, :]
-    )
-    return np.asarray(np.einsum("bij,...aji->...ba", PAULIS[1:], turned).real / 2)
-
-
 def _product(left: Complexes, right: Complexes) -> Complexes:
     """Of stacks of 2×2 matrices. For so small a size this beats matmul several times over."""
     return left[..., :, :1] * right[..., :1, :] + left[..., :, 1:] * right[..., 1:, :]

@@ -23,6 +23,9 @@ class BlockSizes:
         fewest = gates * max(30 / rate, 2 * view.pace.fewest_pairs)
         # A block should also count for longer than its waveplates turn.
         fewest = max(fewest, 1.5 * turns * view.pace.pairs_a_turn)
+        if view.by_hand and view.network.fixed:
+            # Each block has a person work every shutter, so two should be enough.
+            fewest = max(fewest, min(4 * _FIRST_BLOCK / rate, 0.6 * self._budget))
         self._largest = float(np.clip(fewest, _LARGEST_BLOCK * self._budget, 0.6 * self._budget))
         first = np.inf if spend_all else max(_FIRST_BLOCK / rate, fewest)
         self._first = min(first, 0.6 * self._largest)

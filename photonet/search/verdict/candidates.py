@@ -9,10 +9,10 @@ from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.estimation import corrected_fidelity
 from photonet.network.graph import Network
-from photonet.network.routes import DEAD, Route, RouteTree, cheapest_routes, incidence, route_angles
+from photonet.network.routes import DEAD, Route, RouteTree, cheapest_routes, incidence
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.route_scan import along_links
-from photonet.search.tally import THREE, Measurement, measure
+from photonet.search.tally import THREE, along, measure
 from photonet.search.verdict.doubts import Doubt, Kind
 from photonet.search.verdict.isolation import single_route
 from photonet.search.verdict.series import RouteSeries
@@ -52,7 +52,10 @@ def candidates(
         routes = cheapest_routes(network, errors[:size], count, ports + errors[size:])
     found = [_planned(network, route, hints, corrections) for route in routes]
     for route in cheapest_routes(network, hints.losses[:size], 4, hints.losses[size:]):
-        if route not in routes:
+        # Behind fixed couplers a rate is costly, so a mere equal of a measured route is left out.
+        rate = _rate(network, route, hints.losses)
+        needless = network.fixed and rate < 1.03 * max(one.brightness for one in found)
+        if route not in routes and not needless:
             found.append(replace(_planned(network, route, hints, corrections), rate_only=True))
     return found, exhaustive
 
@@ -63,7 +66,7 @@ def _planned(
     rate = _rate(network, route, hints.losses)
     if hints.forecast is None:
         return single_route(network, route, common, rate)
-    forecast = hints.forecast(route_angles(network, route))
+    forecast = hints.forecast(route)
     return single_route(network, route, forecast.corrections(common), rate, forecast.infidelity)
 
 
@@ -92,9 +95,7 @@ def _link_errors(
     """For a search without a model: errors nearly add along a route, so a few routes give all."""
     network = view.network
     pairs = min(0.25 * view.remaining / len(basis), 1e5)
-    measurements = [
-        Measurement(route_angles(network, route), pairs, THREE, corrections) for route in basis
-    ]
+    measurements = [along(network, route, pairs, THREE, corrections) for route in basis]
     infidelities = [
         corrected_fidelity(tally.counts(network.ports[route.port]))[0].complement()
         for route, tally in zip(basis, measure(view, measurements, "race"), strict=True)
@@ -122,13 +123,13 @@ def revived(network: Network, losses: Floats, lit: Sequence[Route]) -> tuple[Flo
 
 def is_dead(one: RouteSeries, brightest: float) -> bool:
     """Whether a route has been shown too dim to be a baseline."""
-    rate = one.tally.rate(*one.ports)
+    rate = one.measured_brightness()
     return _darkened(one, brightest) or (rate.value < DEAD * brightest > rate.high / 2)
 
 
 def missed_route(routes: Sequence[RouteSeries]) -> Doubt | None:
     """Whether a route that the search saw lit is dark now, and so escapes the comparison."""
-    brightest = max(one.rate for one in routes)
+    brightest = max(one.brightness for one in routes)
     for one in routes:
         if _darkened(one, brightest):
             return Doubt(
@@ -140,4 +141,5 @@ def missed_route(routes: Sequence[RouteSeries]) -> Doubt | None:
 
 
 def _darkened(one: RouteSeries, brightest: float) -> bool:
-    return one.tally.rate(*one.ports).high < min(5 * DEAD * brightest, one.expected_rate / 5)
+    expected = one.expected_rate / one.passing
+    return one.measured_brightness().high < min(5 * DEAD * brightest, expected / 5)

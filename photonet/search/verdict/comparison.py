@@ -32,6 +32,7 @@ from photonet.search.verdict.figures import (
 )
 from photonet.search.verdict.plan import Standing, divide
 from photonet.search.verdict.series import RouteSeries, Series
+from photonet.search.verdict.shutters import ShutterTest
 
 _PREDICTION = 0.2
 """The relative error that a plan allows a search's prediction."""
@@ -48,6 +49,7 @@ class Comparison:
 
     def __init__(self, view: BenchView, choice: Series, routes: list[RouteSeries], exchanged: bool):
         self._view, self.choice, self.routes, self._exchanged = view, choice, routes, exchanged
+        self.shutters = ShutterTest(view.network, [one for one in routes if not one.rate_only])
         self.blocks = 0
         self.latest_rate = 0.0
         """The most coincidences per pair that the last block, all taken together, allows."""
@@ -59,7 +61,7 @@ class Comparison:
     @property
     def rivals(self) -> list[RouteSeries]:
         """The routes that may be the baseline."""
-        brightest = max(one.rate for one in self.routes)
+        brightest = max(one.brightness for one in self.routes)
         whole = [one for one in self.routes if not one.rate_only]
         return [one for one in whole if not is_dead(one, brightest)] or whole
 
@@ -81,14 +83,15 @@ class Comparison:
         standings = [self._standing(one) for one in rivals]
         leader = self._leader(rivals, standings)
         self.best.pick(rivals[leader])
-        self.brightest.pick(max(self.routes, key=lambda one: one.rate))
+        self.brightest.pick(max(self.routes, key=lambda one: one.brightness))
         for one, standing in zip(rivals, standings, strict=True):
             self._turn_to_its_frame(one, standing)
         standings = [self._standing(one) for one in rivals]
 
         least = np.minimum([_WATCH / one.rate / pairs for one in rivals], 0.3 / len(rivals))
         for_rates = _FOR_RATES * pairs
-        pairs -= for_rates * (1 + bool(others))
+        dark = self.shutters.darkened
+        pairs -= for_rates * (1 + bool(others) + 2 * bool(dark))
         shares = divide(horizon, self._choice_standing(), standings, least, leader)
         plan: dict[Series, Shares] = {self.choice: _even(PAULI_BASES, shares.choice * pairs)}
         for one, *amounts in zip(
@@ -100,6 +103,7 @@ class Comparison:
                 amounts = [min(amounts[0], 0.7 * total), max(amounts[1], 0.3 * total)]
             plan[one] = _even(PAULI_BASES, amounts[0]) | _even(CROSS_BASES, amounts[1])
         plan |= {one: _even(("ZZ",), for_rates / len(others)) for one in others}
+        plan |= {one: _even(("ZZ",), 2 * for_rates / len(dark)) for one in dark}
         shining = dict(plan[self.brightest.series])
         shining["ZZ"] = shining.get("ZZ", 0.0) + for_rates
         self._measure(plan | {self.brightest.series: shining})
@@ -119,7 +123,15 @@ class Comparison:
 
     def _measure(self, plan: Mapping[Series, Shares]) -> None:
         measurements = [
-            Measurement(one.angles, 1.0, shares, one.corrections, self._exchanged, self._label(one))
+            Measurement(
+                one.angles,
+                1.0,
+                shares,
+                one.corrections,
+                self._exchanged,
+                self._label(one),
+                one.blocked,
+            )
             for one, shares in plan.items()
         ]
         tallies = dict(zip(plan, measure(self._view, measurements, "check"), strict=True))
@@ -134,6 +146,8 @@ class Comparison:
         self.blocks += 1
 
     def _label(self, one: Series) -> str:
+        if one in self.shutters.darkened:
+            return "premises"
         return "check" if one is self.choice else "baseline"
 
     def close(self, pairs: float) -> None:
@@ -188,7 +202,7 @@ class Comparison:
         if measured is None and one.expected_infidelity is None:
             infidelity = 2 * self._choice_standing().infidelity
             noise = infidelity / 4
-        rate = max(one.rate, DEAD * self.brightest.series.rate)
+        rate = max(one.rate, DEAD * self.brightest.series.brightness * one.passing)
         return Standing(
             infidelity=infidelity,
             noise=noise,
@@ -218,10 +232,8 @@ class Comparison:
     def success(self, *, changed: bool) -> Estimate:
         """A rival that may be brighter than the leader widens the interval."""
         leader = self.brightest
-        fresh = leader.tally.rate(*leader.series.ports)
-        rivals = (
-            one.tally.rate(*one.ports).high for one in self.routes if one is not leader.series
-        )
+        fresh = leader.series.measured_brightness(leader.tally)
+        rivals = (one.measured_brightness().high for one in self.routes if one is not leader.series)
         reference = Estimate(fresh.value, fresh.low, max([fresh.high, *rivals]))
         tally = self.closing if changed else self.choice.tally
         return quotient(tally.rate(*self.choice.ports), reference)

@@ -15,7 +15,7 @@ from photonet.devices.view import BenchView
 from photonet.search.exchange import EXCHANGES, exchanges
 from photonet.search.tally import Tally
 from photonet.search.verdict.doubts import Doubt, Kind
-from photonet.search.verdict.series import RouteSeries
+from photonet.search.verdict.series import Series
 
 _LEAST_IMBALANCE = 0.03
 _BLIND = 0.1
@@ -42,18 +42,19 @@ class Detectors:
         return self.p_value < 1e-5
 
 
-def examine_detectors(view: BenchView, routes: Sequence[RouteSeries], pairs: float) -> Detectors:
+def examine_detectors(view: BenchView, routes: Sequence[Series], pairs: float) -> Detectors:
     """Light each port by one of `routes`. A fault must show twice, since light comes and goes."""
     found = _examine(view, routes, pairs)
     return _examine(view, routes, min(pairs, view.remaining / 8)) if found.doubt else found
 
 
-def _examine(view: BenchView, routes: Sequence[RouteSeries], pairs: float) -> Detectors:
+def _examine(view: BenchView, routes: Sequence[Series], pairs: float) -> Detectors:
     network = view.network
     requests = [
         Request(
             settings=network.to_settings(one.angles),
             corrections=routes[0].corrections,
+            blocked=one.blocked,
             pairs=max(pairs / len(routes), 1.0),
             label="premises",
         )

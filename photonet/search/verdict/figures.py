@@ -10,7 +10,7 @@ from photonet.devices.acquisition import CROSS_BASES
 from photonet.estimation import Estimate, corrected_fidelity, pauli_fidelity, quotient
 from photonet.estimation.intervals import probability
 from photonet.search.tally import Tally
-from photonet.search.verdict.series import Series
+from photonet.search.verdict.series import RouteSeries
 
 NO_GAIN = 1.02
 """A ratio that is surely below this is no advantage worth the name."""
@@ -30,6 +30,14 @@ class Figures:
     surely_above: bool
     surely_below: bool
     """Whether the ratio is so far above 1, or below, that more counts would not change that."""
+
+    def without_baseline(self) -> "Figures":
+        """For routes that were not single: their fidelity says nothing of the best one's."""
+        baseline, ratio = (
+            Estimate(self.baseline.value, 0.25, 1.0),
+            Estimate(self.ratio.value, 0.0, math.inf),
+        )
+        return Figures(self.fidelity, baseline, ratio, False, False)
 
     def by_name(self) -> dict[str, Estimate]:
         """As a result has them."""
@@ -85,10 +93,10 @@ def _widened(value: float, limit: float) -> float:
 class Leader:
     """The best of some series by one measure, and its counts since it was picked."""
 
-    def __init__(self, series: Series):
+    def __init__(self, series: RouteSeries):
         self.series, self.fresh = series, Tally()
 
-    def pick(self, series: Series) -> None:
+    def pick(self, series: RouteSeries) -> None:
         """Say which leads now. The counts that made it the leader never give its value."""
         if series is not self.series:
             self.series, self.fresh = series, Tally()

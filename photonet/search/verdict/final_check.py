@@ -4,8 +4,8 @@ It opens with the premises that do not depend on time. It then measures the choi
 in blocks until the answer is clear, and ends on the choice. All counts are taken after the search.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,15 +32,13 @@ from photonet.search.verdict.doubts import Doubt, Kind
 from photonet.search.verdict.figures import Figures
 from photonet.search.verdict.isolation import examine_isolation, nodes_to_examine, single_route
 from photonet.search.verdict.series import RouteSeries, Series
+from photonet.search.verdict.shutters import WIDE_WINDOW, too_few_shutters
 from photonet.search.verdict.steadiness import change_in, shortfall
 from photonet.search.verdict.wording import Verdict, decide
 from photonet.support.arrays import Floats
 
 LABELS = ("premises", "race", "check", "baseline")
 """Of its acquisitions in a journal."""
-
-_WIDE_WINDOW = 10e-9
-"""In seconds. An advantage must survive this one if the counter's own is not known."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +50,8 @@ class FinalCheck:
     notes: list[str]
     doubts_search: bool
     """Whether the check contradicts what the search's counts were taken to show."""
+    faulty: bool
+    """Whether the hardware is at fault, so that no route was what the search took it for."""
     saw_rotation: bool
     """Whether some route turned out to be rotated away from the frame that was planned for it."""
     figures: Figures
@@ -77,10 +77,14 @@ def final_check(
     hints: RouteHints,
     frames: Mapping[str, Correction],
     *,
+    known: Sequence[Doubt] = (),
     spend_all: bool = False,
     can_mend: Callable[[Kind], bool] = lambda kind: False,
 ) -> FinalCheck | Doubt:
-    """The verdict, or at once the first doubt that the caller `can_mend`."""
+    """The verdict, or at once the first doubt that the caller `can_mend`.
+
+    What the search has `known` to be wrong counts in the verdict, and no new search would mend it.
+    """
 
     def mendable(doubts: list[Doubt]) -> Doubt | None:
         if any(doubt.kind is Kind.FAULT for doubt in doubts):
@@ -100,7 +104,9 @@ def final_check(
         if check.comparison.blocks > 1 and (hopeless or (not spend_all and check.is_clear())):
             break
     doubts = opening + check.close(sizes.closing()) + check.doubts()
-    return mendable([d for d in doubts if d.kind is not Kind.STALE]) or check.conclude(doubts)
+    if doubt := mendable([d for d in doubts if d.kind is not Kind.STALE]):
+        return doubt
+    return check.conclude(doubts, known)
 
 
 class _Check:
@@ -127,9 +133,13 @@ class _Check:
         routes, self._exhaustive = candidates(view, choice, self._hints, common)
         lit = self._a_route_to_each_port(routes)
         detectors = examine_detectors(view, lit, self._share(0.02, 600 * len(lit), 6000 * len(lit)))
-        nodes = nodes_to_examine(view.network, [one for one in routes if not one.rate_only])
+        whole = [one for one in routes if not one.rate_only]
+        self._mixed = too_few_shutters(view.network, whole)
+        nodes = nodes_to_examine(view.network, [] if self._mixed else whole)
         pairs = self._share(0.05, 300 * len(nodes), 2000 * len(nodes))
-        doubts += filter(None, [detectors.doubt, examine_isolation(view, nodes, common, pairs)])
+        doubts += filter(
+            None, [self._mixed, detectors.doubt, examine_isolation(view, nodes, common, pairs)]
+        )
         self._misled = detectors.surely_unequal
         if detectors.unequal:
             self._notes.append(
@@ -159,7 +169,16 @@ class _Check:
         used = {*self._choice.corrections, *(one.ports[0] for one in routes if not one.rate_only)}
         ports = [port for port in network.ports if port in used]
         found = route_to_each(network, ports, self._hints.losses)
-        return [single_route(network, route, self._common, self.brightest) for route in found]
+        lit = [single_route(network, route, self._common, self.brightest) for route in found]
+        if not network.fixed:
+            return lit
+        # The choice lights its ports with no shutter closed.
+        angles, kept = self._choice.angles, self._choice.corrections
+        bright = len(kept) == 1
+        return [
+            replace(one, angles=angles, blocked=()) if bright and one.ports[0] in kept else one
+            for one in lit
+        ]
 
     def _links_that_are_back(self) -> str:
         """Try the dead links. Those that pass light count as sound from now on."""
@@ -174,6 +193,8 @@ class _Check:
     def doubts(self) -> list[Doubt]:
         """Those that the blocks so far give rise to."""
         comparison, chosen = self.comparison, self.comparison.choice
+        if not self._mixed and (leak := comparison.shutters.doubt(self._view)):
+            return [leak]
         changes = (change_in(one, len(comparison.routes)) for one in (chosen, *comparison.routes))
         if change := next(filter(None, changes), None):
             return [change]
@@ -216,24 +237,29 @@ class _Check:
     def _unknown_accidentals(self, ratio: Estimate) -> list[Doubt]:
         if self._view.window is not None or self._single or ratio.low <= 1:
             return []
-        lowest = self.comparison.figures(_WIDE_WINDOW).ratio.low
+        lowest = self.comparison.figures(WIDE_WINDOW).ratio.low
         if lowest > min(1, 0.9 * ratio.low):
             return []
         finding = (
             "The coincidence window is not known, and the accidentals of one of "
-            f"{_WIDE_WINDOW * 1e9:.0f} ns would explain the advantage."
+            f"{WIDE_WINDOW * 1e9:.0f} ns would explain the advantage."
         )
         return [Doubt(Kind.FAULT, finding, "State the counter's window_ns, and run again.")]
 
-    def conclude(self, doubts: list[Doubt]) -> FinalCheck:
+    def conclude(self, doubts: list[Doubt], known: Sequence[Doubt]) -> FinalCheck:
         """The figures and the verdict."""
         comparison, chosen = self.comparison, self.comparison.choice
         changed = any(doubt.kind is Kind.CHANGED for doubt in doubts)
         ways = self._figures(changed=changed)
+        if self._mixed:
+            ways = [way.without_baseline() for way in ways]
         ratios, unknown = [way.ratio for way in ways], self._unknown_accidentals(ways[0].ratio)
-        verdict, reasons = decide(ratios, doubts + unknown, self._single, self._view.spent)
+        verdict, reasons = decide(
+            ratios, [*known, *doubts, *unknown], self._single, self._view.spent
+        )
         if verdict == "advantage":
             self._notes += [f"{doubt.finding} A new search may do better." for doubt in doubts]
+            self._notes += map(str, known)
         if not self._exhaustive:
             self._notes.append(
                 f"There are too many routes to measure them all. The {len(comparison.rivals)} most "
@@ -245,6 +271,7 @@ class _Check:
             reasons=reasons,
             notes=self._notes,
             doubts_search=bool(doubts) or self._misled,
+            faulty=any(doubt.kind is Kind.FAULT for doubt in doubts),
             saw_rotation=comparison.saw_rotation,
             figures=ways[0],
             net=ways[1] if ways[1:] else None,

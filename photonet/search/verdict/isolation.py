@@ -11,7 +11,8 @@ import numpy as np
 from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.network.graph import Network
-from photonet.network.routes import Route, route_angles
+from photonet.network.routes import Route, passing, route_angles
+from photonet.network.shutters import blocking
 from photonet.search.tally import Measurement, measure
 from photonet.search.verdict.doubts import Doubt, Kind
 from photonet.search.verdict.series import RouteSeries, route_name
@@ -19,6 +20,7 @@ from photonet.search.verdict.series import RouteSeries, route_name
 _OFFSET = 0.15
 """Radians. Two nodes this far off change a route's infidelity by at most about 1%."""
 
+_PHASES = 6
 _FLATNESS = 0.3
 """How far the two sides together may be from the route's own rate. A stuck node gives 1."""
 
@@ -30,24 +32,27 @@ def single_route(
     rate: float,
     infidelity: float | None = None,
 ) -> RouteSeries:
-    """A route as the check sets it, with what is expected of it."""
+    """A route as the check sets it. Its `rate` is as if fixed couplers passed everything."""
     return RouteSeries(
         name=route_name(network, route),
         route=route,
         angles=route_angles(network, route),
         ports=(network.ports[route.port],),
         corrections=corrections,
-        expected_rate=rate,
+        blocked=blocking(network, route),
+        passing=passing(network, route),
+        expected_rate=rate * passing(network, route),
         expected_infidelity=infidelity,
     )
 
 
 def nodes_to_examine(network: Network, routes: Sequence[RouteSeries]) -> dict[int, RouteSeries]:
-    """Every node of the routes, with the brightest of them that passes it."""
+    """Every tunable node of the routes, with the brightest of them that passes it."""
     return {
         node: one
         for one in sorted(routes, key=lambda one: one.rate)
         for node in (network.source.node, *(network.heads[k].node for k in one.route.links))
+        if node not in network.fixed
     }
 
 
@@ -58,6 +63,8 @@ def examine_isolation(
     pairs: float,
 ) -> Doubt | None:
     """A node that looks off is measured again and for longer, so the first look can be short."""
+    if view.network.fixed:
+        return _follows_the_phases(view, list(dict.fromkeys(nodes.values())), corrections, pairs)
     suspects = _off(view, nodes, corrections, pairs, 2.5)
     if not suspects:
         return None
@@ -72,6 +79,50 @@ def examine_isolation(
         "Single routes are not single, so the baseline may be too low. These nodes are not at bar "
         f"or cross when they should be: {', '.join(named[:4])}{more}.",
         "Run `photonet calibrate`.",
+    )
+
+
+def fringe_depths(
+    view: BenchView,
+    routes: Sequence[RouteSeries],
+    corrections: Mapping[str, Correction],
+    pairs: float,
+) -> list[float]:
+    """How much each route's rate changes with the φ, beyond its noise. A single one's does not."""
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (_PHASES, 1, len(view.network.nodes)))
+    each = pairs / _PHASES / max(len(routes), 1)
+    measurements = [
+        Measurement(
+            one.angles + [[0], [1]] * row, each, {"ZZ": 1}, corrections, blocked=one.blocked
+        )
+        for one in routes
+        for row in phases
+    ]
+    tallies, depths = iter(measure(view, measurements, "premises")), []
+    for one in routes:
+        rates = [next(tallies).rate(*one.ports) for _ in phases]
+        values, noise = np.array([(rate.value, (rate.high - rate.low) / 4) for rate in rates]).T
+        # Noise alone passes five times its variance once in 7,000 tries.
+        excess = max(values.var(ddof=1) - 5 * (noise**2).mean(), 0)
+        depths.append(float(np.sqrt(2 * excess) / max(values.mean(), 1e-12)))
+    return depths
+
+
+def _follows_the_phases(
+    view: BenchView,
+    routes: Sequence[RouteSeries],
+    corrections: Mapping[str, Correction],
+    pairs: float,
+) -> Doubt | None:
+    """Beside fixed couplers a turned node meets other light, so only its fringe can be judged."""
+    depths = fringe_depths(view, routes, corrections, 3 * pairs) if routes else []
+    if max(depths, default=0) < _OFFSET:
+        return None
+    return Doubt(
+        Kind.FAULT,
+        f"Single routes are not single, so the baseline may be too low: the rate of "
+        f"{routes[int(np.argmax(depths))].name} follows the phases.",
+        "Check the shutters, and run `photonet calibrate`.",
     )
 
 

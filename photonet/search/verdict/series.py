@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from photonet.devices.acquisition import PAULI_BASES
 from photonet.devices.interfaces import Correction
+from photonet.estimation import Estimate
 from photonet.network.graph import Network
 from photonet.network.routes import Route
 from photonet.search.tally import Tally
@@ -21,6 +22,7 @@ class Series:
     corrections: Mapping[str, Correction]
     expected_rate: float
     expected_infidelity: float | None
+    blocked: tuple[str, ...] = ()
     tally: Tally = field(default_factory=Tally)
 
     @property
@@ -40,8 +42,20 @@ class RouteSeries(Series):
     """The same for a single route."""
 
     route: Route
+    passing: float = 1.0
+    """The share of the light that fixed couplers leave on it."""
     rate_only: bool = False
     """It may be the brightest, but another route has the same links and so its fidelity."""
+
+    @property
+    def brightness(self) -> float:
+        """Its `rate` if fixed couplers passed everything."""
+        return self.rate / self.passing
+
+    def measured_brightness(self, tally: Tally | None = None) -> Estimate:
+        """The same from its counts, or from some of them."""
+        rate = (tally or self.tally).rate(*self.ports)
+        return Estimate(*(end / self.passing for end in (rate.value, rate.low, rate.high)))
 
 
 def route_name(network: Network, route: Route) -> str:

@@ -1,0 +1,1 @@
+"""Fibre turns the polarization: measuring by how much, and undoing it with controllers."""
