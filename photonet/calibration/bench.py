@@ -14,6 +14,7 @@ from photonet.devices.roles import Timing
 from photonet.devices.view import BenchView
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.chip import Chip
+from photonet.hardware.controller_data import ControllerData
 from photonet.hardware.curves import Curve
 from photonet.support.arrays import Floats
 
@@ -81,6 +82,7 @@ class CalibrationBench:
     """Multiplies every counting time."""
     lone: Collection[str] = ()
     """The analyzers with one detector, whose plates turn within each gate for the other outcome."""
+    controllers: Mapping[str, ControllerData] = field(default_factory=dict)
     label: str = ""
     bright: Mapping[str, float] = field(default_factory=dict)
     """Values that send some light to every port, once ``light`` has found them."""

@@ -7,6 +7,8 @@ from pydantic import ValidationError
 from photonet.calibration.analyzers.waveplates import calibrate_waveplates
 from photonet.calibration.bench import CalibrationBench, StepFindings
 from photonet.calibration.chip.steps import ChipSteps
+from photonet.calibration.controllers.contrast import raise_contrast
+from photonet.calibration.controllers.step import calibrate_controllers
 from photonet.calibration.detectors.delays import calibrate_delays
 from photonet.calibration.detectors.rates import (
     calibrate_dark,
@@ -18,9 +20,19 @@ from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.parts import driven_names
 from photonet.network.graph import Network
 
-STEPS = ("delays", "efficiencies", "heaters", "mesh", "dark", "waveplates")
+STEPS = (
+    "delays",
+    "efficiencies",
+    "contrast",
+    "heaters",
+    "mesh",
+    "dark",
+    "waveplates",
+    "controllers",
+)
 _ALSO = {"crosstalk": "mesh", "couplers": "mesh", "offsets": "mesh", "window": "delays"}
 _OF_CHIP = {"heaters", "mesh"}
+_OF_CONTROLLERS = {"contrast", "controllers"}
 MAX_HEATERS = 450
 """Enough for a mesh of 20 modes. The fit's memory grows with the square of this."""
 
@@ -47,7 +59,7 @@ def plan(
     laser: bool,
 ) -> list[str]:
     """The steps to take, with those that they cannot do without."""
-    heaters = len(driven_names(network))
+    heaters, asked = len(driven_names(network)), chosen or []
     if heaters > MAX_HEATERS and _OF_CHIP.intersection(chosen or STEPS):
         raise InputError(
             f"the chip has {heaters} heaters to calibrate. The limit is {MAX_HEATERS}."
@@ -68,6 +80,12 @@ def plan(
     if chosen and "delays" in chosen and not timing:
         raise InputError("this bench's counter has fixed delays. Leave out the step delays.")
     steps = set(chosen or (step for step in STEPS if timing or step != "delays"))
+    if not network.controllers:
+        for step in sorted(_OF_CONTROLLERS.intersection(asked)):
+            raise InputError(f"the step {step} needs controllers, and this network has none.")
+        steps -= _OF_CONTROLLERS
+    elif steps & _OF_CHIP:
+        steps.add("contrast")
     if "mesh" in steps and len(calibration.heaters) < heaters:
         steps.add("heaters")
     if steps & {"heaters", "mesh", "waveplates"} and not calibration.efficiencies:
@@ -84,6 +102,8 @@ class Steps:
         self._steps: dict[str, Callable[[], StepFindings]] = {
             "delays": lambda: calibrate_delays(bench),
             "efficiencies": lambda: calibrate_efficiencies(bench),
+            "contrast": lambda: raise_contrast(bench),
+            "controllers": lambda: calibrate_controllers(bench),
             "heaters": chip.heaters,
             "mesh": chip.mesh,
             "dark": lambda: dark(bench),

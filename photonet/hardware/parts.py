@@ -81,9 +81,10 @@ def driven_names(network: Network) -> list[str]:
 
 
 def twin_nodes(network: Network) -> list[tuple[int, int]]:
-    """The pairs of nodes that two parallel links join."""
+    """The pairs of tunable nodes that two parallel links join."""
     heads = ([network.heads[link].node for link in links] for links in network.outgoing)
-    return [(node, ends[0]) for node, ends in enumerate(heads) if len(ends) > len(set(ends))]
+    pairs = [(node, ends[0]) for node, ends in enumerate(heads) if len(ends) > len(set(ends))]
+    return [pair for pair in pairs if network.fixed.keys().isdisjoint(pair)]
 
 
 def interchangeable_twins(network: Network) -> list[tuple[int, int]]:

@@ -8,10 +8,10 @@ from photonet.devices.acquisition import Acquisition
 from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.optics.polarization import compose
+from photonet.optics.sphere import correction_for, turn_of
 from photonet.search.choice import Choice
 from photonet.search.fibre.alignment import Aligner
 from photonet.search.fibre.tomography import correlations
-from photonet.search.fibre.turns import correction_for, turn_of
 from photonet.search.tally import CROSS, Measurement, measure
 
 _TOLERATED = 0.015
@@ -66,7 +66,7 @@ class CorrectionWatch:
         tolerated = 4 * _TOLERATED * max(infidelity, 1e-3)
         pairs = min(9 / tolerated / rate, most_pairs)
         (tally,) = measure(
-            view, [Measurement(choice.angles, pairs, CROSS, choice.corrections)], "frame"
+            view, [Measurement(choice.angles, pairs, CROSS, choice.corrections)], "service"
         )
         corrections, drift = dict(choice.corrections), 0.0
         for port in corrections:

@@ -17,6 +17,7 @@ from photonet.calibration.steps import Steps, parse_steps, plan
 from photonet.errors import InputError, InstrumentError
 from photonet.files.text import write_bytes
 from photonet.hardware.calibration_file import FORMATS, Calibration, StepRecord
+from photonet.hardware.controller_data import read_controllers
 from photonet.hardware.detectors import DetectorGroup
 from photonet.hardware.mesh import MeshGroup
 from photonet.hardware.rig import Rig
@@ -99,7 +100,8 @@ def calibrate(
 ) -> CalibrationResult:
     """Measure a bench's detectors, heaters, couplers and waveplates from its counts.
 
-    ``steps`` are some of delays, efficiencies, heaters, mesh, dark and waveplates; by default all
+    ``steps`` are some of delays, efficiencies, contrast, heaters, mesh, dark, waveplates and
+    controllers; by default all
     that the bench has. Each that succeeds is saved and put to use at once, unless ``save`` is
     false. The first that fails changes nothing and raises ``InstrumentError`` with the faults.
     ``exposure`` multiplies every counting time. ``source_blocked`` says that you have blocked the
@@ -194,6 +196,7 @@ def _run(
         generator,
         exposure,
         detectors.lone,
+        read_controllers(job.bench.file),
     )
     steps, results = Steps(calibrating, source_blocked=source_blocked), []
     for number, step in enumerate(planned, 1):

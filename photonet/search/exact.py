@@ -10,8 +10,9 @@ from photonet.optics.baseline import link_figures
 from photonet.optics.channels import choi_states
 from photonet.optics.polarization import PAULIS, best_correction, best_targets
 from photonet.optics.propagation import Optics
+from photonet.optics.sphere import undone_by, vector_of
 from photonet.search.choice import Choice
-from photonet.search.fibre.turns import LinkTurns, undone_by, vector_of
+from photonet.search.fibre.turns import LinkTurns
 from photonet.search.landscape import Landscape, Point
 from photonet.search.objective import Objective
 from photonet.support.arrays import Floats

@@ -9,6 +9,8 @@ from photonet_simulators.spec import Fibre
 
 _PLAYS = np.array([0.0, 0.06, 0.13, 0.2, 0.3])
 """Hysteresis is a sum of backlashes. These are their half widths, as shares of the range."""
+_BACKLASH = 0.02
+"""A paddle's half width of play, as a share of the retarders' hysteresis."""
 
 
 class TrueController:
@@ -27,7 +29,7 @@ class TrueController:
         self._pigtail = rotation_matrix(given.random_offsets * generator.normal(0, 2, 3))
         self._scale = 1.0 if data.has_paddles else np.pi / (data.pi_volts or 1.0)
         if data.has_paddles:
-            self._widths, self._shares = np.array([given.hysteresis / 2]), np.ones(1)
+            self._widths, self._shares = np.array([_BACKLASH * given.hysteresis]), np.ones(1)
         else:
             self._widths = _PLAYS * (high - low)
             gap = 2 * self._scale * self._widths[1:].mean()

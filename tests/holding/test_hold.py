@@ -76,8 +76,8 @@ def test_a_link_that_gets_noisy_is_learned_again(three):
 
 
 def test_a_fault_in_the_first_counts_is_not_taken_for_the_norm(three):
-    # The same turn in every path leaves the rate as it was.
-    events = [{"at": 1.1, "link": f"path{k}", "rotation": [1.5, 0, 0]} for k in (1, 2, 3)]
+    # The same half turn in every path leaves the rate as it was, and the mixed bases too.
+    events = [{"at": 1.1, "link": f"path{k}", "rotation": [np.pi, 0, 0]} for k in (1, 2, 3)]
     result = hold(three(events=events), 40)
     assert result.lost[0]["start"] < 8 and "infidelity" in result.lost[0]["reason"]
     assert result.locked and served(result, 30)[-1]["truth"]["ratio"] > 0.9 * IDEAL

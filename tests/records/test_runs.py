@@ -123,6 +123,9 @@ def test_a_run_of_format_1_opens_whole():
     stored = run.result()
     assert sum(one.counts.pairs for one in run.acquisitions()) == sum(stored["pairs"].values())
     added = {"verdict": "undecided", "reasons": [], "net": None}
+    added |= {"controllers": {}, "alignment": None, "loops": None, "wanted_controllers": []}
+    vacuum = {"vacuum_amplitude": None, "vacuum_includes": []}
+    added["links"] = {name: link | vacuum for name, link in stored["links"].items()}
     assert {**photonet.resume(folder).to_dict(), "run": stored["run"]} == stored | added
     again = photonet.optimize(run.folder / "bench.toml", start=folder, pairs=2000, seed=1)
     assert again.links["path1"].error.high < 0.1

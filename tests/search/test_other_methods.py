@@ -92,7 +92,7 @@ def test_refinement_finds_the_optimum_from_counts_alone(write_bench, metered):
 
     def search(view):
         sampler = Sampler(view.limited(3e6), Objective(), scan_routes(view.limited(1e5)))
-        directions = np.array([[1, -1], [1, 1]]) / np.sqrt(2)
+        directions = np.array([[1, -1, 0, 0], [1, 1, 0, 0]]) / np.sqrt(2)
         return refine(sampler, start, directions, np.array([1.0, 1.0]), 0.05, 3e6)
 
     assert metered(path, 1, search)[0] == pytest.approx([np.pi / 2, -np.pi / 2], abs=0.2)

@@ -100,6 +100,10 @@ def _routes(bench: CalibrationBench, port: int) -> tuple[list[Settings], float]:
     elsewhere = np.where(np.arange(len(network.ports)) == port, 0, np.inf)
     routes = cheapest_routes(network, np.ones(len(network.links)), _ROUTES, elsewhere)
     settings: list[Settings] = [network.to_settings(route_angles(network, r)) for r in routes]
+    if network.fixed:
+        # Any bright mixture of routes will do, and needs no shutter.
+        scattered = bench.generator.uniform(0, 2 * np.pi, (8, 2, len(network.nodes)))
+        settings = [network.to_settings(angles) for angles in scattered]
     seconds = bench.gate(200, bench.rates[port])
     readings = bench.measure(
         Request(settings=each, basis=None, seconds=seconds, label=bench.label) for each in settings

@@ -216,8 +216,10 @@ def blank_model(
 ) -> Model:
     """A chip whose driven phases are all unknown. `curves` are keyed by place."""
     nodes, places = len(network.nodes), np.array(list(curves))
-    real = np.ones(2 * nodes)
-    real[places] = 0
+    cold = np.ones(2 * nodes, dtype=complex)
+    cold[places] = 0
+    for node, theta in network.fixed.items():
+        cold[2 * node] = -np.exp(1j * theta)
     model = Model(
         network=network,
         circuit=Circuit(network),
@@ -227,8 +229,8 @@ def blank_model(
         power_drifts=power_drifts,
         knots=np.zeros(1),
         values={
-            "real": real,
-            "imag": np.zeros(2 * nodes),
+            "real": cold.real.copy(),
+            "imag": cold.imag.copy(),
             "coherence": np.ones(nodes),
             "amplitude": np.ones((nodes, 2)),
             "coupler": np.zeros((nodes, 2)),

@@ -13,6 +13,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from photonet.network.graph import Network
 from photonet.reporting.charts.chart import Chart
 from photonet.reporting.charts.diagram import BOX_HEIGHT, FONT_SIZE, Diagram, diagram
 from photonet.reporting.contents import Contents
@@ -52,6 +53,10 @@ def network_chart(contents: Contents) -> Chart | None:
         caption += f" The worst link is {network.links[worst]}, from {tail} to {head}{doubt}."
     if drawing.named and contents.result.ports:
         caption += " Kept ports are black."
+    if drawing.named:
+        caption += " A ring is a polarization controller." * bool(network.controllers)
+        caption += " A bar is a shutter." * bool(network.shutters)
+        caption += " Fixed couplers have a heavy outline." * bool(network.fixed)
     if drawing.folds:
         caption += " Lines go on in the next row, in the same order."
     if drawing.named and not drawing.labels:
@@ -60,14 +65,17 @@ def network_chart(contents: Contents) -> Chart | None:
     for k, (name, view) in enumerate(zip(network.links, views, strict=True)):
         facts = [] if view.light is None else [f"{view.light:.1%} of the light"]
         facts += [] if view.error is None else [f"infidelity {view.error:.2g}"]
+        facts += ["controller"] * (name in network.controllers)
+        facts += ["shutter"] * (name in network.shutters)
         tips[f"link-{k}"] = ", ".join([name, *(["dark"] if view.dead else facts)])
     kept = [port in contents.result.ports for port in network.ports]
     size = (max(drawing.width, _LEAST_WIDTH), drawing.height + _KEY_HEIGHT + 0.1)
-    draw = partial(_draw, drawing, views, kept, source == "ideal", size)
+    draw = partial(_draw, network, drawing, views, kept, source == "ideal", size)
     return Chart("network", "The network", caption, size, draw, tips if drawing.named else {})
 
 
 def _draw(
+    network: Network,
     drawing: Diagram,
     views: list[LinkView],
     kept: list[bool],
@@ -90,7 +98,8 @@ def _draw(
     if drawing.named:
         for k, (path, look) in enumerate(zip(paths, looks, strict=True)):
             axes.add_artist(PathPatch(path, fill=False, gid=f"link-{k}", **look))
-        _names(axes, drawing, views, kept)
+        _names(axes, network, drawing, views, kept)
+        _devices(axes, network, drawing)
     else:
         columns: dict[str, Any] = {key: [look[key] for look in looks] for key in looks[0]}
         lines = PathCollection(paths, facecolor="none", rasterized=True, **columns)
@@ -128,17 +137,42 @@ def _path(pieces: list[Floats]) -> Path:
     return Path(np.concatenate(pieces), np.concatenate(codes))
 
 
-def _names(axes: Axes, drawing: Diagram, views: list[LinkView], kept: list[bool]) -> None:
+def _devices(axes: Axes, network: Network, drawing: Diagram) -> None:
+    """A shutter near the start of its link, and a controller near the end."""
+    look: dict[str, Any] = {"color": INK, "markerfacecolor": "white", "zorder": 3}
+    for name in network.shutters:
+        axes.plot(
+            *_along(drawing.lines[network.links.index(name)][0], 0.13), "|", ms=13, mew=2.5, **look
+        )
+    for name in network.controllers:
+        last = drawing.lines[network.links.index(name)][-1]
+        axes.plot(*_along(last[::-1], 0.15), "o", ms=8, mew=1.5, **look)
+
+
+def _along(curve: Floats, inches: float) -> tuple[float, float]:
+    """The point of a chain of Bézier curves that lies so far to the side of its start."""
+    t = np.linspace(0, 1, 20)[:, None]
+    weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
+    points = np.concatenate(
+        [curve[:1], *(weights @ curve[k : k + 4] for k in range(0, len(curve) - 1, 3))]
+    )
+    x, y = points[np.argmin(abs(abs(points[:, 0] - curve[0, 0]) - inches))]
+    return float(x), float(y)
+
+
+def _names(
+    axes: Axes, network: Network, drawing: Diagram, views: list[LinkView], kept: list[bool]
+) -> None:
     write = partial(axes.text, size=FONT_SIZE, ha="center", va="center_baseline", in_layout=False)
     looks = [("#E8EBEE", "none", INK)]
     looks += [("white", GREY, INK)] * (len(drawing.boxes) - 1 - len(kept))
     looks += [(INK, "none", "white") if keep else looks[0] for keep in kept]
-    for box, (fill, edge, ink) in zip(drawing.boxes, looks, strict=True):
+    for k, (box, (fill, edge, ink)) in enumerate(zip(drawing.boxes, looks, strict=True)):
         corner = (box.x - box.width / 2, box.y - BOX_HEIGHT / 2)
         shape = FancyBboxPatch(
             corner, box.width, BOX_HEIGHT, "round,pad=0,rounding_size=0.06", zorder=2
         )
-        shape.set(facecolor=fill, edgecolor=edge, linewidth=0.8)
+        shape.set(facecolor=fill, edgecolor=edge, linewidth=2.2 if k - 1 in network.fixed else 0.8)
         axes.add_artist(shape)
         write(box.x, box.y, box.label, color=ink)
     for label, view in zip(drawing.labels, views, strict=False):

@@ -16,6 +16,7 @@ _OUTCOMES = ("++", "+−", "−+", "−−")
 _PURPOSES = {
     "survey": "survey of routes",
     "frame": "polarization frames",
+    "align": "polarization of routes",
     "fringe": "phase fringes",
     "refine": "refinement",
     "race": "race of routes",

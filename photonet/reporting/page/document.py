@@ -9,6 +9,7 @@ from photonet.reporting.charts.chart import HALF, Chart
 from photonet.reporting.contents import ORIGINS
 from photonet.reporting.display import Display
 from photonet.reporting.page import tables
+from photonet.reporting.page.fibre import fibre_tables
 from photonet.reporting.page.markup import Html, join, tag
 from photonet.support.plotstyle import render
 
@@ -89,6 +90,12 @@ def _sections(display: Display) -> list[Html]:
         ("settings", "Settings", tables.settings_table(contents) if of_network else None, False),
         ("locks", "Changes of lock", tables.locks_table(contents), True),
         ("links", "Links", tables.links_table(contents) if of_network else None, True),
+        (
+            "fibre",
+            "Polarization and shutters",
+            fibre_tables(contents) if of_network else None,
+            True,
+        ),
         ("run", "About this run", tables.facts_table(contents), True),
     ]:
         if content:

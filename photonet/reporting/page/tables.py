@@ -37,9 +37,10 @@ def links_table(contents: Contents) -> Html | None:
     views, source = link_views(contents, network)
     learned = contents.result.links or {}
     head = ["Link", "From", "To", "Light, if ideal" if source == "ideal" else "Light"]
-    head += {"result": ["Infidelity", "Phase, rad", "Loss, dB"], "events": ["Infidelity"]}.get(
-        source, []
-    )
+    head += {
+        "result": ["Infidelity", "Phase, rad", "Loss, dB", "Vacuum amplitude"],
+        "events": ["Infidelity"],
+    }.get(source, [])
     rows = []
     for k in sorted(range(len(views)), key=lambda k: (not views[k].dead, -(views[k].error or 0))):
         name, view = network.links[k], views[k]
@@ -50,13 +51,17 @@ def links_table(contents: Contents) -> Html | None:
             "dark" if view.dead else "" if view.light is None else f"{view.light:.1%}",
         ]
         if source == "result":
-            row += [_learned(learned[name], key) for key in ("error", "phase", "loss_db")]
+            row += [
+                _learned(learned[name], key)
+                for key in ("error", "phase", "loss_db", "vacuum_amplitude")
+            ]
         elif source == "events":
             row.append("" if view.error is None else f"{view.error:.2g}")
         rows.append(row)
     note = (
         "Worst first, with 95% intervals. A figure marked ? is not determined by the counts. Phase "
-        "and loss compare a link with the brightest way into its node, which has none."
+        "and loss compare a link with the brightest way into its node, which has none. A vacuum "
+        "amplitude includes those of any quieter links that the counts cannot tell from it."
     )
     return folded("links", head, rows, "the run's files", note if source == "result" else "")
 

@@ -11,9 +11,10 @@ import numpy as np
 from photonet.devices.view import BenchView
 from photonet.network.graph import Rotation
 from photonet.network.routes import Route
+from photonet.optics.sphere import angle_of, nearest_rotations, turn_of, vector_of
 from photonet.search.fibre.faults import ControllerFault, diagnose, out_of_reach
 from photonet.search.fibre.tomography import Sighting, Tomography
-from photonet.search.fibre.turns import LinkTurns, angle_of, nearest_rotations, turn_of, vector_of
+from photonet.search.fibre.turns import LinkTurns
 from photonet.support.arrays import Floats
 
 _FIRST_LOOK, _PROBE, _LOOK = 400, 450, 900

@@ -8,8 +8,8 @@ import numpy as np
 
 from photonet.devices.view import BenchView
 from photonet.network.graph import Rotation
+from photonet.optics.sphere import angle_of, turn_of, vector_of
 from photonet.search.fibre.tomography import Tomography
-from photonet.search.fibre.turns import angle_of, turn_of, vector_of
 
 _FAR = 2.2 * np.array([1.0, 1.0, 1.0]) / np.sqrt(3)
 _LEAST_RESPONSE = 0.2

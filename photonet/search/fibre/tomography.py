@@ -9,13 +9,8 @@ from photonet.devices.view import BenchView
 from photonet.network.graph import Network, Rotation
 from photonet.network.routes import Route, RouteTree, passing
 from photonet.optics.polarization import PAULI_CORRECTIONS
-from photonet.search.fibre.turns import (
-    LinkTurns,
-    angle_of,
-    correction_for,
-    nearest_rotations,
-    undone_by,
-)
+from photonet.optics.sphere import angle_of, correction_for, nearest_rotations, undone_by
+from photonet.search.fibre.turns import LinkTurns
 from photonet.search.route_scan import RouteScan
 from photonet.search.tally import EVEN, Tally, along, gathered, measure, without_imbalance
 from photonet.support.arrays import Floats

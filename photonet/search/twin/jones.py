@@ -10,8 +10,8 @@ from photonet.network.graph import Network
 from photonet.network.routes import Route, route_angles
 from photonet.network.shutters import blocking
 from photonet.optics.polarization import compose, rotation_matrix
+from photonet.optics.sphere import correction_for, nearest_rotations, turn_of, vector_of
 from photonet.search.choice import Forecast
-from photonet.search.fibre.turns import correction_for, nearest_rotations, turn_of, vector_of
 from photonet.search.objective import Objective
 from photonet.search.route_scan import RouteScan
 from photonet.search.twin.fit import Twin

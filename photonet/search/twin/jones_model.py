@@ -7,7 +7,7 @@ import numpy as np
 
 from photonet.network.graph import Network
 from photonet.optics.polarization import PAULIS, rotation_matrix
-from photonet.search.fibre.turns import bloch_rotation
+from photonet.optics.sphere import bloch_rotation
 from photonet.search.twin import jones_kernel
 from photonet.search.twin.model import Model
 from photonet.search.twin.parameters import Layout

@@ -8,7 +8,8 @@ import numpy as np
 
 from photonet.estimation import Estimate
 from photonet.network.routes import cheapest_routes
-from photonet.search.fibre.turns import LinkTurns, bloch_rotation, turn_of, vector_of
+from photonet.optics.sphere import bloch_rotation, turn_of, vector_of
+from photonet.search.fibre.turns import LinkTurns
 from photonet.search.twin.coherence import coherences
 from photonet.search.twin.jones import JonesLandscape, JonesTwin, landscape_of
 from photonet.search.twin.landscape import TwinLandscape

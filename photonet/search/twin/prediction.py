@@ -14,7 +14,7 @@ from photonet.devices.acquisition import Acquisition, variance_factors
 from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.network.graph import Network
 from photonet.optics.polarization import PAULIS, correction_matrix, rotation_matrix
-from photonet.search.fibre.turns import bloch_rotation
+from photonet.optics.sphere import bloch_rotation
 from photonet.search.tally import without_imbalance
 from photonet.search.twin.model import Model
 from photonet.search.twin.rotations import Amplitudes
