@@ -7,7 +7,7 @@ import typer
 from photonet.cli.options import AsJson, BenchPath, DryRun, Out, Seed, Watch, show
 
 calibration = typer.Typer(
-    help="List a bench's calibrations, or go back to one.",
+    help="Show a bench's calibration, list the earlier ones, or go back to one.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
@@ -55,6 +55,18 @@ def calibrate(
         watch=watch,
     )
     show(result, as_json)
+
+
+@calibration.command("show")
+def values(bench: BenchPath, dry_run: OfDryRun = False, as_json: AsJson = False) -> None:
+    """Print the values of the calibration in use, with their errors."""
+    import photonet
+
+    found = photonet.calibration_history(bench, dry_run=dry_run)
+    if as_json:
+        show(found, as_json)
+    else:
+        print(found.values())
 
 
 @calibration.command("history")

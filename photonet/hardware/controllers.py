@@ -122,6 +122,13 @@ class ControllerGroup(Group):
                 {key: controls[part] for key, part in parts.items() if part in controls}
             )
 
+    def held(self) -> Mapping[str, float]:
+        return {
+            f"{link}.{key}": value
+            for link, controller in self.controllers.items()
+            for key, value in sorted(controller._sent.items())
+        }
+
     def after_safe_state(self, in_doubt: Collection[str]) -> None:
         for controller in self.controllers.values():
             controller.forget()

@@ -71,5 +71,9 @@ class Group:
     def wait(self) -> None:
         """Return when all has settled."""
 
+    def held(self) -> Mapping[str, float]:
+        """The raw controls that make up a working point, as they were last confirmed."""
+        return {}
+
     def after_safe_state(self, in_doubt: Collection[str]) -> None:
         """Every output is at rest, but for those in doubt. Trust nothing else that was known."""

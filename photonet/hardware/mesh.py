@@ -114,6 +114,9 @@ class MeshGroup(Group):
     def start(self, controls: Mapping[str, float]) -> None:
         self.outputs.set({name: controls[name] for name in self.units if name in controls})
 
+    def held(self) -> Mapping[str, float]:
+        return self.outputs.values
+
     def after_safe_state(self, in_doubt: Collection[str]) -> None:
         self.outputs.after_safe_state(in_doubt)
 

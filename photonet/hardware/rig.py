@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 from photonet.devices.acquisition import Request
+from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction
 from photonet.errors import InputError, suggest
 from photonet.hardware.analyzer import AnalyzerGroup
 from photonet.hardware.calibration_file import Calibration, Mode
@@ -109,6 +110,18 @@ class Rig:
         """Let every device know that its last setting no longer holds."""
         for group in self._groups.values():
             group.after_safe_state(in_doubt)
+
+    def drives(self, corrections: Mapping[str, Correction]) -> dict[str, Any]:
+        """The raw controls now, and the mounts' angles for each basis at these ports and Alice."""
+        analyzers = self.group(AnalyzerGroup).analyzers
+        turned = {ALICE: NO_CORRECTION, **corrections} if corrections else {}
+        return {
+            "controls": {k: v for group in self._groups.values() for k, v in group.held().items()},
+            "plates": {
+                name: {basis: analyzers[name].angles(basis, correction) for basis in "XYZ"}
+                for name, correction in turned.items()
+            },
+        }
 
     def snapshot(self) -> dict[str, Any]:
         """What a run records."""

@@ -78,7 +78,8 @@ class CalibrationResult(Shown):
             + ". The heaters are off."
         )
         lines.append(
-            f"Saved as revision {self.calibration['revision']} in {near(self.file)}"
+            f"Saved as revision {self.calibration['revision']} in {near(self.file)}, whose values "
+            "`photonet calibration show` lists"
             if self.file
             else "No calibration file was changed."
         )

@@ -1,4 +1,4 @@
-"""`calibration history` and `calibration roll-back`. Neither touches an instrument."""
+"""`calibration show`, `history` and `roll-back`. None touches an instrument."""
 
 from dataclasses import dataclass
 from os import PathLike
@@ -10,6 +10,7 @@ from photonet.hardware.calibration_file import Mode
 from photonet.hardware.calibration_store import Store
 from photonet.hardware.chip import read_chip
 from photonet.network.benchfile import read_bench_file
+from photonet.reporting.calibration_values import one_line, readable, value_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +38,16 @@ class CalibrationHistory:
 
         return revisions_figure(self.revisions, self.current["revision"] if self.current else None)
 
+    def values(self) -> str:
+        """The calibration in use, as tables of values with their standard errors."""
+        if (found := readable(self.current)) is None:
+            return self._why_none()
+        head = one_line({**(self.current or {}), "file": str(self.file)})
+        return "\n\n".join([f"{head} ({found.mode})", *map(str, value_tables(found))])
+
+    def _why_none(self) -> str:
+        return self.problem or f"There is no calibration: {self.file} is missing."
+
     def __str__(self) -> str:
         used = self.current["revision"] if self.current else None
         lines = [
@@ -46,9 +57,7 @@ class CalibrationHistory:
         ]
         if self.current:
             return "\n".join([*lines, f"Revision {used} is in use, in {self.file}"])
-        return "\n".join(
-            [*lines, self.problem or f"There is no calibration: {self.file} is missing."]
-        )
+        return "\n".join([*lines, self._why_none()])
 
 
 def calibration_history(bench: str | PathLike[str], *, dry_run: bool = False) -> CalibrationHistory:

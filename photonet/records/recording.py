@@ -89,6 +89,8 @@ class Recording:
     def finish(self, result: Mapping[str, Any]) -> None:
         """Store the result, which marks the run as complete."""
         if self.run:
+            if self.bench.rig and result.get("settings"):
+                self._log_event("drives", self.bench.rig.drives(result.get("corrections") or {}))
             self.run.finish(result)
 
     def _acquire(

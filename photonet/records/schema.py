@@ -241,6 +241,15 @@ class StopEvent(BaseModel):
     notes: list[Text] = []
 
 
+class DrivesEvent(BaseModel):
+    """What a run's settings came to at the instruments: amperes, volts and radians."""
+
+    time: Amount
+    controls: dict[Text, Number]
+    plates: dict[Text, dict[Literal["X", "Y", "Z"], tuple[Number, Number]]]
+    """The angles of an analyzer's QWP and HWP mounts for each basis."""
+
+
 class RetakeEvent(BaseModel):
     """Why a final check was given up for another, or for a new search."""
 
@@ -313,6 +322,7 @@ EVENT_MODELS: dict[str, type[BaseModel]] = {
     "service": ServiceEvent,
     "lock": LockEvent,
     "stop": StopEvent,
+    "drives": DrivesEvent,
     "retake": RetakeEvent,
     "break": BreakEvent,
     CALIBRATION_STEP: CalibrationStep,

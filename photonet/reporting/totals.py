@@ -9,6 +9,7 @@ from photonet.records.schema import (
     CALIBRATION_STEP,
     Belief,
     CalibrationStep,
+    DrivesEvent,
     JournalLine,
     LockEvent,
     Outcomes,
@@ -97,6 +98,7 @@ class EventTotals:
         self._searching = True
         """Later searches are left out: they count their pairs from zero again."""
         self.stop: StopEvent | None = None
+        self.drives: DrivesEvent | None = None
 
     @property
     def locked(self) -> bool:
@@ -127,6 +129,8 @@ class EventTotals:
             self.ended[step.step] = step
         elif event["event"] == "retake":
             self._searching = False
+        elif event["event"] == "drives":
+            self.drives = DrivesEvent.model_validate(event)
         elif event["event"] == "stop":
             self.stop = StopEvent.model_validate(event)
         if "light" in event:

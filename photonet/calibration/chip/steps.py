@@ -58,7 +58,7 @@ class ChipSteps:
         panels = [sweep.panel() for sweep in worst_first]
         chi2 = float(np.mean([sweep.reduced_chi2 for sweep in worst_first]))
         found = {name: _rough_curve(sweep) for name, sweep in sweeps.items() if sweep.turns > 1.15}
-        if len(found) < len(sweeps):
+        if lacking := [name for name in sweeps if name not in found]:
             if (mesh := self._mesh).faults:
                 return StepFindings("a shifter has no whole fringe", {}, chi2, panels, mesh.faults)
             found = dict(mesh.changes["heaters"])
@@ -66,7 +66,8 @@ class ChipSteps:
         old = bench.calibration
         kept = {n: h for n, h in old.heaters.items() if n in old.offsets and _agree(h, found[n])}
         return StepFindings(
-            _summary(bench.chip, old.model_copy(update={"heaters": found})),
+            _summary(bench.chip, old.model_copy(update={"heaters": found}))
+            + f"; for {', '.join(lacking)} only the whole mesh gave a curve" * bool(lacking),
             {"heaters": found | kept, "offsets": {name: old.offsets[name] for name in kept}},
             chi2,
             panels,
@@ -127,7 +128,7 @@ class ChipSteps:
         for first, _ in interchangeable_twins(bench.network):
             links = [bench.network.links[link] for link in bench.network.outgoing[first]]
             summary += f"; counts cannot tell {links[0]} from {links[1]}"
-        return StepFindings(summary, changes, chi2, [check, *_panels(changes)])
+        return StepFindings(summary, changes, chi2, [check])
 
     def _learn(
         self, strengths: Mapping[str, float], survey: Observations | None = None
@@ -265,20 +266,3 @@ def _port_efficiencies(found: Fit) -> dict[str, Measured]:
     slopes = (np.eye(len(gain)) - relative[:, None] / len(gain)) / gain.mean()
     errors = np.sqrt(np.abs(np.diag(slopes @ found.covariance("gain") @ slopes.T)))
     return dict(zip(found.model.network.ports, map(measured, relative, errors), strict=True))
-
-
-def _panels(changes: Mapping[str, Any]) -> list[dict[str, Any]]:
-    shares = [share for row in changes["crosstalk"].values() for share in row.values()]
-    couplers = [share for pair in changes["couplers"].values() for share in pair]
-    panels = []
-    for title, x_label, y_label, found in [
-        ("Crosstalk", "Pairs of heaters, sorted", "Share of the phase (%)", shares),
-        ("Couplers", "Couplers, sorted", "Power that crosses (%)", couplers),
-    ]:
-        rows = 100 * np.array(sorted((m.value, m.error) for m in found)).reshape(-1, 2)
-        # The largest are few, and each is kept.
-        ranks = np.arange(len(rows)) + 1
-        kept = (ranks % (len(rows) // _PLOTTED + 1) == 0) | (ranks > len(rows) - _PLOTTED // 3)
-        points = series("fit", ranks[kept], *rows[kept].T)
-        panels.append(panel(title, x_label, y_label, points))
-    return panels

@@ -85,7 +85,7 @@ class HeaterSweep:
         """Its plot."""
         scale, label = (1e3, "Current (mA)") if self.data.unit == "A" else (1, "Voltage (V)")
         content = [series("measured", self.sent * scale, self.signal, np.ones(len(self.signal)))]
-        if self.fringe:
+        if self.fringe and self.turns:
             dense = np.linspace(self.sent[0], self.sent[-1], 90)
             fitted = self.fringe([self.nominal.phase(value) for value in dense])
             content.append(series("fit", dense * scale, fitted, line=True))

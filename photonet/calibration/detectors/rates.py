@@ -178,7 +178,9 @@ def _dark_outcome(
     faults: list[str],
 ) -> StepFindings:
     rates = [rate.value for rate in found.values()]
-    summary = f"{len(found)} detectors have {min(rates):.0f} to {max(rates):.0f} counts a second"
+    span = " to ".join(dict.fromkeys(f"{rate:.0f}" for rate in (min(rates), max(rates))))
+    have = f"{len(found)} detectors have" if len(found) > 1 else "1 detector has"
+    summary = f"{have} {span} counts a second"
     return StepFindings(
         summary, {"dark_counts": bench.calibration.dark_counts | found}, chi2, panels, faults
     )

@@ -88,6 +88,12 @@ def _sections(display: Display) -> list[Html]:
         sections.insert(0, _section("network", "The network", tag("p", size), wide=True))
     for name, title, content, wide in [
         ("settings", "Settings", tables.settings_table(contents) if of_network else None, False),
+        ("drives", "Currents and voltages", tables.drives_table(contents), False),
+        ("plates", "Plate angles", tables.plates_table(contents), False),
+        *(
+            (f"{name}-values", f"Calibrated {name}", table, name not in ("couplers", "crosstalk"))
+            for name, table in tables.calibration_tables(contents).items()
+        ),
         ("locks", "Changes of lock", tables.locks_table(contents), True),
         ("links", "Links", tables.links_table(contents) if of_network else None, True),
         (

@@ -1,20 +1,28 @@
-"""The tables of a page: links, settings, changes of lock, and the run's own facts."""
+"""The tables of a page: links, settings, drives, calibrated values, locks and the run's facts."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from photonet.records.schema import StoredLink
+from photonet.reporting.calibration_values import one_line, readable, value_tables
 from photonet.reporting.contents import Contents
 from photonet.reporting.links import link_views, shown_angles
 from photonet.reporting.page.markup import Html, join, table, tag
 
 MOST_ROWS = 1000
-_OPEN_ROWS = 16
+_OPEN_ROWS, _OPEN_VALUES = 16, 40
 _LONGEST_CELL = 200
+_SHOWN_UNITS = {"A": (1e3, " mA"), "rad": (180 / math.pi, "°")}
 
 
 def folded(
-    name: str, head: Sequence[str], rows: Sequence[Sequence[str]], rest: str, note: str = ""
+    name: str,
+    head: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    rest: str,
+    note: str = "",
+    open_rows: int = _OPEN_ROWS,
 ) -> Html:
     """A table. A long one starts folded, and a very long one says where the `rest` is."""
     cells = [[_cut(cell) for cell in row] for row in rows[:MOST_ROWS]]
@@ -24,7 +32,7 @@ def folded(
         tag("div", table(head, cells), class_="scroll"),
         tag("p", note, class_="caption") if note else None,
     )
-    if len(rows) <= _OPEN_ROWS:
+    if len(rows) <= open_rows:
         return shown
     return tag("details", tag("summary", f"{len(rows):,} {name}"), shown, id=f"all-{name}")
 
@@ -81,6 +89,41 @@ def settings_table(contents: Contents) -> Html | None:
     return join(*parts)
 
 
+def drives_table(contents: Contents) -> Html | None:
+    """What the sources and the controllers were sent for those settings."""
+    drives, units = contents.events.drives, contents.header.devices.get("controls")
+    if not (drives and drives.controls):
+        return None
+    rows = []
+    for name, value in drives.controls.items():
+        unit = str(units.get(name, "")) if isinstance(units, dict) else ""
+        scale, shown = _SHOWN_UNITS.get(unit, (1.0, f" {unit}"))
+        rows.append((name, f"{value * scale:.4f}{shown}"))
+    return folded("drives", ["Part", "Drive"], rows, "events.jsonl", "As the run left them.")
+
+
+def plates_table(contents: Contents) -> Html | None:
+    """The mounts' angles for each basis."""
+    drives = contents.events.drives
+    rows = [
+        (analyzer, basis, *(f"{math.degrees(angle):.2f}°" for angle in angles))
+        for analyzer, bases in (drives.plates.items() if drives else ())
+        for basis, angles in bases.items()
+    ]
+    head = ["Analyzer", "Basis", "QWP", "HWP"]
+    note = "Of the mounts, from their homes. Those of a port include its correction."
+    return folded("angles", head, rows, "events.jsonl", note) if rows else None
+
+
+def calibration_tables(contents: Contents) -> dict[str, Html]:
+    """The values of a run that made a calibration, by kind of part."""
+    found = readable(contents.result.calibration)
+    return {
+        one.name: folded(one.name, one.head, one.rows, "result.json", one.note, _OPEN_VALUES)
+        for one in (value_tables(found) if found else ())
+    }
+
+
 def locks_table(contents: Contents) -> Html | None:
     """The latest losses and recoveries of lock."""
     locks = contents.events.locks
@@ -96,15 +139,19 @@ def facts_table(contents: Contents) -> Html:
     header, result = contents.header, contents.result
     truth = {key: f"{x:.5g}" for key, x in (result.truth or {}).items() if x is not None}
     pairs = result.pairs if isinstance(result.pairs, dict) else {"": result.pairs}
+    used = header.devices.get("calibration")
+    none = "none: nominal values" if "calibration" in header.devices else None
     facts = {
         "Run": contents.folder.name if contents.folder else None,
-        "Pairs": {key: f"{count:,.0f}" for key, count in pairs.items()},
+        "Pairs": {key: f"{count:,.0f}" for key, count in pairs.items() if count},
         "Best single route": " → ".join(result.baseline_route or []),
         "Simulator's truth": truth,
         "Options": header.options,
         "Seed": header.seed,
         "Instruments": header.devices.get("instruments"),
-        "Calibration in use": header.devices.get("calibration"),
+        f"Calibration {'before' if header.kind == 'calibrate' else 'in use'}": one_line(used)
+        if isinstance(used, dict)
+        else none,
         "Calibration saved": result.file,
         "Software": header.versions,
     }
