@@ -13,7 +13,7 @@ from photonet.jobs.calibration_history import CalibrationHistory
 from photonet.jobs.check import CheckResult
 from photonet.support.plotstyle import render
 
-NO_RESULTS = {"Bench", "Emulation", "StateEstimate", "SweepFit"}
+NO_RESULTS = {"Bench", "Emulation"}
 
 
 def heights(axes):
@@ -24,7 +24,7 @@ def test_whatever_a_public_function_returns_has_a_plot():
     functions = filter(inspect.isfunction, (getattr(photonet, name) for name in photonet.__all__))
     returned = [inspect.signature(function).return_annotation for function in functions]
     kinds = {kind for one in returned for kind in (one, *typing.get_args(one))}
-    ours = {kind for kind in kinds if kind.__module__.startswith("photonet")}
+    ours = {kind for kind in kinds if kind and kind.__module__.startswith("photonet")}
     assert len(ours) > 12
     assert {kind.__name__ for kind in ours if not hasattr(kind, "plot")} <= NO_RESULTS
 
