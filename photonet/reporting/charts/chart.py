@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure, FigureBase
 
-from photonet.support.plotstyle import GREY, style
-from photonet.support.plotstyle import ShownFigure as ShownFigure
+from photonet.support.plotstyle import GREY, ShownFigure, style
 
 FULL, HALF = 12.0, 5.8
 """Inches: the width of the page, and of one of its two columns."""

@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from photonet.estimation import Estimate
 from photonet.fringe import Fringe
-from photonet.reporting.charts.chart import ShownFigure
 from photonet.support.arrays import Complexes, Floats
-from photonet.support.plotstyle import BLUE, GREY, INK, VERMILION, literal, style
+from photonet.support.plotstyle import BLUE, GREY, INK, VERMILION, ShownFigure, literal, style
 
 _KETS = ("HH", "HV", "VH", "VV")
 
