@@ -35,7 +35,10 @@ def main() -> int:
     if sys.argv[1:2] == ["test"]:
         install("[test]")
         pytest = [PYTHON, "-m", "pytest", "-n", "auto", "--dist", "worksteal", *sys.argv[2:]]
-        return subprocess.call(pytest, cwd=ROOT, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"})
+        # Without bytecode, every process that a test starts compiles SciPy and QCoDeS again.
+        cached = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(HOME / "bytecode")}
+        environment = {**os.environ, **cached, "OPENBLAS_NUM_THREADS": "1"}
+        return subprocess.call(pytest, cwd=ROOT, env=environment)
     install("")
     return subprocess.call([PYTHON, "-P", "-m", "photonet", *sys.argv[1:]])
 
