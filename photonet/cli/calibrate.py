@@ -22,7 +22,8 @@ def calibrate(
             "--steps",
             "--step",
             metavar="NAMES",
-            help="Some of delays,efficiencies,heaters,mesh,dark,waveplates. Default: all.",
+            help="Some of delays, efficiencies, contrast, heaters, mesh, dark, waveplates and "
+            "controllers, with commas between them. Default: all.",
         ),
     ] = None,
     exposure: Annotated[

@@ -14,7 +14,7 @@ from photonet.search.fibre.alignment import Aligner
 from photonet.search.fibre.tomography import correlations
 from photonet.search.tally import CROSS, Measurement, measure
 
-_TOLERATED = 0.015
+_TOLERATED = 0.005
 """What a stale correction may add to the errors, and again what the noise of a new one may."""
 
 _LOOP_DRIFT = 0.25

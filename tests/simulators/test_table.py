@@ -7,7 +7,10 @@ import pytest
 
 import photonet
 from photonet import Request
+from photonet.estimation import bell_weights
 from photonet.network.families import parallel
+from photonet.optics.sphere import bloch_rotation, vector_of
+from photonet_simulators.drift import PolarizationWalk
 
 BAR = {"alice1": {"theta": 0.0, "phi": 0.0}, "bob1": {"theta": 0.0, "phi": 0.0}}
 BALANCED = {"alice1": {"theta": math.pi / 2, "phi": 0}, "bob1": {"theta": -math.pi / 2, "phi": 0}}
@@ -144,3 +147,18 @@ def test_events_at_the_source_and_at_a_detector(write_bench, event, alice, coinc
 def test_an_event_that_makes_no_sense_is_refused(write_bench, event, message):
     with pytest.raises(photonet.InputError, match=message):
         photonet.open_bench(write_bench(events=[{"at": 1, **event}]))
+
+
+@pytest.mark.parametrize("state", ["phi+", "phi-", "psi+", "psi-"])
+def test_the_source_may_give_any_bell_state(write_bench, state):
+    bench = parallel([{}, {}])
+    bench["simulation"]["source_state"] = state
+    with photonet.open_bench(write_bench(bench), seed=1) as opened:
+        taken = opened.measure(photonet.Request(basis=b, pairs=300) for b in ("XX", "YY", "ZZ"))
+    counts = {one.request.basis: one.coincidences("bob1.0") for one in taken}
+    assert bell_weights(counts)[state] == 1
+
+
+def test_polarization_walks_at_its_stated_rate():
+    turns = PolarizationWalk(400, 0.01, [1]).at(100.0)
+    assert vector_of(bloch_rotation(turns)).std() == pytest.approx(0.1, rel=0.1)

@@ -12,9 +12,9 @@ from photonet.hardware.controller_data import ControllerData
 from photonet.hardware.parts import driven_names
 from photonet.support.arrays import Floats
 
-_SPLITTINGS = 4
+_SPLITTINGS = 3
 _COUNTS = 200
-_PASSES = ((10, None), (6, 0.6))
+_PASSES = ((8, None), (4, 0.6))
 """How many settings each controller tries: anywhere, and then so many radians from its best."""
 
 
@@ -67,10 +67,10 @@ def _fringes(bench: CalibrationBench) -> list[list[dict[str, float]]]:
     is_phi = np.array([name.endswith(".phi") for name in curves])
     steps = min(max(4 * int(is_phi.sum()) - 1, 3), 15)
     turns = np.outer(np.arange(steps) / steps, np.cumsum(is_phi) * is_phi)
-    # A quarter turn of every θ takes a node from bar or cross to an even split, and back.
+    # Of three evenly spaced θ, at least two are far from bar and cross.
     first = bench.generator.uniform(0, 1, len(curves))
-    quarters = bench.generator.permuted(np.tile(np.arange(_SPLITTINGS), (len(curves), 1)), axis=1)
-    starts = (first + quarters.T / 4)[: 1 if is_phi.all() else None]
+    thirds = bench.generator.permuted(np.tile(np.arange(_SPLITTINGS), (len(curves), 1)), axis=1)
+    starts = (first + thirds.T / _SPLITTINGS)[: 1 if is_phi.all() else None]
     return [
         [bench.values(curves, 2 * np.pi * (row % 1)) for row in start + turns] for start in starts
     ]

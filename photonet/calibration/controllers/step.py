@@ -16,11 +16,11 @@ from photonet.network.shutters import blocking, lacking_shutters
 from photonet.optics.sphere import nearest_rotations, vector_of
 from photonet.support.arrays import Floats
 
-_BASES = ("XX", "XY", "XZ", "YZ", "YY", "YX", "ZX", "ZY", "ZZ")
-"""From one to the next, only one analyzer turns."""
+_BASES = ("XX", "XY", "XZ", "ZZ", "ZY", "ZX")
+"""Two of Alice's axes fix a rotation. From one basis to the next, only one analyzer turns."""
 _COUNTS = 1500
 _SCATTERED = 10
-_STEP = 0.75
+_STEP = 0.9
 """Nominal radians between two points of a sweep."""
 _ACCEPTED = 0.2
 """Radians about each axis, beyond shot noise."""
@@ -29,7 +29,7 @@ _FAR = 0.8
 
 
 def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
-    """Each channel is swept upward, and the route through its controller seen in nine bases."""
+    """Each channel is swept upward, and the route through its controller seen in six bases."""
     network = bench.network
     tree = RouteTree(network, np.ones(len(network.links)))
     if lacking := lacking_shutters(network, tree.basis()):
@@ -64,7 +64,8 @@ def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
             )
             return StepFindings(f"no fit for {link}", {}, goodness.reduced_chi2, panels, [fault])
         found[link] = fit.elements
-        remarks.append(f"{link} follows its model to {goodness.misfit:.2f} rad beyond shot noise")
+        left = np.sqrt(np.mean(fit.residuals**2))
+        remarks.append(f"{link} follows its model to {left:.2f} rad, with {noise:.2f} of noise")
         remarks += [f"{link}.{k} is dead" for k, ok in zip(data.keys, moves, strict=True) if not ok]
         if (reach := _reach(data, fit)) < 0.98:
             remarks.append(f"{link} cannot reach {1 - reach:.0%} of all rotations")
@@ -76,7 +77,7 @@ def _settings(data: ControllerData, generator: np.random.Generator) -> tuple[Flo
     """[row, channel]: a sweep of each channel, and then scattered values. Also a sweep's length."""
     (low, high), count = data.span, len(data.keys)
     whole = 2 * (high - low) if data.has_paddles else np.ptp(data.nominal()[0].radians)
-    points = 2 * max(math.ceil(whole / _STEP / 2), 6) + 1
+    points = 2 * max(math.ceil(whole / _STEP / 2), 5) + 1
     # A paddle cannot be approached from below at its very end.
     inset = 0.03 * (high - low) * data.has_paddles
     sweep = np.linspace(low + inset, high - inset, points)
@@ -98,7 +99,9 @@ def _rotations(
     network = bench.network
     settings, blocked = network.to_settings(route_angles(network, route)), blocking(network, route)
     first = Request(settings=settings, basis=None, blocked=blocked, seconds=0.5, label=bench.label)
-    seconds = bench.gate(counts / 9, useful_rates(bench, bench.measure([first]))[0, route.port])
+    seconds = bench.gate(
+        counts / len(_BASES), useful_rates(bench, bench.measure([first]))[0, route.port]
+    )
     readings = bench.measure(
         Request(basis=basis, blocked=blocked, controls=row, seconds=seconds, label=bench.label)
         for basis in _BASES
@@ -108,12 +111,12 @@ def _rotations(
     matrices = np.zeros((len(rows), 3, 3))
     for basis, each in zip(_BASES, seen, strict=True):
         alice, bob = map("XYZ".index, basis)
-        # Φ+ is anticorrelated in Y.
-        signs = (-1) ** (alice == 1) * np.array([1, -1, -1, 1])
-        matrices[:, bob, alice] = each @ signs / np.maximum(each.sum(axis=1), 1)
-    contrast = np.linalg.svd(matrices, compute_uv=False)[:, 1:].mean()
-    useful = useful_rates(bench, readings)[:, route.port].mean() * 9 * readings.seconds.mean()
-    return nearest_rotations(matrices), float(np.sqrt(4.5 / useful) / max(contrast, 1e-3))
+        matrices[:, bob, alice] = each @ [1, -1, -1, 1] / np.maximum(each.sum(axis=1), 1)
+    contrast = np.linalg.svd(matrices, compute_uv=False)[:, :2].mean()
+    useful = (
+        useful_rates(bench, readings)[:, route.port].mean() * len(_BASES) * readings.seconds.mean()
+    )
+    return nearest_rotations(matrices), float(np.sqrt(5 / useful) / max(contrast, 1e-3))
 
 
 def _idle(
