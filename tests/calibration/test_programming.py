@@ -6,26 +6,18 @@ from scipy.stats import unitary_group
 
 import photonet
 from photonet import InputError
-from photonet.meshes import layout
+from photonet.meshes.fidelity import best_fidelity
 
 
 def amplitude_fidelity(bench, targets):
-    fidelities = []
-    for target in targets:
-        photonet.program_unitary(bench, target)
-        nodes = dict(
-            zip(bench.network.nodes, bench._apparatus.devices.truth.node_matrices(), strict=True)
-        )
-        true = np.eye(len(target), dtype=complex)
-        for index, (mode, _) in enumerate(layout(len(target))):
-            true[mode : mode + 2] = nodes[f"mzi{index}"] @ true[mode : mode + 2]
-        fidelities.append(np.abs(target * true).sum() / len(target))
-    return np.mean(fidelities)
+    truths = [photonet.program_unitary(bench, target).truth for target in targets]
+    return np.mean([truth["amplitude_fidelity"] for truth in truths])
 
 
 def test_an_unknown_chip_of_six_modes_takes_any_unitary(unknown):
     targets = unitary_group.rvs(6, size=100, random_state=1)
-    with photonet.open_bench(unknown(network=photonet.mesh_layout(6)), seed=1) as bench:
+    path = unknown("floor_plan = true", network=photonet.mesh_layout(6))
+    with photonet.open_bench(path, seed=1) as bench:
         assert amplitude_fidelity(bench, targets[:5]) < 0.9
         photonet.calibrate(bench, steps="mesh", record=False)
         assert amplitude_fidelity(bench, targets) > 0.999
@@ -44,6 +36,39 @@ def test_any_input_state_comes_out_as_the_matrix_says(modes, scheme):
     shares = [done.coincidences(port).sum() / done.counts.pairs for port in bench.network.ports]
     assert result.expected == pytest.approx(np.abs(target @ other[0]) ** 2)
     assert shares == pytest.approx(result.expected, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("modes", "scheme"), [(2, "clements"), (5, "clements"), (8, "clements"), (5, "reck")]
+)
+def test_a_mesh_with_input_fibres_needs_a_shifter_for_each_freedom(modes, scheme):
+    Path("mesh.toml").write_text(photonet.mesh_layout(modes, scheme=scheme, laser=True), "utf-8")
+    target = unitary_group.rvs(modes, random_state=2)
+    with photonet.open_bench("mesh.toml", seed=1) as bench:
+        result = photonet.program_unitary(bench, target, light=1, check=True, record=False)
+        (done,) = bench.measure([photonet.Request(seconds=0.01)])
+        heated = np.count_nonzero(bench._apparatus.devices.truth.milliwatts)
+    assert heated == (modes - 1) ** 2
+    assert result.truth == pytest.approx({"amplitude_fidelity": 1, "fidelity": 1})
+    assert np.array(result.measured) == pytest.approx(np.abs(target) ** 2, abs=1e-4)
+    assert list(done.counts.watts.values()) == pytest.approx(np.array(result.expected) / 1e3)
+
+
+def test_the_fidelity_forgives_only_phases_on_inputs_and_outputs():
+    target = unitary_group.rvs(7, random_state=3)
+    before, after = np.exp(1j * np.random.default_rng(0).uniform(0, 7, (2, 7)))
+    assert best_fidelity(target, after[:, None] * target * before) == pytest.approx(1)
+    # With one of four equal entries turned by x, the best phases leave x/4 on each.
+    hadamard = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+    turned = hadamard * np.exp([[0, 0], [0, 0.8j]])
+    assert best_fidelity(hadamard, turned) == pytest.approx(np.cos(0.2))
+
+
+def test_the_truth_sees_a_phase_on_a_link():
+    more = "[simulation.links]\nmode1-to-mzi2 = { phase = 1 }\n"
+    Path("mesh.toml").write_text(photonet.mesh_layout(3) + more, "utf-8")
+    truth = photonet.program_unitary("mesh.toml", np.fft.fft(np.eye(3), norm="ortho")).truth
+    assert truth["fidelity"] <= truth["amplitude_fidelity"] < 0.99
 
 
 def test_the_commands_lay_out_and_program_a_mesh(cli):

@@ -1,10 +1,12 @@
 """Measuring a chip with a laser and power meters."""
 
+from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from photonet.calibration.bench import CalibrationBench
+from photonet.calibration.chip.meter_faults import stuck_meters
 from photonet.calibration.chip.model import Observations
 from photonet.calibration.chip.probe import LightFault, Probe, Rows
 from photonet.devices.acquisition import Request
@@ -19,7 +21,7 @@ _LEAST_NOISE = 1e-5
 """Of the total power, and of each reading: no meter is trusted further."""
 _WELL_LIT = 0.02
 """A port that gets this share of an input's light on average must show it."""
-_CLEAR = 5.0
+_CLEAR, _PLAIN = 5.0, 400.0
 """How much more a meter must vary between settings than at one."""
 
 
@@ -59,6 +61,8 @@ class LaserProbe(Probe):
         """The unit of light."""
         self._noise = np.empty((0, 3))
         self._alive = np.zeros(len(bench.network.ports), dtype=bool)
+        self._plain = self._alive.copy()
+        """The meters that followed the heaters far beyond their noise at the present input."""
         self._sent, self._driven = bench.cold(), driven_names(bench.network)
         self.history: list[Observations] = []
         """All that has been observed, with the efforts of the driven heaters."""
@@ -77,6 +81,8 @@ class LaserProbe(Probe):
         swing = means - np.minimum(means.min(axis=0), 0)
         self._watts = self._watts or float(swing.sum(axis=1).mean())
         self._noise = _noise_terms(means / self._watts, scatter / self._watts**2)
+        self._plain = means.var(axis=0) > _PLAIN * scatter.mean(axis=0)
+        self._plain &= means.std(axis=0) > _WELL_LIT * self._watts
         fair = np.log(swing / (swing.mean(axis=0) + 1e-30) + 0.01).sum(axis=1)
         bench.bright = tried[int(np.argmax(fair))]
 
@@ -106,6 +112,13 @@ class LaserProbe(Probe):
                     for port in dark
                 )
             )
+
+    def require_meters(self, seen: Observations) -> None:
+        """Stop at once if a meter has failed over random settings at the present input."""
+        ports = np.array(self.bench.network.ports)[self._plain].tolist()
+        some = replace(seen, light=seen.light[:, self._plain], noise=seen.noise[:, self._plain])
+        if faults := stuck_meters(ports, some, None):
+            raise LightFault(*faults)
 
     @property
     def _place(self) -> str:

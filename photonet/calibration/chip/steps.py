@@ -78,12 +78,15 @@ class ChipSteps:
         try:
             return self._mesh
         except LightFault as fault:
-            return StepFindings("no light", faults=fault.args)
+            return StepFindings(
+                "the light is not measured" if self._probe.is_laser else "no light",
+                faults=fault.args,
+            )
 
     @cached_property
     def _mesh(self) -> StepFindings:
         bench, probe, survey = self._bench, self._probe, None
-        if len(probe.entries) > 1:
+        if isinstance(probe, LaserProbe) and len(probe.entries) > 1:
             survey = take_survey(probe, _CHECK_ROWS)
             self._sweeps = survey.sweeps
         else:
@@ -139,7 +142,9 @@ class ChipSteps:
         return learner, learner.sharpen(found) if found.misfit < 2 * ACCEPTED else found
 
     def _stuck_meters(self, model: Model, seen: Observations) -> list[str]:
-        return stuck_meters(model, seen) if self._probe.is_laser else []
+        if not self._probe.is_laser:
+            return []
+        return stuck_meters(model.network.ports, seen, model.predict(seen))
 
     def _faults(self, learner: Learner, found: Fit, strengths: Mapping[str, float]) -> list[str]:
         bench, good = self._bench, found.misfit < ACCEPTED

@@ -10,9 +10,8 @@ from operator import add
 
 import numpy as np
 
-from photonet.calibration.chip.laser import mean_flow
+from photonet.calibration.chip.laser import LaserProbe, mean_flow
 from photonet.calibration.chip.model import Observations
-from photonet.calibration.chip.probe import Probe
 from photonet.calibration.chip.sweeps import HeaterSweep, better, strengths_of, sweep_heaters
 from photonet.hardware.parts import driven_heaters, driven_names
 from photonet.support.arrays import Floats
@@ -37,7 +36,7 @@ class Survey:
     """Settings to test a fit on."""
 
 
-def take_survey(probe: Probe, check_rows: int) -> Survey:
+def take_survey(probe: LaserProbe, check_rows: int) -> Survey:
     """At each input: sweeps of the heaters that it lights well, and then random settings."""
     bench, generator = probe.bench, probe.bench.generator
     names, nodes = driven_names(bench.network), np.array(driven_heaters(bench.network)) // 2
@@ -57,6 +56,7 @@ def take_survey(probe: Probe, check_rows: int) -> Survey:
                 sweeps[name] = better(sweeps.get(name), sweep)
         strengths = strengths_of(bench, sweeps)
         seen.append(probe.at_phases(strengths, _wandering(rows, len(names), generator), 0))
+        probe.require_meters(seen[-1])
         shape = (-(-check_rows // len(probe.entries)), len(names))
         held_back.append(probe.at_phases(strengths, generator.uniform(0, 2 * np.pi, shape), 0))
     return Survey(sweeps, reduce(add, seen), reduce(add, held_back))
