@@ -231,7 +231,7 @@ def _outcome(port: str, index: int, counts: Counts) -> float:
     return counts.coincidences[port][index]
 
 
-class _OneGate(MultiParameter[tuple[float, ...], Any]):
+class _OneGate(MultiParameter):
     """Every reading of the counter, from the same gate."""
 
     def __init__(self, name: str, count: Callable[[], Sequence[float]], **described: Any):

@@ -172,9 +172,12 @@ def test_no_method_of_a_result_raises_a_bare_error(right):
 
 def test_no_driver_or_contract_raises_a_bare_error():
     from photonet_drivers import contracts
+    from photonet_drivers.roles import Gate, Timing
+    from photonet_drivers.transport.dialogue import Dialogue, Marker
 
     # None of these calls gets as far as an address.
     checks = {name: one for name, one in vars(contracts).items() if name.startswith("check_")}
+    checks |= {kind.__name__: kind for kind in (Gate, Timing, Dialogue, Marker)}
     found = [error for name, one in checks.items() for error in bare_errors(name, one, {})]
     assert checks and not found, "\n".join(found)
     for point in entry_points(group="photonet.drivers"):

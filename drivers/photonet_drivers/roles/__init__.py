@@ -1,6 +1,7 @@
 """What an instrument's channels can do. A driver subclasses the base class of each role it has."""
 
 from photonet.devices.roles import Timing
+from photonet.support.arguments import publish
 from photonet_drivers.roles.counting import CounterDriver, CounterInput, Gate
 from photonet_drivers.roles.current import CurrentRole, HeaterDriver
 from photonet_drivers.roles.power import MeterDriver, MeterRole
@@ -35,3 +36,6 @@ ROLES: list[type[Role]] = [
 def role_named(name: str) -> type[Role]:
     """The role that a ``Need`` asks for."""
     return next(role for role in ROLES if role.name == name)
+
+
+publish(globals(), ["Gate", "Timing"])

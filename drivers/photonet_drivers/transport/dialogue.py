@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from photonet.errors import InstrumentError
+from photonet.support.arguments import explained
 from photonet_drivers.transport.link import Link
 
 ATTEMPTS = 4
@@ -29,6 +30,7 @@ class BadReply(InstrumentError):
     """A reply was missing or cannot be right. Another attempt may succeed."""
 
 
+@explained
 class Marker(NamedTuple):
     """A query that changes nothing that matters, and a pattern found only in its reply."""
 
@@ -59,6 +61,7 @@ def _quote(text: str) -> str:
     return quoted if len(quoted) <= 70 else f"{quoted[:66]}...{quoted[-1]}"
 
 
+@explained
 class Dialogue:
     """The exchanges with one instrument on a link. Requests and replies are Latin-1 text.
 

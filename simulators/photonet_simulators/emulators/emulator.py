@@ -11,6 +11,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from photonet.files.toml import Number, Table
+from photonet.support.arguments import explained
 from photonet_simulators.emulators.events import EventClock
 
 Clicks = Counter[tuple[str, ...]]
@@ -150,6 +151,7 @@ class Emulator:
         """Free what the emulator holds."""
 
 
+@explained
 class WireEmulator(Emulator):
     """An instrument on a port. Bytes take their time each way, and keep their order."""
 
