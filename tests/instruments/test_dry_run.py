@@ -243,6 +243,9 @@ def campaign():
         ("lab", "heaters", "unplug", {}, "stopped; heaters cut off, and said so"),
         ("abacus", "counter", "garbled", {"times": 3}, "recovered"),
         ("lab-two-ports", "tagger", "overflow", {"times": 9}, "stopped; safe"),
+        ("lab", "mounts", "knock", {}, "stopped; safe"),
+        ("voltages", "piezo", "knock", {}, "stopped; safe"),
+        ("laser", "pm2", "overflow", {"at": 7.0}, "stopped; safe"),
     ],
 )
 def test_a_run_with_a_fault(campaign, tmp_path, bench, instrument, kind, details, outcome):
@@ -255,3 +258,10 @@ def test_the_audit_catches_a_count_taken_with_a_tripped_heater(campaign, tmp_pat
     injected = {"instrument": "join", "kind": "over-current", "at": 70.0}
     outcome, _ = campaign["run_with"]("lab-two-ports", injected, 1, tmp_path)
     assert outcome.startswith("FAILED: wrong count") and "bob.theta" in outcome
+
+
+def test_the_audit_catches_a_power_read_with_a_tripped_heater(campaign, tmp_path, monkeypatch):
+    monkeypatch.setattr(Rack, "verify", lambda _: None)
+    injected = {"instrument": "heaters", "kind": "over-current", "at": 7.0}
+    outcome, _ = campaign["run_with"]("laser", injected, 1, tmp_path)
+    assert outcome.startswith("FAILED: wrong count") and "read with ['mzi" in outcome
