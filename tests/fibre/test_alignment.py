@@ -1,6 +1,7 @@
 """`optimize` and `hold` on links that turn the polarization."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -26,8 +27,15 @@ def test_it_aligns_the_controllers_and_says_so(turned, cli):
     exact = photonet.simulate(path, result).ports[result["ports"][0]]
     assert exact["corrected_fidelity"] == pytest.approx(result["truth"]["fidelity"], abs=1e-3)
     assert photonet.resume("run").to_dict() | {"run": result["run"]} == result
-    page = photonet.report("run").path.read_text(encoding="utf-8")
+    page = photonet.report("run").report.read_text(encoding="utf-8")
     assert "Rotation, rad" in page and "A ring is a polarization controller" in page
+
+
+def test_an_export_says_where_controllers_and_shutters_were(fused):
+    run = photonet.optimize(fused(controllers=["path1"]), total_pairs=3e4, seed=1).run
+    photonet.export(run, out="sheets")
+    head = Path("sheets/acquisitions.csv").read_text(encoding="utf-8").partition("\n")[0]
+    assert "controller path1 z (rad)" in head and "blocked path2" in head
 
 
 def test_a_resumed_run_moves_the_controllers_that_it_replays(turned):

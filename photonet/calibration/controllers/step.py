@@ -65,7 +65,7 @@ def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
             return StepFindings(f"no fit for {link}", {}, goodness.reduced_chi2, panels, [fault])
         found[link] = fit.elements
         left = np.sqrt(np.mean(fit.residuals**2))
-        remarks.append(f"{link} follows its model to {left:.2f} rad, with {noise:.2f} of noise")
+        remarks.append(f"{link} fits to {left:.2f} rad")
         remarks += [f"{link}.{k} is dead" for k, ok in zip(data.keys, moves, strict=True) if not ok]
         if (reach := _reach(data, fit)) < 0.98:
             remarks.append(f"{link} cannot reach {1 - reach:.0%} of all rotations")
@@ -155,5 +155,5 @@ def _panel(
     link: str, data: ControllerData, sweep: Floats, fit: ControllerFit
 ) -> Mapping[str, object]:
     sent, label = (np.degrees(sweep), "Angle (°)") if data.has_paddles else (sweep, "Voltage (V)")
-    curves = (series(key, sent, angles) for key, angles in zip(data.keys, fit.swept, strict=True))
+    curves = (series(f"channel {k}", sent, angles) for k, angles in enumerate(fit.swept, 1))
     return panel(f"The controller on {link}", label, "Rotation about its mean axis (rad)", *curves)

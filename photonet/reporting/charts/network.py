@@ -140,13 +140,15 @@ def _path(pieces: list[Floats]) -> Path:
 def _devices(axes: Axes, network: Network, drawing: Diagram) -> None:
     """A shutter near the start of its link, and a controller near the end."""
     look: dict[str, Any] = {"color": INK, "markerfacecolor": "white", "zorder": 3}
-    for name in network.shutters:
-        axes.plot(
-            *_along(drawing.lines[network.links.index(name)][0], 0.13), "|", ms=13, mew=2.5, **look
-        )
-    for name in network.controllers:
-        last = drawing.lines[network.links.index(name)][-1]
-        axes.plot(*_along(last[::-1], 0.15), "o", ms=8, mew=1.5, **look)
+    for link, name in enumerate(network.links):
+        first, last = drawing.lines[link][0], drawing.lines[link][-1][::-1]
+        tail, head = (drawing.boxes[end[link].node + 1] for end in (network.tails, network.heads))
+        free = np.ptp(first[:, 0]) - (tail.width + head.width) / 2
+        gap = float(np.clip(0.28 * free, 0.08, 0.42))
+        if name in network.shutters:
+            axes.plot(*_along(first, tail.width / 2 + gap), "|", ms=13, mew=2.5, **look)
+        if name in network.controllers:
+            axes.plot(*_along(last, head.width / 2 + gap), "o", ms=8, mew=1.5, **look)
 
 
 def _along(curve: Floats, inches: float) -> tuple[float, float]:

@@ -81,6 +81,7 @@ def _measured(line: JournalLine, units: Mapping[str, str]) -> Row:
         ("coincidences", counts.coincidences, ("++", "+-", "-+", "--"), "counts"),
         ("singles", counts.singles, "+-", "counts"),
         ("efficiency", line.efficiencies, "+-", ""),
+        ("controller", request.controllers, "xyz", "rad"),
         ("direction", request.directions, "XYZ", ""),
         ("correction", request.corrections, ("beta", "gamma", "delta"), "rad"),
     ]
@@ -88,6 +89,7 @@ def _measured(line: JournalLine, units: Mapping[str, str]) -> Row:
         for part, values in parts.items():
             for outcome, value in zip(outcomes, values, strict=True):
                 row[quantity, part, outcome, unit] = value
+    row |= {("blocked", link, "", ""): 1 for link in request.blocked}
     row |= {("power", port, "", "W"): watts for port, watts in counts.watts.items()}
     for name, value in request.controls.items():
         unit = units.get(name) or _CONTROL_UNITS.get(name.rpartition(".")[2], "")

@@ -38,7 +38,7 @@ def other_sheets(contents: Contents) -> dict[str, Sheet]:
     if result.links:
         head = ["link", "light", "dead", *_three("error"), *_three("phase", " (rad)")]
         sheets["links"] = (
-            [*head, *_three("loss", " (dB)"), "undetermined"],
+            [*head, *_three("loss", " (dB)"), "undetermined", *_three("vacuum amplitude")],
             (
                 [
                     name,
@@ -48,6 +48,7 @@ def other_sheets(contents: Contents) -> dict[str, Sheet]:
                     *_ends(link.phase),
                     *_ends(link.loss_db),
                     " ".join(link.undetermined),
+                    *_ends(link.vacuum_amplitude),
                 ]
                 for name, link in result.links.items()
             ),
