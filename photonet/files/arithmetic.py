@@ -13,7 +13,7 @@ import numpy as np
 from photonet.errors import InputError
 from photonet.files.text import MAX_DEPTH
 
-MAX_STEPS = 1_000_000
+MAX_STEPS = 300_000
 MAX_ENTRIES = 600_000
 
 Spacing = Literal["numpy", "matlab", "commas"]

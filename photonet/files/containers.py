@@ -46,7 +46,10 @@ def load(given: Any, source: str) -> Any:
         return _Flattener(source).plain(_npy(raw, source)[None])[0] or []
     if raw.startswith(SIGNATURES):
         return unpack(raw, source)
-    text = as_text(raw, source)
+    text = re.sub(r"(?m)^```\w*$", "", as_text(raw, source))
+    # A dictionary as Python prints it.
+    if printed := re.match(r"\s*+(?:\w++ ?= ?)?(?=\[?\{\s*+['\"])", text):
+        text = text[printed.end() :] if '"' in text else text[printed.end() :].replace("'", '"')
     if re.match(r'[\s\[]*+\{\s*+"|\s*+\[[\s\[]*+"', text) or Path(given).suffix.lower() in (
         ".json",
         ".jsonl",

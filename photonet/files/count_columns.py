@@ -7,7 +7,7 @@ from typing import Literal
 
 from photonet.files.layout import UNCERTAINTY, Table
 from photonet.files.quantities import has_word, is_number, rescaling, words
-from photonet.files.settings import BASIS_OF, LETTERS, OUTCOMES, heading, symbols
+from photonet.files.settings import BASIS_OF, LETTERS, OUTCOMES, heading, projector, symbols
 from photonet.files.sheets import NotThere
 
 SINGLES = {1: ("alice_singles", "bob_singles"), 4: ("alice+", "alice-", "bob+", "bob-")}
@@ -40,6 +40,12 @@ _NOT_COUNTS = (
     r"|prob\w*|norm\w*"
 )
 _TIME_UNIT = re.compile(r"(?<![a-zA-Z/])([nuµμm]?s|sec|min)(?:ond|ute)?s?[)\]]?$")
+_ANGLE = r"angle|deg\w*|[hq]wp\w*|theta|pol(?:ari[sz]er)?|analy[sz]er"
+_OUTCOME = r"outcomes?|results?|bits?"
+_BITS = {"0": "+", "1": "-", "+1": "+", "-1": "-"}
+_ONE_BASIS = {name: basis for basis, pair in LETTERS.items() for name in (basis, pair)} | {
+    "+-": "X"
+}
 _HEADER_ADVICE = 'The header should read "basis,++,+-,-+,--" or "alice,bob,coincidences".'
 
 
@@ -127,11 +133,12 @@ def label_of(table: Table, cells: tuple[str, ...], labels: list[int]) -> list[st
             signed = cell == "1" and any(row.cell(column) == "-1" for row in table.rows[:16])
             cell = "+" if signed else _BITS[cell]
         found.append(symbols(cell) or (heading(cell) if len(cell) > 1 else ""))
+    # Beside four outcomes, one basis is that of both sides.
+    if len(found) == 1 and found[0] in _ONE_BASIS and len(table.names) > 4:
+        named = {symbols(row.cell(labels[0])) for row in table.rows[:9]}
+        if named <= _ONE_BASIS.keys() and len(named) > 1:
+            return [2 * _ONE_BASIS[found[0]]]
     return found
-
-
-_OUTCOME = r"outcomes?|results?|bits?"
-_BITS = {"0": "+", "1": "-", "+1": "+", "-1": "-"}
 
 
 def _labels(table: Table, roles: list[str | None]) -> list[int]:
@@ -152,8 +159,12 @@ def _labels(table: Table, roles: list[str | None]) -> list[int]:
     if len(sides) == 2 and table.share(sides[0], lambda cell: symbols(cell) in BASIS_OF) > 0.5:
         return sides
     first = label_of(table, table.rows[0].cells, labels) if table.rows else []
-    if len(labels) > 1 and len("".join(first)) not in (2, 4) and "basis" in roles:
-        return [roles.index("basis")]
+    if len(labels) > 1 and not any(projector("".join(first) + more) for more in ("", "++")):
+        # A column may only group the rows, which another one names in full.
+        kinds = {n: len({row.cell(n) for row in table.rows[:500]}) for n in labels}
+        full = [n for n, text in zip(labels, first, strict=True) if len(text) == 2]
+        if len(full := [n for n in full if kinds[n] == max(kinds.values())]) == 1:
+            return full
     # Where Bob's column comes before Alice's of the same kind, the two change places.
     for kind in (LETTERS, BASIS_OF, "+-"):
         pair = [
@@ -199,7 +210,7 @@ def _by_heading(table: Table, rest: list[int], labels: list[int], given: int) ->
     if len(set(found.values())) < len(found):
         twice = max(found.values(), key=[*found.values()].count)
         raise table.sheet.fault(table.header, f'two columns both mean "{twice}". Keep one.')
-    if not labels and len(found) < 2:
+    if not labels and (len(found) < 2 or set(found.values()) <= set(OUTCOMES)):
         raise no_labels(table)
     return found if len(found) > 1 else {}
 
@@ -209,7 +220,7 @@ def no_labels(table: Table) -> NotThere:
     angles = [
         n
         for n, name in enumerate(table.names)
-        if has_word(name, r"angle|deg\w*|[hq]wp\w*|theta") or "°" in name
+        if (has_word(name, _ANGLE) or "°" in name) and table.share(n, is_number)
     ]
     cause = "no column or header holds the analyzers' settings"
     if angles:

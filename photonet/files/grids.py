@@ -3,6 +3,7 @@
 import cmath
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -78,6 +79,8 @@ class _Block:
     above: list[Row]
     rows: list[Row]
     values: list[list[complex | None]]
+    labels: list[str] = field(default_factory=list)
+    beside: str = ""
 
 
 def grid_matrices(sheet: Sheet, path: str, budget: Budget, found: Matrices) -> None:
@@ -101,6 +104,14 @@ def grid_matrices(sheet: Sheet, path: str, budget: Budget, found: Matrices) -> N
         goes_on = columns and int(columns[1]) > 1
         factor = factor if goes_on else 1
         header, captions = _take_labels(block), []
+        if block.beside:
+            found.remarks.append(
+                f'{sheet.source}: "{block.beside:.60}" beside the matrix is not used.'
+            )
+        if not all(map(_in_order, (header, block.labels))):
+            found.remarks.append(
+                f"{sheet.source}: the labels do not count upward. The modes keep the file's order."
+            )
         for row in block.above:
             scale = _FACTOR.fullmatch(row.text)
             if scale and (value := _entry(scale[1], budget)) is not None:
@@ -165,16 +176,22 @@ def _take_labels(block: _Block) -> list[str]:
     numbered = len(rows) == len(first) + 1 and _counts_up(first)
     rows, values = rows[numbered:], values[numbered:]
     width, skip = len(rows[0].cells), 0
-    while skip < width - 1 and (
+    # Names or remarks may stand to the right as well as to the left.
+    end = max(len(row.cells) for row in rows)
+    while end > len(rows) > 1 and all(map(partial(_is_remark, column=end - 1), rows, values)):
+        end -= 1
+    while skip < min(width, end) - 1 and (
         all(len(row) > skip and row[skip] is None for row in values)
         or (
-            width - skip - 1 in (len(rows), 2 * len(rows))
+            end - skip - 1 in (len(rows), 2 * len(rows))
             and _counts_up([row.cell(skip) for row in rows])
         )
     ):
         skip += 1
-    block.rows = [Row(row.line, row.cells[skip:]) for row in rows]
-    block.values = [row[skip:] for row in values]
+    block.beside = " ".join(dict.fromkeys(cell for row in rows for cell in row.cells[end:]))
+    block.labels = [" ".join(row.cells[:skip] + row.cells[end:]) for row in rows]
+    block.rows = [Row(row.line, row.cells[skip:end]) for row in rows]
+    block.values = [row[skip:end] for row in values]
     if numbered or not block.above or not _is_header(block.above[-1], width, skip):
         return []
     cells = block.above.pop().cells
@@ -184,6 +201,22 @@ def _take_labels(block: _Block) -> list[str]:
     for column in range(1, len(names)):
         names[column] = names[column] or names[column - 1]
     return names
+
+
+def _is_remark(row: Row, values: list[complex | None], column: int) -> bool:
+    return not row.cell(column) or (values[column] is None and row.cell(column)[0].isalpha())
+
+
+def _in_order(labels: list[str]) -> bool:
+    """Whether the modes that labels number rise, at least within each part."""
+    last: dict[object, int] = {}
+    for label in labels:
+        if found := re.search(r"\d{1,6}", label):
+            kind = label[: found.start()], (part_of(label) or [""])[0]
+            if int(found[0]) < last.setdefault(kind, int(found[0])):
+                return False
+            last[kind] = int(found[0])
+    return True
 
 
 def _counts_up(cells: list[str]) -> bool:

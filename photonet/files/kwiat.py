@@ -42,7 +42,7 @@ def from_kwiat(content: Any, source: str) -> Any:
 
 
 def _from_records(content: dict[str, Any], source: str) -> Any:
-    if content.get("n_qubits", 2) != 2:
+    if str(content.get("n_qubits", 2)) not in ("2", "2.0"):
         raise InputError(f"{source}: n_qubits is {content['n_qubits']!r:.20}. It must be 2.")
     states, letters, budget = content.get("measurement_states", _KETS), {}, Budget()
     rows: list[list[Any]] = [["alice", "bob", "duration", *SINGLES[1], "coincidences"]]

@@ -105,9 +105,11 @@ def find_table(sheet: Sheet, is_data: Callable[[Row], bool]) -> Table | None:
     last = next(row for row in reversed(sheet.rows) if fits(row))
     width = min(len(sheet.rows[start].cells), len(last.cells))
     # Damaged first rows are no header: they must reach the check of the numbers.
-    while start and _is_damaged(sheet.rows[start - 1], width, usual):
+    while start and _is_damaged(sheet.rows[start - 1], width, usual, is_data):
         start -= 1
-    heads, notes = _heads(sheet.rows[:start], sheet.rows[start:], width, usual)
+    heads, notes = _heads(
+        sheet.rows[:start], sheet.rows[start:], width, usual, sheet.separator == " "
+    )
     header = heads[-1] if heads else Row(sheet.rows[start].line, ())
     table = Table(sheet, header, _names(heads, width), [], [*sheet.notes, *notes])
     between = [row for row in sheet.rows[:start] if row.line > header.line and not row.comment]
@@ -140,14 +142,18 @@ def _names_by_number(row: Row) -> bool:
     return len(digits) > 1 and digits == counting and not is_number(row.cells[0])
 
 
-def _is_damaged(row: Row, width: int, usual: frozenset[int]) -> bool:
+def _is_damaged(
+    row: Row, width: int, usual: frozenset[int], is_data: Callable[[Row], bool]
+) -> bool:
     if row.comment or _names_by_number(row) or not any(is_bare_number(row.cell(n)) for n in usual):
         return False
-    return not _is_prose(row) and (len(row.cells) == width or is_number(row.cells[0]))
+    return not _is_prose(row) and (
+        len(row.cells) == width or is_number(row.cells[0]) or (len(usual) > 1 and is_data(row))
+    )
 
 
 def _heads(
-    above: list[Row], body: list[Row], width: int, usual: frozenset[int]
+    above: list[Row], body: list[Row], width: int, usual: frozenset[int], spaced: bool
 ) -> tuple[list[Row], list[str]]:
     """The rows of the header from top to bottom, and the text of all others above the body."""
     # pandas and R print no name over the numbers of the rows.
@@ -157,8 +163,12 @@ def _heads(
         if heads:
             if row.line + 1 != heads[0].line or len(heads) == 3 or not _tops(row, heads[0], width):
                 break
-        elif not _may_head(row, width, width - indexed, max(usual) + 1 - indexed):
-            continue
+        else:
+            sentence = spaced and len(row.cells) > width and row.line + 1 < body[0].line
+            damaged = _numeric(row) >= usual and any(_is_names(one, row) for one in above[-3:])
+            least = max(usual) + 1 - indexed
+            if sentence or damaged or not _may_head(row, width, width - indexed, least):
+                continue
         shifted = indexed and len(row.cells) == width - 1 and row.cells[0]
         heads.insert(0, Row(row.line, ("", *row.cells), row.comment) if shifted else row)
     lines = {head.line for head in heads}
@@ -168,11 +178,19 @@ def _heads(
 def _may_head(row: Row, width: int, unindexed: int, least: int) -> bool:
     """Whether a row can be the lowest of the header, as opposed to a title or a setting."""
     size = len(row.cells)
-    if (size < least and not _is_units(row)) or (row.comment and size not in (width, unindexed)):
+    if (size < least and (_is_prose(row) or not _is_units(row))) or (
+        row.comment and size not in (width, unindexed)
+    ):
         return False
     if any(map(is_bare_number, row.cells)) and not _names_by_number(row):
         return size == width > 2 and not row.cells[0].endswith(":")
     return True
+
+
+def _is_names(row: Row, below: Row) -> bool:
+    """Whether a row of words stands right over one that has numbers where the data have."""
+    fits = row.line + 1 == below.line and len(row.cells) == len(below.cells)
+    return fits and not _numeric(row) and not _names_by_number(below)
 
 
 def _is_units(row: Row) -> bool:

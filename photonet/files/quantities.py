@@ -7,6 +7,7 @@ UNIT = r"[pnuµμmckMGT]?(?:A|V|W|s|Hz|m|rad|cps)|dBm?|deg|°C?|%|sec|min"
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2}
 _PREFIXES |= {"k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_LONGEST = 400
 _DIGITS = r"[.,]?\d[\d.,]*+(?:[eE][-+]?\d++)?"
 _BARE = re.compile(rf"[-+]?{_DIGITS}")
 # 1348+/-10, 1348(10), (1.35+/-0.01)e+03 and 3.2 mA.
@@ -20,16 +21,17 @@ _NO_READING = re.compile(
 
 def split_unit(cell: str) -> tuple[str, str]:
     """A cell without its uncertainty and its unit, and that unit."""
-    if _BARE.fullmatch(cell) or not (found := _DRESSED.fullmatch(cell)):
+    if len(cell) > _LONGEST or _BARE.fullmatch(cell) or not (found := _DRESSED.fullmatch(cell)):
         return cell, ""
     return found[1] + (found[2] or ""), found[3] or ""
 
 
 def is_bare_number(cell: str) -> bool:
     """Whether a cell looks like one real number, in any spelling, and nothing else."""
-    if GROUPED.fullmatch(cell):
-        return True
-    return bool(_BARE.fullmatch(cell)) and cell.count(".") + cell.count(",") < 2
+    if len(cell) > _LONGEST:
+        return False
+    plain = _BARE.fullmatch(cell) and cell.count(".") + cell.count(",") < 2
+    return bool(plain or GROUPED.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:

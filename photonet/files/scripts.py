@@ -15,9 +15,7 @@ BRACKETS = re.compile(
 """How an array begins, and a unit such as [mW] does not."""
 
 _COMMENT = re.compile(r"(?m)[#%].*|^[ \t]*+//.*|\(\*[^\n]{0,500}?\*\)")
-_PROMPT = re.compile(
-    r"(?m)^(?:>>>?|\.\.\.(?= )|julia>|(?:In|Out) ?\[\d*\](?://\w+)?(?::=|=|:))|^```\w*$"
-)
+_PROMPT = re.compile(r"(?m)^(?:>>>?|\.\.\.(?= )|julia>|(?:In|Out) ?\[\d*\](?://\w+)?(?::=|=|:))")
 _TARGET = re.compile(r"""([^\W\d][\w.]*+(?:\[ ?['"]\w+['"] ?\])?)[ \t]*+(?::=|=|<-)(?!=)\s*+""")
 _CAPTION = re.compile(r"[^\W\d][\w \t-]{0,100}+[:=]\s*+(?=[\[{]|array)")
 _GAP, _END = re.compile(r"[\s;,]*+"), re.compile(r"[ \t]*+(?:[;,\n]|\Z)")

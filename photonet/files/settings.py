@@ -17,7 +17,7 @@ _WORDS = {
     r"left|lcp|lhc|-i": "L",
     r"plus": "+",
     r"minus": "-",
-    r"circular|sigma|σ|basis": "",
+    r"circular|sigma|basis": "",
 }
 _SPELLED = [(re.compile(rf"(?i)(?<![a-z\d])(?:{w})(?![a-z\d])"), s) for w, s in _WORDS.items()]
 _DECORATION = re.compile(r"[\s_,;:/⊗|<>⟨⟩〉()\[\]{}'\"&.$]")
@@ -34,6 +34,7 @@ def symbols(cell: str) -> str:
     """
     if len(cell) > 40:
         return ""
+    cell = cell.replace("σ", " ")
     for pattern, symbol in _SPELLED:
         cell = pattern.sub(f" {symbol} ", cell)
     text = _DECORATION.sub("", cell.upper()).replace("P", "D").replace("M", "A")

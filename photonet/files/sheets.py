@@ -7,11 +7,10 @@ from typing import Any, TypeVar
 from photonet.errors import InputError
 from photonet.files.containers import only_one, pick
 from photonet.files.layout import Table
-from photonet.files.quantities import is_number
+from photonet.files.quantities import GROUPED, is_number
 from photonet.files.scripts import real_arrays
 from photonet.files.tables import (
     MAX_CELLS,
-    MAX_COLUMNS,
     MAX_LINES,
     Row,
     Sheet,
@@ -96,8 +95,8 @@ def as_sheet(grid: Iterable[Iterable[Any]], source: str, notes: tuple[str, ...] 
     rows: list[Row] = []
     total = 0
     for line, values in enumerate(grid, 1):
-        cells = trimmed([*map(_cell, values)])
-        total += len(cells)
+        whole = [*map(_cell, values)]
+        cells, total = trimmed(whole), total + len(whole)
         if len(rows) > MAX_LINES or total > MAX_CELLS:
             raise InputError(
                 f"{source}: it is above the limit of {MAX_LINES:,} rows or {MAX_CELLS:,} cells."
@@ -112,7 +111,9 @@ def as_sheet(grid: Iterable[Iterable[Any]], source: str, notes: tuple[str, ...] 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        # A number that is stored as one has no thousands mark, and must not look as if it might.
+        text = repr(float(value)).removesuffix(".0")
+        return f"{text}0" if GROUPED.fullmatch(text) else text
     if isinstance(value, int) and abs(value) > 1e308:
         return "inf"
     if isinstance(value, list):
@@ -225,7 +226,5 @@ def _fields(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _records(records: list[dict[str, Any]]) -> Iterator[list[Any]]:
     names = list(dict.fromkeys(name for record in records for name in record))
-    if len(names) > MAX_COLUMNS and len(names) * len(records) > MAX_CELLS:
-        raise InputError(f"the records are above the limit of {MAX_CELLS:,} cells.")
     yield names
     yield from ([record.get(name) for name in names] for record in records)

@@ -24,9 +24,10 @@ _CLOCK = r"time\w*|t|clock|date|elapsed|sec(?:ond)?s?"
 _HINTS = (
     (
         -3,
-        r"signal|sig|counts?|cts|k?cps|coinc\w*|singles|clicks|intensity|photo\w*|pd\d*|optical|opt"
+        r"signal|sig|counts?|cts|k?cps|coinc\w*|clicks|intensity|photo\w*|pd\d*|optical|opt"
         r"|det(?:ector)?\d*|trans\w*|out(?:put)?\d*|rate|dbm?|flux|response|adc|y",
     ),
+    (-2, r"singles"),
     (3, r"drive|heater\d*|heat\w*|shifter\d*|bias|set\w*|dac|sweep|electrical|applied|x"),
     (2, _CURRENT),
     (1, f"{_VOLTAGE}|{_LINEAR}"),

@@ -18,6 +18,8 @@ MAX_CELLS = 3_000_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\u202f": " ", "\u2009": " ", "\u200b": None, "\ufeff": None}
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+    | {"．": "."}
 )
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]{3,}[!?]|N/A|##)|%|//)+")
 _REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -141,11 +143,18 @@ class Sheet:
             )
         if proofs:
             return next(iter(proofs))
+        # A column that is not asked for may settle it.
+        others = [split_unit(cell)[0] for row in rows[:200] for cell in row.cells] if doubts else []
+        others = [cell for cell in others if is_number(cell) and not GROUPED.fullmatch(cell)]
+        if len(shown := set("".join(others)) & set(".,")) == 1 and self.separator != ",":
+            return shown.pop()
         for column, (row, cell) in doubts.items():
             if "," in cell:
                 clear = self.separator == "," and bool(whole)
             else:
-                clear = self.separator != ";" and not (self.separator == "\t" and column in whole)
+                clear = self.separator != ";" and not (
+                    self.separator in ("\t", "") and column in whole
+                )
             if not clear:
                 raise self.fault(
                     row,

@@ -6,10 +6,11 @@ from itertools import islice
 from typing import Any
 
 from photonet.errors import InputError
-from photonet.files.text import MAX_DEPTH, require_shallow, too_deep
+from photonet.files.text import require_shallow, too_deep
 
 MAX_VALUES = 800_000
 MAX_TABLES = 150_000
+MAX_KEY_PARTS = 12
 
 # An unclosed string runs to the end of its line or of the file, so nothing is scanned twice.
 _STRING_OR_COMMENT = re.compile(
@@ -17,7 +18,7 @@ _STRING_OR_COMMENT = re.compile(
     r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
 )
-_LONG_KEY = re.compile(rf"\.(?:[\w \t-]++\.){{{MAX_DEPTH}}}")
+_LONG_KEY = re.compile(rf"\.(?:[\w \t-]++\.){{{MAX_KEY_PARTS - 1}}}")
 _OPENS_TABLE = re.compile(r"(?m)\{|^[ \t]*+\[|\.(?=[\w \t.-]*+=)|\.(?=[\w \t-]*+\.)")
 
 
@@ -28,7 +29,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name}: the file is above the limit of {MAX_VALUES:,} keys and values.")
     if key := _LONG_KEY.search(bare):
         raise InputError(
-            f"{name}: a key is above the limit of {MAX_DEPTH} parts ({key[0]:.20}...). Shorten it."
+            f"{name}: a key is above the limit of {MAX_KEY_PARTS} parts ({key[0]:.20}...)."
         )
     if next(islice(_OPENS_TABLE.finditer(bare), MAX_TABLES, None), None):
         raise InputError(f"{name}: the file is above the limit of {MAX_TABLES:,} tables.")

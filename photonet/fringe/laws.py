@@ -144,7 +144,7 @@ def _best(
     may_square = squared is None and drive.may_heat
     may_convert = decibels is None and not poisson and _may_be_decibels(signal)
     rivals: list[Attempt] = []
-    if best is None or best.unexplained > 1e-6:
+    if not _is_settled(best, drive, signal):
         for envelope in (False, True):
             laws = product(
                 {expected.squared, expected.squared ^ may_square},
@@ -164,6 +164,17 @@ def _best(
     if (wanders or best.misfit > _NO_COSINE) and noise_share(x, y) < 0.3:
         raise FringeError("the signal is no single cosine of this drive.", "shape")
     return best, _remarks(best, first, rivals, expected, squared is None)
+
+
+def _is_settled(best: Attempt | None, drive: Column, signal: Column) -> bool:
+    """Whether nothing but noise is left to explain. Only a long sweep shows that for sure."""
+    if best is None:
+        return (
+            len(drive.values) > 2000
+            and bool(np.ptp(signal.values))
+            and noise_share(drive.values, signal.values) > 0.9
+        )
+    return best.unexplained < 1e-6 or (len(drive.values) > 2000 and best.misfit < 1e-3)
 
 
 def _may_be_decibels(signal: Column) -> bool:
@@ -239,6 +250,8 @@ def _true_cause(
         not isinstance(error, FringeError)
         or np.ptp(signal.values) <= 1e-12 * np.abs(signal.values).max()
     ):
+        return error
+    if _is_settled(None, drive, signal) and not spikes(signal.values):
         return error
     law = _expected(drive, signal, squared, decibels)
     for cause, other in [

@@ -2,12 +2,13 @@
 
 import logging
 
-from photonet.devices.acquisition import Acquisition
+import numpy as np
+
+from photonet.devices.acquisition import Acquisition, Request
 from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
-from photonet.estimation.correlators import BASES
 from photonet.files.counts import CountTable
-from photonet.files.settings import OUTCOMES
+from photonet.files.settings import LETTERS, OUTCOMES
 
 log = logging.getLogger("photonet")
 
@@ -29,12 +30,30 @@ def table_of(acquisitions: list[Acquisition], port: str | None, window: float | 
     raw = sum(sum(one.counts.coincidences[port]) for one in acquisitions)
     calibrated = sum(one.coincidences(port).sum() for one in acquisitions)
     scale, table = raw / calibrated if calibrated else 1.0, CountTable()
-    for one in acquisitions:
+    for index, one in enumerate(acquisitions):
+        setting = _setting(one.request, port, index)
         counts = scale * one.coincidences(port)
         chance = (scale * one.accidentals(port, window)).tolist() if window else [None] * 4
         for outcome, count, expected in zip(OUTCOMES, counts.tolist(), chance, strict=True):
-            table.add(f"{one.request.basis}{outcome}", count, one.counts.seconds, expected)
+            table.add(setting + outcome, count, one.counts.seconds, expected)
     return table
+
+
+def _setting(request: Request, port: str, index: int) -> str:
+    """Two bases, or else the two polarizations that went to the + detectors."""
+    if request.basis:
+        return request.basis
+    letters = ""
+    for side in (ALICE, port):
+        vector = np.array(request.directions.get(side, (0, 0, 0)), dtype=float)
+        axis = int(np.abs(vector).argmax())
+        if abs(vector[axis]) < 1 - 1e-6:
+            raise InputError(
+                f"acquisition {index} has no basis, and no direction among H V D A R L for {side}. "
+                "Measure bases such as XX or ZY."
+            )
+        letters += LETTERS["XYZ"[axis]][int(vector[axis] < 0)]
+    return letters
 
 
 def _port(acquisitions: list[Acquisition], port: str | None) -> str:
@@ -53,14 +72,9 @@ def _port(acquisitions: list[Acquisition], port: str | None) -> str:
 
 
 def _require_one_state(acquisitions: list[Acquisition], port: str) -> None:
-    """Refuse acquisitions that were not all taken of the same state, in known bases."""
+    """Refuse acquisitions that were not all taken of the same state."""
     first, held = acquisitions[0].request, dict[str, object]()
     for index, request in enumerate(one.request for one in acquisitions):
-        if not isinstance(request.basis, str) or request.basis not in BASES:
-            raise InputError(
-                f"acquisition {index} has the basis {request.basis!r:.60}. A state needs bases "
-                "such as XX or ZY."
-            )
         moved = {**(request.settings or {}), **request.controls, "its shutters": request.blocked}
         moved |= {f"the controller of {link}": turn for link, turn in request.controllers.items()}
         changed = [name for name, value in moved.items() if held.setdefault(name, value) != value]

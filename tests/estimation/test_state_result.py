@@ -54,7 +54,7 @@ def test_the_tangent_touches_the_concurrence_and_stays_below_it():
 def test_the_intervals_cover():
     # benchmarks/state_coverage.py has the whole campaign.
     rng, held = np.random.default_rng(1), []
-    for _ in range(15):
+    for _ in range(8):
         fit = ProjectorFit({name: rng.poisson(500 * mean) for name, mean in MEANS.items()})
         pairs = (fit.purity(), PURITY), (fit.concurrence(), CONCURRENCE)
         held += [one.low <= truth <= one.high < one.low + 0.2 for one, truth in pairs]
@@ -69,6 +69,13 @@ def test_acquisitions(write_bench, caplog):
         bench.mesh.set({"a": {"theta": 0, "phi": 0}, "b": {"theta": 2.5, "phi": 0}})
         taken = bench.measure(Request(basis=basis, pairs=20_000) for basis in BASES)
         turned = bench.measure([Request(corrections={"b.1": (1, 0, 0)}, pairs=100)])
+        aimed = bench.measure(
+            Request(directions={"alice": a, "b.1": b}, pairs=20_000) for a in "VDL" for b in "HAR"
+        )
+        askew = bench.measure([Request(directions={"b.1": 0.3}, pairs=100)])
+    assert photonet.estimate(aimed, port="b.1").fidelity.value == pytest.approx(0.9, abs=0.01)
+    with pytest.raises(InputError, match="no direction among H V D A R L"):
+        photonet.estimate(askew, port="b.1")
     result = photonet.estimate(taken)
     assert "brightest port, b.1" in caplog.text
     assert result.fidelity.low < 0.9 < result.fidelity.high

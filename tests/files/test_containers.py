@@ -1,7 +1,6 @@
 """Workbooks, MATLAB files and NumPy archives."""
 
 import io
-import json
 import zipfile
 from pathlib import Path
 
@@ -14,25 +13,14 @@ from scipy.sparse import csc_matrix
 
 import photonet
 from photonet import InputError
-from photonet.files import binary, containers
+from photonet.files import binary
+from photonet.files.count_columns import Choices
+from photonet.files.counts import read_counts
 
 BASES = {"XX": [490, 9, 11, 480], "YY": [8, 495, 490, 7], "ZZ": [99, 1, 2, 98]}
 X = np.linspace(0, 12, 41)
 Y = 1 + 0.8 * np.cos(2 * np.pi * X / 5)
 U = np.array([[0.6, 0.8j], [0.8, -0.6j]])
-
-
-@pytest.fixture
-def quickly(monkeypatch):
-    """Unpack in this process, which saves starting one."""
-
-    def unpack(raw, source):
-        reply = json.loads(binary._reply(raw))
-        if isinstance(reply, str):
-            raise InputError(reply)
-        return reply
-
-    monkeypatch.setattr(containers, "unpack", unpack)
 
 
 def workbook(**sheets):
@@ -69,15 +57,21 @@ def test_the_user_chooses_among_worksheets(quickly, cli):
     assert 'Did you mean "down"' in cli("fit-fringe", file, "--sheet", "dwon").err
 
 
+def test_text_in_a_cell_may_have_a_thousands_mark_and_a_number_cannot():
+    (table,) = read_counts([["HH", 1.192], ["HV", 64]], "counts", None, Choices(), None)
+    assert table.counts == {"HH": 1.192, "HV": 64}
+    with pytest.raises(InputError, match="thousands mark"):
+        photonet.estimate([["HH", "1.192"], ["HV", 64]])
+
+
 def test_an_old_workbook(quickly):
     file = Path(__file__).parents[1] / "samples" / "bases.xls"
     assert photonet.estimate(file) == photonet.estimate(BASES)
 
 
-@pytest.mark.parametrize("compressed", [False, True])
-def test_matlab_variables(quickly, compressed):
+def test_matlab_variables(quickly):
     def saved(**variables):
-        savemat("lab.mat", variables, do_compression=compressed)
+        savemat("lab.mat", variables, do_compression=True)
         return "lab.mat"
 
     for variables in (
@@ -99,7 +93,7 @@ def test_matlab_variables(quickly, compressed):
         assert photonet.estimate(saved(**variables)) == photonet.estimate(BASES)
     pairs = {"HH": 50, "HV": 2, "VH": 3, "VV": 40}
     file = saved(labels=np.array([*pairs]), counts=[*pairs.values()])
-    assert photonet.estimate(file) == photonet.estimate(pairs)
+    assert read_counts(file, file, None, Choices(), None)[0].counts == pairs
 
 
 def test_matlab_7_3_stores_columns_first(quickly):

@@ -29,7 +29,9 @@ WARNINGS = {
 
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "result" in EXPECTED[name]])
-def test_each_file_gives_its_result(cli, caplog, name):
+def test_each_file_gives_its_result(cli, caplog, request, name):
+    if name.endswith(".mat"):
+        request.getfixturevalue("quickly")
     command, wanted = EXPECTED[name]["command"], EXPECTED[name]["result"]
     if "matrix" in wanted:
         found = photonet.compile_mesh(FOLDER / name).matrix()

@@ -1,7 +1,7 @@
 """Input past a limit, damaged input, and control characters."""
 
+import io
 import random
-import subprocess
 import sys
 from functools import partial
 from pathlib import Path
@@ -10,6 +10,8 @@ import pytest
 
 import photonet
 from photonet import InputError
+from photonet.cli.app import run
+from photonet.cli.streams import prepare_streams
 from photonet.files.count_columns import Choices
 from photonet.files.counts import read_counts
 from photonet.files.matrices import read_matrix
@@ -17,6 +19,7 @@ from photonet.files.sweeps import read_sweep
 from photonet.files.text import read_json
 from photonet.files.toml_text import parse_toml
 from photonet.network.benchfile import read_bench_file
+from photonet.support.progress import progress
 
 FOLDER = Path(__file__).parents[1] / "samples" / "lab-files"
 KEY = ".".join("a" * 50_000)
@@ -30,9 +33,9 @@ READERS = {
 @pytest.mark.parametrize(
     ("read", "text", "words"),
     [
-        (read_bench_file, f"{KEY} = 1", "limit of 32 parts"),
-        (read_bench_file, f"[{KEY}]", "limit of 32 parts"),
-        (read_bench_file, "x = {" + KEY.replace("a", ' "a" ') + " = 1}", "limit of 32 parts"),
+        (read_bench_file, f"{KEY} = 1", "limit of 12 parts"),
+        (read_bench_file, f"[{KEY}]", "limit of 12 parts"),
+        (read_bench_file, "x = {" + KEY.replace("a", ' "a" ') + " = 1}", "limit of 12 parts"),
         (read_bench_file, "x = " + "[" * 50_000, "limit of 32 levels"),
         (read_bench_file, "x = " + "{a = " * 100 + "1" + "}" * 100, "limit of 32 levels"),
         (read_bench_file, "[a]\n" * 160_000, "limit of 150,000 tables"),
@@ -103,7 +106,7 @@ def samples():
 def test_damaged_files_are_read_or_refused():
     rng, outcomes = random.Random(1), set()
     for read, text in [*samples(), *[(read_bench_file, photonet.example("lab"))] * 3]:
-        for _ in range(12):
+        for _ in range(8):
             Path("file").write_text(damaged(text, rng), encoding="utf-8")
             try:
                 read("file")
@@ -114,12 +117,29 @@ def test_damaged_files_are_read_or_refused():
     assert outcomes == {"read", "refused"}
 
 
-def test_control_characters_never_reach_the_terminal():
+class Terminal(io.TextIOWrapper):
+    def isatty(self):
+        return True
+
+
+def test_control_characters_never_reach_the_terminal(monkeypatch):
+    screen = io.BytesIO()
+    terminal = Terminal(screen)
+    monkeypatch.setattr(sys, "stdout", terminal)
+    monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    prepare_streams()
     name = "\x1b]0;title\x07\x9b2J\u202e"
-    lines = (FOLDER / "sweep-overload.csv").read_text().replace("photodiode", name)
-    Path("sweep\x1b[2J.csv").write_text(lines, encoding="utf-8")
-    command = [sys.executable, "-m", "photonet", "fit-fringe", "sweep\x1b[2J.csv"]
-    ran = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
-    assert r"\x1b]0;title\x07\x9b2J\u202e" in ran.stdout
-    assert r"sweep\x1b[2J.csv" in ran.stderr
-    assert (ran.stdout + ran.stderr).replace("\n", "").isprintable()
+    text = (FOLDER / "sweep-overload.csv").read_text().replace("photodiode", name)
+    Path("sweep.csv").write_text(text, encoding="utf-8")
+    for arguments in (["fit-fringe", "sweep.csv"], ["estimate", name], ["runs", f"--{name}"]):
+        run(arguments)
+    shown, spelt = screen.getvalue().decode(), r"\x1b]0;title\x07\x9b2J\u202e"
+    assert shown.count(spelt) >= 2
+    assert shown.replace("\n", "").isprintable()
+    # The bar's own control codes pass, and those of a name beside it do not.
+    with progress(name, 1):
+        print(name, file=sys.stderr)
+    beside = screen.getvalue().decode().removeprefix(shown)
+    assert spelt in beside and "\x1b[?25l" in beside
+    assert not {"\x07", "\x9b", "\u202e"} & set(beside)

@@ -140,6 +140,8 @@ def test_what_is_not_understood_is_refused_by_name(text, words):
 
 def test_what_is_passed_over_or_assumed_is_named(caplog):
     read(f"Chip 7\n{rows(PAIRS.reshape(3, 6))}")
+    read(pd.DataFrame(U, columns=["in3", "in2", "in1"]).assign(note="fine").to_csv())
+    assert "labels do not count upward" in caplog.text
     assert 'line 1 ("Chip 7")' in caplog.text
     assert "alternate columns are taken as the real and then the imaginary" in caplog.text
 
