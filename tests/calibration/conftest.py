@@ -19,3 +19,19 @@ def unknown():
 
     write.lab = re.sub(r"ports = .*", 'ports = ["bob1.0"]', photonet.example("three-paths"))
     return write
+
+
+@pytest.fixture(scope="session")
+def _kept():
+    return {}
+
+
+@pytest.fixture
+def known(unknown, _kept):
+    """The first unknown bench with its whole calibration, which is measured only once."""
+    path, file = unknown(), Path("bench.calibration.simulated.json")
+    if not _kept:
+        photonet.calibrate(path, seed=1, record=False)
+        _kept["file"] = file.read_bytes()
+    file.write_bytes(_kept["file"])
+    return path

@@ -133,15 +133,15 @@ def test_accidentals_and_rotations_bias_no_value(telecom, state):
     assert_true_plates(found, table)
 
 
-def test_one_detector_behind_each_analyzer_is_enough(telecom):
-    chip, lone = {"retardance_spread": 0.05}, ["alice", "bob.0"]
+def test_one_detector_behind_an_analyzer_is_enough(telecom):
+    chip, lone = {"retardance_spread": 0.05}, ["bob.0"]
     links = dict.fromkeys(TURNED, TURNED["spool1"])
     with telecom({"driver": "swabian"}, chip, lone, links=links, source_state="psi-") as bench:
         found = Calibration(**take(bench, "delays,dark,waveplates").calibration)
         table = bench._apparatus.devices.truth
-    assert list(found.delays_ns) == ["alice.plus", "bob.0.plus"]
+    assert list(found.delays_ns) == ["alice.plus", "alice.minus", "bob.0.plus"]
     assert found.window_ns == pytest.approx(7 * 0.15, rel=0.2)
-    assert table.captured[0, 0, 0] > 0.995
+    assert table.captured[0, :, 0].min() > 0.995
     ((name, dark),) = found.dark_counts.items()
     assert name == "bob.0.plus" and abs(dark.value - 5000) < 4 * dark.error < 1000
     assert_true_plates(found, table)

@@ -73,8 +73,7 @@ def test_a_source_without_entanglement_fixes_no_waveplate(unknown):
         photonet.calibrate(path, steps="waveplates", seed=1, record=False)
 
 
-def test_a_failed_step_leaves_a_good_calibration_alone_and_is_recorded(unknown, cli):
-    photonet.calibrate(unknown(), steps="mesh", seed=1, record=False)
+def test_a_failed_step_leaves_a_good_calibration_alone_and_is_recorded(known, unknown, cli):
     file = Path("bench.calibration.simulated.json")
     before = file.read_bytes()
     path = unknown('swapped = [["bob2.theta", "bob1.phi"]]')

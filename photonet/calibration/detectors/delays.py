@@ -30,6 +30,8 @@ _MOST_POINTS = 1000
 _LONGEST_SEARCH = 120.0
 """Seconds of counting in one scan."""
 _GATES = (0.01, 5.0)
+_COUNTS, _LAST_COUNTS = 36, 200
+"""At a peak's top: enough to find it, and enough to measure its width."""
 _ZOOM = 6
 _FINEST = 50e-12
 _SIGMAS_IN_WINDOW = 7.0
@@ -116,12 +118,16 @@ def calibrate_delays(bench: CalibrationBench) -> StepFindings:
         faults = dark if dark and not scan.peaks else [_no_peak(bench, scan)]
         return StepFindings("no peak", panels=_panels(bench, scan), faults=faults)
 
-    finest, centred = _window(_FINEST, ranges), False
-    while not (centred and scan.window <= max(2.5 * scan.jitter, finest)):
-        narrow = min(max(scan.window / _ZOOM, 1.5 * scan.jitter, finest), scan.window)
-        wide, centred = scan, True
+    finest, done = _window(_FINEST, ranges), False
+    while not done:
+        wide = scan
+        narrow = _window(
+            min(max(wide.window / _ZOOM, 1.5 * wide.jitter, finest), wide.window), ranges
+        )
+        last = narrow <= max(2.5 * wide.jitter, finest) or narrow >= wide.window
         for patience in (1, 4):
-            if not (scan := _zoom(bench, wide, _window(narrow, ranges), patience)).unplaced:
+            counts = patience * (_LAST_COUNTS if last else _COUNTS)
+            if not (scan := _zoom(bench, wide, narrow, counts)).unplaced:
                 break
         else:
             fault = (
@@ -130,8 +136,7 @@ def calibrate_delays(bench: CalibrationBench) -> StepFindings:
                 f"near the counter's limit of {_span(ranges) * 1e9:g} ns, shorten a cable."
             )
             return StepFindings("no peak", panels=_panels(bench, scan), faults=[fault])
-        if scan.window >= wide.window:
-            break
+        done = last and (narrow <= max(2.5 * scan.jitter, finest) or narrow >= wide.window)
     return _findings(bench, scan)
 
 
@@ -148,12 +153,12 @@ def _searches(
             wanted = max(min(far / 10, _BUSY / max(singles.max(), 1.0)), 4 * far / _MOST_POINTS)
             window = _window(wanted, ranges)
             shifts = _shifts(far + window, window, ranges)
-            seconds = _gate(bench, 36, heralding * bob / 2, alice * bob * window)
+            seconds = _gate(bench, _COUNTS, heralding * bob / 2, alice * bob * window)
             seconds = min(seconds, round(_LONGEST_SEARCH * bench.exposure / 2 / len(shifts), 3))
             yield _scan(bench, np.zeros(singles.size), shifts, window, seconds)
 
 
-def _zoom(bench: CalibrationBench, wide: _Scan, window: float, patience: float) -> _Scan:
+def _zoom(bench: CalibrationBench, wide: _Scan, window: float, counts: float) -> _Scan:
     """A scan about the peaks of a wider one, long enough for each detector's best pair."""
     ranges = _ranges(bench)
     strongest: dict[int, tuple[float, float]] = {}
@@ -162,7 +167,6 @@ def _zoom(bench: CalibrationBench, wide: _Scan, window: float, patience: float) 
         chance = float(wide.chance[pair].mean()) * window / wide.window / wide.seconds
         for detector in pair:
             strongest[detector] = max(strongest.get(detector, (0.0, 0.0)), (true, chance))
-    counts = patience * (200 if window < 2.5 * wide.jitter else 36)
     seconds = max(_gate(bench, counts, *rates) for rates in strongest.values())
     reach = wide.window / 2 + 2 * window + 3 * wide.jitter
     shifts = _shifts(reach, window, ranges)

@@ -65,7 +65,7 @@ def _draw_crosstalk(found: Calibration, figure: FigureBase) -> None:
     for row, place in enumerate(found.crosstalk.values()):
         for source, share in place.items():
             shares[row, column[source]] = 100 * share.value
-    most = max(float(np.nanmax(np.abs(shares))), 0.1)
+    most = max(float(np.nanmax(np.abs(shares))), 1.0)
     colours = LinearSegmentedColormap.from_list("", [BLUE, "white", VERMILION])
     axes = figure.add_subplot(facecolor=FAINT)
     image = axes.imshow(shares, colours, vmin=-most, vmax=most, aspect="auto", interpolation="none")
