@@ -62,12 +62,13 @@ class ChipSteps:
             if (mesh := self._mesh).faults:
                 return StepFindings("a shifter has no whole fringe", {}, chi2, panels, mesh.faults)
             found = dict(mesh.changes["heaters"])
+        named = ", ".join(lacking) if len(lacking) <= 3 else f"{len(lacking)} of them"
         # A curve from the mesh step is more exact than a sweep, and goes with its offset.
         old = bench.calibration
         kept = {n: h for n, h in old.heaters.items() if n in old.offsets and _agree(h, found[n])}
         return StepFindings(
             _summary(bench.chip, old.model_copy(update={"heaters": found}))
-            + f"; for {', '.join(lacking)} only the whole mesh gave a curve" * bool(lacking),
+            + f"; for {named} only the whole mesh gave a curve" * bool(lacking),
             {"heaters": found | kept, "offsets": {name: old.offsets[name] for name in kept}},
             chi2,
             panels,
