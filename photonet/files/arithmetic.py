@@ -27,8 +27,8 @@ _NUMBER = re.compile(
 )
 # Most entries are plain, and a large matrix has many.
 _PLAIN = re.compile(
-    rf"([-+]?{_REAL})(?: *+([-+]) *+({_REAL})(?:im|[ijJ]|\*I))?"
-    rf"(?=[ \t]*+[,;\]}}]|(?<![\d.])\s++[-+]?[\d.])",
+    rf"(\()?(?:([-+]?{_REAL})(?: *+([-+]) *+({_REAL})(?:im|[ijJ]|\*I))?|([-+]?{_REAL})j)(?(1)\))"
+    rf"(?:(?=[ \t]*+[,;\]}}])|(?=\s++[-+]?{_REAL}(?!\w))(?P<spaced>))",
     re.ASCII,
 )
 _IMAGINARY = re.compile(rf"[-+]{_REAL}(?:im|[ijIJ])(?=[\s,;\]])", re.ASCII)
@@ -89,7 +89,7 @@ class Budget:
         """Raise an error once the limit is passed."""
         self._steps += steps
         if self._steps > MAX_STEPS:
-            raise OverflowError(f"its arithmetic is above the limit of {MAX_STEPS:,} steps.")
+            raise OverflowError(f"working it out is above the limit of {MAX_STEPS:,} steps.")
 
 
 class Parser:
@@ -277,19 +277,20 @@ class Parser:
             elif not (may_begin or (spaced and self.at > before)):
                 raise self._fault()
             else:
-                rows[-1].append(self._entry())
+                rows[-1].append(self._entry(spaced))
                 may_begin = False
         self._open.pop()
         return self._stack([row for row in rows if row])
 
-    def _entry(self) -> Any:
+    def _entry(self, spaced: bool) -> Any:
         plain = _PLAIN.match(self.text, self.at)
-        if not plain or (
-            plain[2] and self._spacing == "matlab" and f" {plain[2]}{plain[3]}" in plain[0]
-        ):
+        if not plain or (plain["spaced"] is not None and not spaced):
+            return self._sum()
+        _, real, sign, imaginary, alone, _ = plain.groups("")
+        if sign and self._spacing == "matlab" and f" {sign}{imaginary}" in plain[0]:
             return self._sum()
         self.at = plain.end()
-        return complex(float(plain[1]), float(plain[2] + plain[3]) if plain[2] else 0)
+        return complex(float(real or 0), float(sign + imaginary or alone or 0))
 
     def _stack(self, rows: list[list[Any]]) -> Any:
         entries = [entry for row in rows for entry in row]

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.linalg import dft
-from scipy.stats import unitary_group
+from scipy.stats import ortho_group, unitary_group
 
 from photonet import InputError, compile_mesh
+from photonet.files import arithmetic
+from photonet.meshes.unitary import MAX_MODES
 
 U = unitary_group.rvs(3, random_state=2).round(8)
 LARGE = unitary_group.rvs(11, random_state=2)
@@ -136,6 +138,15 @@ def test_spellings(text, matrix):
 def test_what_is_not_understood_is_refused_by_name(text, words):
     with pytest.raises(InputError, match=words):
         read(text)
+
+
+def test_plain_entries_cost_little_of_the_limit_on_arithmetic(monkeypatch):
+    # In proportion to what the largest matrix may take.
+    monkeypatch.setattr(arithmetic, "MAX_STEPS", arithmetic.MAX_STEPS * 30**2 / MAX_MODES**2)
+    turn = ortho_group.rvs(30, random_state=0)
+    for matrix in (turn, turn * np.exp(1j), 1j * np.eye(30)):
+        for text in (str(matrix.tolist()), str(matrix)):
+            assert read(text) == pytest.approx(matrix, abs=1e-6)
 
 
 def test_what_is_passed_over_or_assumed_is_named(caplog):
