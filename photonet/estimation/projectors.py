@@ -99,7 +99,8 @@ class ProjectorFit:
         distorts it in a nearly pure state, where each eigenvalue that may be 0 allows more.
         """
         value = max(mean_of(tangent, self.state), 0.0)
-        rise = self._rise(value / most)
+        # χ² at 97%, as a margin for the curvature that the rules below leave out.
+        rise = self._rise(value / most) + 0.9
         low = self._physical.lowest(tangent, rise)
         if low > 0:
             more = max(bias * min(1, 2 * (value - low) / value), 0.6 * self._empty)
