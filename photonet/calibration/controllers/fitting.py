@@ -99,7 +99,7 @@ def fit_controller(data: ControllerData, sent: Floats, turns: Floats, points: in
 
     def left(unknowns: Floats) -> Floats:
         # The length of an axis, and the axis of a dead channel, are otherwise free to run away.
-        return np.r_[problem.residuals(unknowns, order).ravel(), 0.01 * (unknowns - start)]
+        return np.append(problem.residuals(unknowns, order), 0.01 * (unknowns - start))
 
     best = least_squares(left, start, max_nfev=15, ftol=1e-4).x
     elements = [

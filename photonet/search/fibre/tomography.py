@@ -17,7 +17,6 @@ from photonet.support.arrays import Floats
 
 LABEL = "align"
 
-_SMALL_TURN = 0.2
 
 _DIMMEST = 0.1
 """No route gets more pairs than one with this share of the brightest's light would need."""
@@ -106,12 +105,12 @@ class Tomography:
         turns = {route: one.turn for route, one in seen.items()}
         return (before or LinkTurns.none(self.network)).explaining(self.tree, turns)
 
-    def is_turned(self, seen: Mapping[Route, Sighting]) -> bool:
-        """Whether some route is clearly far from the Pauli frame that the others are nearest to."""
+    def is_turned(self, seen: Mapping[Route, Sighting], angle: float) -> bool:
+        """Whether some route is clearly further than that from the nearest common Pauli frame."""
         turns = np.array([one.turn for one in seen.values()])
         pauli = max(map(undone_by, PAULI_CORRECTIONS), key=lambda one: (one * turns).sum())
         return any(
-            angle_of(one.turn @ pauli.T) > _SMALL_TURN + 3 * one.noise for one in seen.values()
+            angle_of(one.turn @ pauli.T) > angle + 3 * one.noise for one in seen.values()
         )
 
     def reframed(self, seen: Mapping[Route, Sighting]) -> RouteScan:

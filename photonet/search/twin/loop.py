@@ -42,7 +42,10 @@ GOOD_ENOUGH = 1e-4
 _SUSPECT = 0.15
 """A link with more errors than this may be turning the polarization instead."""
 
-_LOOK_COUNTS = 1000
+_SMALL_TURN = 0.25
+"""Radians for a route of one link. Those of a longer one add as a random walk."""
+
+_LOOK_COUNTS = 500
 _RUGGED = 0.8
 _GROWTH = 1.4
 _TIE = 0.005
@@ -98,14 +101,15 @@ class TwinSearch:
         twin = self.twin
         stakes = self._optimise(start)
         rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, 8))
-        done, looked = 0, twin.sees_rotations
+        done, looked, misfitted = 0, twin.sees_rotations, twin.goodness.contradicted
         while view.remaining > max(0.01 * budget, 200):
+            rotated = False
             if not looked and (done >= 2 or twin.goodness.contradicted):
-                looked = True
-                rotated = self._look_for_rotation(stakes.best, 0.03 * budget)
-                turned = (rotated or twin.goodness.contradicted) and self._look_round_the_loops()
-                if rotated or turned:
-                    twin, stakes = self.twin, self._optimise()
+                looked, rotated = True, self._look_for_rotation(stakes.best, 0.03 * budget)
+            first_misfit = twin.goodness.contradicted and not misfitted
+            misfitted |= first_misfit
+            if ((rotated or first_misfit) and self._look_round_the_loops()) or rotated:
+                twin, stakes, looked = self.twin, self._optimise(), True
             settled = done >= 3 and stakes.regret < GOOD_ENOUGH
             reserve = _MODEL_FREE_SHARE * budget if twin.goodness.contradicted else 0.0
             if reserve and done >= 3 and (settled or view.remaining < 1.2 * reserve):
@@ -148,7 +152,11 @@ class TwinSearch:
         tomography = Tomography(view.network, self.scan)
         cost = sum(tomography.pairs_for(route, 1.0) for route in tomography.routes)
         seen = tomography.look(view, min(_LOOK_COUNTS, 0.05 * view.remaining / cost))
-        if not tomography.is_turned(seen):
+        small = _SMALL_TURN
+        if not self.twin.goodness.contradicted:
+            # With fewer unknowns, the plain twin does better for as long as it fits.
+            small *= np.sqrt(max(len(route.links) for route in tomography.routes))
+        if not tomography.is_turned(seen, small):
             self.twin.observations.add(gathered(one.tally for one in seen.values()))
             return False
         self.scan = tomography.reframed(seen)
