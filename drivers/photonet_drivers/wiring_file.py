@@ -24,6 +24,7 @@ from photonet_drivers.transport.ports import ADDRESS_FORMS, canonical, is_addres
 from photonet_drivers.wiring import Entry, Outlet, Wiring
 
 _MOST_FAULTS = 30
+_OF_LINKS = {"controllers", "shutters"}
 
 
 class _Heading(Table):
@@ -66,6 +67,7 @@ class _Reader:
         self.file, self._real = file, real
         self.wiring = Wiring()
         self.faults: list[str] = []
+        self._fixed = {(file.network.nodes[node], "theta") for node in file.network.fixed}
         self._ports: dict[str, str] = {}
         self._users: dict[Outlet, str] = {}
 
@@ -138,6 +140,12 @@ class _Reader:
         sections: dict[str, dict[str, dict[str, Need]]] = {}
         for need in self.wiring.needs.values():
             sections.setdefault(need.section, {}).setdefault(need.owner, {})[need.key] = need
+        for key in {
+            key.lower() for key in self.file.sections["wiring"]
+        } & _OF_LINKS - sections.keys():
+            raise InputError(
+                f"{self.file.name}: [wiring.{key}] needs network.{key}, which names their links."
+            )
         model = _table_with(dict.fromkeys(sections, (dict[str, Any], {})))
         for section, tables in validate(
             model, self.file.sections["wiring"], self.file.name, "wiring"
@@ -165,6 +173,8 @@ class _Reader:
             with self.noting():
                 for key, text in validate(row, wires, self.file.name, place):
                     with self.noting(f"{place}.{key}"):
+                        if text is not None and (owner, key) in self._fixed:
+                            raise InputError("it is a fixed coupler, and has no θ. Drop this wire")
                         if text is not None and key not in needs:
                             table = "controllers" if section == "controllers" else "chip"
                             raise InputError(

@@ -52,6 +52,11 @@ class Pace:
         step, turn = self._mean_pauses()
         return max(turn - step, 0.0) * self.rate
 
+    @property
+    def pairs_a_pause(self) -> float:
+        """The same for the time between two gates when nothing turns."""
+        return self._mean_pauses()[0] * self.rate
+
     def _mean_pauses(self) -> list[float]:
         return [total / max(number, 1) for total, number in self._pauses.values()]
 

@@ -33,7 +33,7 @@ from photonet.records.run import TWIN, Out, near
 from photonet.search.choice import Choice
 from photonet.search.methods import search
 from photonet.search.options import DEFAULT_PAIRS, Options, read_options
-from photonet.search.summary import avoiding, learned
+from photonet.search.summary import avoiding, learned, unaligned
 from photonet.search.twin.findings import LinkFindings
 from photonet.search.twin.memory import Memory
 from photonet.search.twin.obstacles import LoopFindings
@@ -266,8 +266,9 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
             *notes,
             *[TOO_SHORT] * (not bases.issuperset(PAULI_BASES)),
             *(f"{fault.finding} {fault.advice}" for fault in loop.faults.values()),
+            *unaligned(loop.point.searched),
             *asked_of_a_person(job),
-            *[avoiding(dead)] * bool(dead),
+            *[avoiding(job.bench.network, dead)] * bool(dead),
             *_setbacks(loop, found["fit"]["contradicted"]),
             *[LEFT_ON] * (job.bench.mode != "simulated"),
         ],

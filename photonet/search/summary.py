@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from photonet.network.graph import Network
 from photonet.search.methods import SearchResult
 from photonet.search.twin.findings import link_findings, worst_link
 from photonet.search.twin.jones import JonesLandscape, JonesTwin
@@ -15,9 +16,17 @@ from photonet.search.twin.obstacles import (
 )
 
 
-def avoiding(dead: list[str]) -> str:
+def avoiding(network: Network, dead: list[str]) -> str:
     """The note on dead links."""
-    return f"No light gets through {', '.join(dead)}. The settings route around that."
+    around = " The settings route around that." * (not network.fixed)
+    return f"No light gets through {', '.join(dead)}.{around}"
+
+
+def unaligned(searched: SearchResult) -> list[str]:
+    """The note on controllers that could not be aligned."""
+    if searched.scan.single or not searched.choice.controllers:
+        return []
+    return ["The controllers were not aligned: that needs shutters which make each route single."]
 
 
 def learned(
@@ -28,12 +37,12 @@ def learned(
     It was `misled` if the check found a fault in the hardware, so that no route was what it seemed.
     """
     if searched.twin is None:
-        return {"notes": []}
+        return {"notes": unaligned(searched)}
     twin, goodness = searched.twin, searched.twin.twin.goodness
     links = link_findings(twin.landscape, searched.choice.angles, doubted or goodness.contradicted)
-    notes = []
+    notes = unaligned(searched)
     if dead := [name for name, link in links.items() if link.dead]:
-        notes.append(avoiding(dead))
+        notes.append(avoiding(twin.view.network, dead))
     fibre: dict[str, Any] = {}
     if not (doubted or goodness.contradicted):
         notes += filter(None, [coherence_note(twin.landscape)])

@@ -1,7 +1,8 @@
 """Asking for one setting in several bases, and adding up what comes back."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -11,6 +12,7 @@ from photonet.devices.acquisition import (
     PAULI_BASES,
     Acquisition,
     Request,
+    add_counts,
     variance_factors,
 )
 from photonet.devices.interfaces import Correction
@@ -54,6 +56,8 @@ class Measurement:
     blocked: tuple[str, ...] = ()
     controllers: Mapping[str, Rotation] = field(default_factory=dict)
     """Those that are not to be where the view holds them."""
+    flipped: tuple[int, ...] = ()
+    """Nodes whose φ is also turned by π, in every combination. The counts are added up."""
 
 
 def along(
@@ -121,26 +125,45 @@ def measure(view: BenchView, measurements: Sequence[Measurement], label: str) ->
     """Measure all the measurements as one batch, so that the analyzers visit each basis once."""
     network, groups = view.network, []
     for owner, measurement in enumerate(measurements):
-        settings = network.to_settings(measurement.angles)
+        variants = [network.to_settings(angles) for angles in _flips(measurement)]
         for basis, share in measurement.shares.items():
-            request = Request(
-                settings=settings,
-                basis=basis,
-                corrections=measurement.corrections,
-                controllers=measurement.controllers,
-                blocked=measurement.blocked,
-                pairs=max(measurement.pairs * share, 1.0),
-                label=measurement.label or label,
+            requests = [
+                Request(
+                    settings=settings,
+                    basis=basis,
+                    corrections=measurement.corrections,
+                    controllers=measurement.controllers,
+                    blocked=measurement.blocked,
+                    pairs=max(measurement.pairs * share / len(variants), 1.0),
+                    label=measurement.label or label,
+                )
+                for settings in variants
+            ]
+            exchanged = measurement.exchanged
+            groups.append(
+                (owner, [exchanges(r, network.ports) if exchanged else [r] for r in requests])
             )
-            ways = exchanges(request, network.ports) if measurement.exchanged else [request]
-            groups.append((owner, ways))
-    done = iter(view.measure(request for _, ways in groups for request in ways))
+    done = iter(view.measure(r for _, parts in groups for ways in parts for r in ways))
     tallies = [Tally() for _ in measurements]
-    for owner, ways in groups:
-        taken = list(filter(None, islice(done, len(ways))))
-        if len(taken) == len(ways):
-            tallies[owner].acquisitions.append(balanced(taken) if taken[1:] else taken[0])
+    for owner, parts in groups:
+        taken = [list(filter(None, islice(done, len(ways)))) for ways in parts]
+        if list(map(len, taken)) == list(map(len, parts)):
+            whole = (balanced(ways) if ways[1:] else ways[0] for ways in taken)
+            tallies[owner].acquisitions.append(reduce(_together, whole))
     return tallies
+
+
+def _flips(measurement: Measurement) -> list[Floats]:
+    variants = [measurement.angles]
+    for node in measurement.flipped:
+        half_turn = np.zeros_like(measurement.angles)
+        half_turn[1, node] = np.pi
+        variants += [angles + half_turn for angles in variants]
+    return variants
+
+
+def _together(one: Acquisition, other: Acquisition) -> Acquisition:
+    return replace(one, counts=add_counts(one.counts, other.counts), time=max(one.time, other.time))
 
 
 def gathered(tallies: Iterable[Tally]) -> list[Acquisition]:

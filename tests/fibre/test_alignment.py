@@ -94,6 +94,13 @@ def test_three_paths_give_each_vacuum_amplitude(turned):
     assert "Unequal path lengths look the same" in str(result)
 
 
+def test_a_path_with_no_coherence_beside_two_that_have_it(write_bench):
+    paths = [{"noise": "dephasing", "fidelity": 0.9, "vacuum_amplitude": a} for a in (1, 0, 1)]
+    path = write_bench(families.parallel(paths))
+    result = photonet.optimize(path, total_pairs=2e5, seed=1, record=False)
+    assert result.truth["ratio"] > 1.85 and not result.fit["contradicted"]
+
+
 def test_two_paths_give_only_the_product(write_bench):
     paths = [{"noise": "dephasing", "fidelity": 0.9, "vacuum_amplitude": a} for a in (0.5, 0.8)]
     result = photonet.optimize(write_bench(families.parallel(paths)), seed=1, record=False)

@@ -52,6 +52,27 @@ def test_a_shutter_that_does_not_close_is_named(fused, leak):
     assert result.reasons[0].startswith("The shutter on path2 does not close")
 
 
+def test_a_leak_too_faint_to_see_does_not_lower_the_baseline(write_bench):
+    # Against the dim and good route, this leak would take a fifth of the error-free light.
+    bench = families.parallel([{"noise": "dephasing", "fidelity": f} for f in (0.7, 0.88)])
+    bench["network"] |= {"shutters": ["path1", "path2"], "ports": ["bob1.0"]}
+    bench["network"]["nodes"] = {"alice1": {"split": 0.25}, "bob1": {"split": 0.25}}
+    path = write_bench(bench, fibre={"leaky_shutters": {"path1": 0.001}})
+    result = photonet.optimize(path, pairs=5e4, check_pairs=2e6, seed=1, record=False)
+    assert result.baseline.value == pytest.approx(0.88, abs=0.012) and not result.advantage
+
+
+def test_low_coherence_is_found_behind_fixed_couplers(write_bench):
+    true = [0.4, 0.7, 1.0]
+    paths = [{"noise": "dephasing", "fidelity": 0.9, "vacuum_amplitude": one} for one in true]
+    bench = families.parallel(paths)
+    bench["network"]["shutters"] = ["path1", "path2", "path3"]
+    bench["network"]["nodes"] = {n: {"split": 0.5} for n in ("alice1", "alice2", "bob1", "bob2")}
+    links = photonet.optimize(write_bench(bench), seed=1, record=False).links
+    found = [links[f"path{k}"].vacuum_amplitude.value for k in (1, 2, 3)]
+    assert found == pytest.approx(true, abs=0.03)
+
+
 def test_without_enough_shutters_the_verdict_is_withheld(fused):
     result = photonet.optimize(fused(["path1"]), total_pairs=1e5, seed=1, record=False)
     assert result.verdict == "withheld" and "need a shutter: path2." in result.reasons[0]

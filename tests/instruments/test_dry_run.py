@@ -40,10 +40,8 @@ def test_the_examples_reach_their_optimum(cli, example, variant):
     best, found = cli(*command, "--exact").json, cli(*command).json
     assert best["truth"]["ratio"] > 1.4
     assert (found["truth"]["ratio"] - 1) / (best["truth"]["ratio"] - 1) >= 0.9
-    share = found["seconds"]["counting"] / found["seconds"]["bench"]
-    if example == "lab" and share < 0.7:
-        assert share >= 0.66
-        pytest.xfail(f"{share:.1%} of the time counts, not 70%: each gate waits for four mounts")
+    if example == "lab":
+        assert found["seconds"]["counting"] / found["seconds"]["bench"] >= 0.7
 
 
 def test_a_dry_run_repeats_uses_only_loopback_and_leaves_nothing(bench_file, monkeypatch):

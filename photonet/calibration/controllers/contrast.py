@@ -56,8 +56,10 @@ def raise_contrast(bench: CalibrationBench) -> StepFindings:
     bench.rates = np.empty(0)
     points = series("tried", np.arange(len(depths)) + 1, depths)
     return StepFindings(
-        f"the fringes' mean depth went from {depths[0]:.2f} to {best:.2f}",
-        panels=[panel("Settings of the controllers", "Try", "Mean depth of the fringes", points)],
+        f"the fringes are {best / max(depths[0], 1e-3):.1f} times as deep as at first",
+        panels=[
+            panel("Settings of the controllers", "Try", "Swing of the light over its mean", points)
+        ],
     )
 
 

@@ -55,7 +55,9 @@ def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
         moves = [abs(angles[-1] - angles[0]) > max(_DEAD, 6 * noise) for angles in fit.swept]
         if not any(moves):
             fault = _idle(bench, tree, link, data, sent[-_SCATTERED:])
-            return StepFindings(f"{link} does not turn", {}, None, panels, [fault])
+            return StepFindings(
+                f"the controller on {link} does not turn its route", {}, None, panels, [fault]
+            )
         if goodness.misfit > _ACCEPTED:
             fault = (
                 f"The controller on {link} does not repeat itself: the best model of its "

@@ -41,6 +41,8 @@ class Aligner:
         self._turns = LinkTurns.none(self._network)
         self._behind: dict[int, Floats] = {}
         """For each controller, D up to the end of its link."""
+        self._murk = 1.0
+        """How many times the usual counts it takes to see through the links' noise."""
         self.faults: dict[str, ControllerFault] = {}
         self.seen: dict[Route, Sighting] = {}
         """The last look, which was at the controllers' present places."""
@@ -53,9 +55,16 @@ class Aligner:
         route_costs = [tomography.pairs_for(route, 1.0) for route in tomography.routes]
         planned = (_FIRST_LOOK + 2 * _LOOK) * sum(route_costs)
         planned += 2 * _PROBE * len(self._links) * max(route_costs)
-        self._exposure = min(exposure, _OF_THE_BUDGET * view.remaining / planned)
+        most = _OF_THE_BUDGET * view.remaining / planned
+        self._exposure = min(exposure * self._murk, most)
         known = tomography.scan.whole if first else None
         self.seen = tomography.look(view, self._counts(_FIRST_LOOK if first else _LOOK), known)
+        if first:
+            needed_counts = np.mean([one.contrast**-2 for one in self.seen.values()])
+            self._murk = float(np.clip(needed_counts / 2, 1, 30))
+            self._exposure = min(exposure * self._murk, most)
+            if self._murk > 2 and not known:
+                self.seen = tomography.look(view, self._counts(_FIRST_LOOK))
         self._turns = tomography.explain(self.seen, self._turns)
         before = dict(view.controllers)
         if first:

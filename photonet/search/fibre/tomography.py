@@ -40,6 +40,8 @@ class Sighting:
     turn: Floats
     noise: float
     """The standard error about each axis."""
+    contrast: float
+    """What the noise leaves of the correlations that show it."""
     infidelity: float
     tally: Tally
 
@@ -47,7 +49,7 @@ class Sighting:
     def of(cls, tally: Tally, port: str) -> "Sighting":
         """From counts that all had the same corrections."""
         if not tally.acquisitions:
-            return cls(np.eye(3), np.pi, 0.1, tally)
+            return cls(np.eye(3), np.pi, 1.0, 0.1, tally)
         matrix = correlations(tally.counts(port))
         turn = nearest_rotations(matrix)
         parts = np.linalg.eigvalsh(turn.T @ matrix)
@@ -55,7 +57,7 @@ class Sighting:
         noise = min(float(np.sqrt(4.5 / (tally.total(port) + 1))) / contrast, np.pi)
         applied = tally.acquisitions[0].request.corrections.get(port, (0.0, 0.0, 0.0))
         infidelity = max(float(3 - parts.sum()) / 4, 1 / (tally.total(port) + 4))
-        return cls(undone_by(applied) @ turn, noise, infidelity, tally)
+        return cls(undone_by(applied) @ turn, noise, contrast, infidelity, tally)
 
 
 class Tomography:
@@ -109,9 +111,7 @@ class Tomography:
         """Whether some route is clearly further than that from the nearest common Pauli frame."""
         turns = np.array([one.turn for one in seen.values()])
         pauli = max(map(undone_by, PAULI_CORRECTIONS), key=lambda one: (one * turns).sum())
-        return any(
-            angle_of(one.turn @ pauli.T) > angle + 3 * one.noise for one in seen.values()
-        )
+        return any(angle_of(one.turn @ pauli.T) > angle + 3 * one.noise for one in seen.values())
 
     def reframed(self, seen: Mapping[Route, Sighting]) -> RouteScan:
         """The scan with the frames of a look, and with its counts alone."""

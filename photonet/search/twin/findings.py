@@ -56,6 +56,8 @@ def worst_link(links: Mapping[str, LinkFindings]) -> str | None:
     for name, other in errors.items():
         # Links in series share a sum that is well known, though each alone could be all of it.
         doubt = noise if "error" in links[name].undetermined else other.high - other.value
+        if other.high > top.value and "error" not in links[worst].undetermined:
+            return None
         # With many links, one of them leads by chance more often than an interval allows for.
         if top.value - other.value <= 1.2 * np.hypot(noise, doubt):
             return None

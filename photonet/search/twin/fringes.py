@@ -30,6 +30,11 @@ class Fringes:
     """Coincidences per pair, averaged over the fringe."""
     acquisitions: list[Acquisition]
 
+    @property
+    def faint(self) -> np.ndarray:
+        """Whether each is clearly shallower than errors alone would make it."""
+        return np.asarray(abs(self.visibilities) + 3 * self.noise < 0.8)
+
     def as_bright_as(self, other: "Fringes") -> bool:
         """Whether every mean rate agrees, as it does when only phases have moved."""
         noise = np.hypot(self.noise * self.rates, other.noise * other.rates)

@@ -14,6 +14,7 @@ from photonet.optics.sphere import correction_for, nearest_rotations, turn_of, v
 from photonet.search.choice import Forecast
 from photonet.search.objective import Objective
 from photonet.search.route_scan import RouteScan
+from photonet.search.twin.coherence import groups
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.jones_model import JonesModel, JonesPrediction, all_probes
 from photonet.search.twin.landscape import TwinLandscape
@@ -24,6 +25,7 @@ MOST_LINKS = 120
 """A larger network is left to the plain twin, which follows small rotations only."""
 
 _PHASES = np.arange(8) * np.pi / 4
+_DEPHASING = np.array([1e-3, 0.15, 0.5, 1.0, 2.0, 4.0])
 _PAULI_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 
 
@@ -69,24 +71,42 @@ class JonesTwin(Twin):
     def predict(self, vector: Floats) -> Expected:
         return JonesPrediction(self.model(vector), self.observations.design)
 
-    def find_phases(self, generator: np.random.Generator) -> None:
-        """Try each loop's phase all round the circle, since a rotation may hide its fringe."""
-        loops = self.layout.phases.start + np.array(self.tree.loops, dtype=int)
-        # Fixed couplers cannot show one loop at a time, so there the phases have false minima.
-        starts = 1 + 3 * (len(loops) - 1) if self.network.fixed else 1
+    def find_fringes(self, generator: np.random.Generator) -> None:
+        """Try each loop's phase all round the circle, and each coherence from none to all.
+
+        A rotation may hide a fringe, and a fit that starts far from either ends in a false minimum.
+        """
+        layout = self.layout
+        loops = layout.phases.start + np.array(self.tree.loops, dtype=int)
+        dephasing = [layout.dephasing.start + links[0] for links in groups(self.tree)]
+        # Fixed couplers cannot show one loop at a time, so there each rests on the others.
+        several = bool(self.network.fixed) and len(loops) > 1
         vector, found = self.vector.copy(), []
-        # A fringe may be far from what full coherence gives, and should count for little.
-        vector[self.layout.dephasing] = 0.1
-        for _ in range(min(starts, 10)):
-            level = np.inf
-            for loop in np.tile(loops, 2 if starts > 1 else 1):
-                tries = np.repeat(vector[None], len(_PHASES), axis=0)
-                tries[:, loop] += _PHASES
-                levels = [self.surprise(one) for one in tries]
-                vector, level = tries[np.argmin(levels)], min(levels)
-            found.append((level, vector[loops]))
-            vector[loops] = generator.uniform(0, 2 * np.pi, len(loops))
-        self.vector[loops] = min(found, key=lambda one: one[0])[1] if found else 0.0
+        vector[dephasing] = _DEPHASING[1]
+        for _ in range(min(3 * len(loops) - 2, 8) if several else 1):
+            for _ in range(1 + several):
+                for place in loops:
+                    vector = self._best_of(vector, place, vector[place] + _PHASES)
+                for place in dephasing:
+                    vector = self._best_of(vector, place, _DEPHASING)
+            found.append(vector.copy())
+            vector[loops], vector[dephasing] = (
+                generator.uniform(0, 2 * np.pi, len(loops)),
+                _DEPHASING[1],
+            )
+        self.vector = min(found, key=self._deviance)
+        self.prior.adapt_to(self.vector, self.free)
+
+    def _best_of(self, vector: Floats, place: int, values: Floats) -> Floats:
+        tries = np.repeat(vector[None], len(values), axis=0)
+        tries[:, place] = values
+        return np.array(min(tries, key=self._deviance))
+
+    def _deviance(self, vector: Floats) -> float:
+        """With room for the errors of a first guess, which would otherwise rule the dim counts."""
+        means, counts = self.predict(vector).means, self.observations.counts
+        scale = counts.sum(axis=2, keepdims=True) + means.sum(axis=2, keepdims=True) + 1
+        return float(((means - counts) ** 2 / scale).sum())
 
 
 class JonesLandscape(TwinLandscape):

@@ -156,7 +156,10 @@ class TwinSearch:
         if not self.twin.goodness.contradicted:
             # With fewer unknowns, the plain twin does better for as long as it fits.
             small *= np.sqrt(max(len(route.links) for route in tomography.routes))
-        if not tomography.is_turned(seen, small):
+        # It also finds its way among very unequal coherences, where the plain twin gets stuck.
+        faint = self.fringes.faint.any() and not self.objective.theta_only
+        stuck = faint and self.twin.goodness.contradicted
+        if not (stuck or tomography.is_turned(seen, small)):
             self.twin.observations.add(gathered(one.tally for one in seen.values()))
             return False
         self.scan = tomography.reframed(seen)
@@ -181,7 +184,7 @@ class TwinSearch:
         )
         twin.observations.add(self.fringes.acquisitions)
         if isinstance(twin, JonesTwin):
-            twin.find_phases(self._generator)
+            twin.find_fringes(self._generator)
         else:
             self._take_phases()
             if memory and self._recall(memory):
@@ -193,7 +196,7 @@ class TwinSearch:
     def _take_phases(self) -> None:
         twin, visibilities = self.twin, self.fringes.visibilities
         phases, sizes = np.angle(visibilities), np.abs(visibilities)
-        faint = sizes + 3 * self.fringes.noise < 0.8
+        faint = self.fringes.faint
         if self.objective.theta_only:
             # A phase and lost coherence make the same fringe. Further counts will tell.
             phases = np.where(visibilities.real < -3 * self.fringes.noise, np.pi, 0.0)

@@ -83,6 +83,10 @@ def helpful_controllers(landscape: JonesLandscape) -> list[tuple[str, float]]:
     turned = [k for k in tree.loops if np.linalg.norm(vector_of(turns.links[k])) > TURNED]
     ends = (network.incoming[network.heads[link].node] for link in turned)
     candidates = [k for both in ends for k in both if k in tree.links and k not in have]
+    closed = len(turns.misalignments(tree.links, have))
+    candidates = [
+        k for k in candidates if len(turns.misalignments(tree.links, [*have, k])) > closed
+    ]
     light = landscape.model.light(landscape.flows()[0].angles)
     candidates = sorted(candidates, key=lambda link: -light[link])[:_MOST_TRIED]
 

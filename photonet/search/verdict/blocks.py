@@ -21,8 +21,9 @@ class BlockSizes:
         # Each gate should have some tens of counts, and be no shorter than the counter allows.
         turns, gates = comparison.overhead()
         fewest = gates * max(30 / rate, 2 * view.pace.fewest_pairs)
-        # A block should also count for longer than its waveplates turn.
-        fewest = max(fewest, 1.5 * turns * view.pace.pairs_a_turn)
+        # A block should also count for longer than it waits for its instruments.
+        waiting = turns * view.pace.pairs_a_turn + gates * view.pace.pairs_a_pause
+        fewest = max(fewest, 1.5 * waiting)
         if view.by_hand and view.network.fixed:
             # Each block has a person work every shutter, so two should be enough.
             fewest = max(fewest, min(4 * _FIRST_BLOCK / rate, 0.6 * self._budget))

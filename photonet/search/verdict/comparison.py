@@ -73,7 +73,7 @@ class Comparison:
     def overhead(self) -> tuple[int, int]:
         """The most turns of the analyzers, and the most gates, that a block takes."""
         frames = {tuple(one.corrections.items()) for one in (self.choice, *self.routes)}
-        gates = 3 + sum(1 if one.rate_only else 9 for one in self.routes)
+        gates = 3 + sum((1 if one.rate_only else 9) << len(one.flipped) for one in self.routes)
         return self.ways * 9 * len(frames), self.ways * gates
 
     def block(self, pairs: float, horizon: float) -> None:
@@ -91,7 +91,7 @@ class Comparison:
         least = np.minimum([_WATCH / one.rate / pairs for one in rivals], 0.3 / len(rivals))
         for_rates = _FOR_RATES * pairs
         dark = self.shutters.darkened
-        pairs -= for_rates * (1 + bool(others) + 2 * bool(dark))
+        pairs -= for_rates * (1 + bool(others) + 3 * bool(dark))
         shares = divide(horizon, self._choice_standing(), standings, least, leader)
         plan: dict[Series, Shares] = {self.choice: _even(PAULI_BASES, shares.choice * pairs)}
         for one, *amounts in zip(
@@ -103,7 +103,7 @@ class Comparison:
                 amounts = [min(amounts[0], 0.7 * total), max(amounts[1], 0.3 * total)]
             plan[one] = _even(PAULI_BASES, amounts[0]) | _even(CROSS_BASES, amounts[1])
         plan |= {one: _even(("ZZ",), for_rates / len(others)) for one in others}
-        plan |= {one: _even(("ZZ",), 2 * for_rates / len(dark)) for one in dark}
+        plan |= {one: _even(("ZZ",), 3 * for_rates / len(dark)) for one in dark}
         shining = dict(plan[self.brightest.series])
         shining["ZZ"] = shining.get("ZZ", 0.0) + for_rates
         self._measure(plan | {self.brightest.series: shining})
@@ -131,6 +131,7 @@ class Comparison:
                 self._exchanged,
                 self._label(one),
                 one.blocked,
+                flipped=one.flipped,
             )
             for one, shares in plan.items()
         ]

@@ -176,7 +176,9 @@ class _Check:
         angles, kept = self._choice.angles, self._choice.corrections
         bright = len(kept) == 1
         return [
-            replace(one, angles=angles, blocked=()) if bright and one.ports[0] in kept else one
+            replace(one, angles=angles, blocked=(), flipped=())
+            if bright and one.ports[0] in kept
+            else one
             for one in lit
         ]
 
@@ -253,6 +255,9 @@ class _Check:
         ways = self._figures(changed=changed)
         if self._mixed:
             ways = [way.without_baseline() for way in ways]
+        success = comparison.success(changed=changed)
+        if self._mixed:
+            success = Estimate(success.value, 0.0, np.inf)
         ratios, unknown = [way.ratio for way in ways], self._unknown_accidentals(ways[0].ratio)
         verdict, reasons = decide(
             ratios, [*known, *doubts, *unknown], self._single, self._view.spent
@@ -275,7 +280,7 @@ class _Check:
             saw_rotation=comparison.saw_rotation,
             figures=ways[0],
             net=ways[1] if ways[1:] else None,
-            success=comparison.success(changed=changed),
+            success=success,
             route=comparison.best.series.route,
             exhaustive=self._exhaustive,
             counts=(comparison.closing if changed else chosen.tally).coincidences(*chosen.ports),

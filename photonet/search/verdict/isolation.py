@@ -20,6 +20,7 @@ from photonet.search.verdict.series import RouteSeries, route_name
 _OFFSET = 0.15
 """Radians. Two nodes this far off change a route's infidelity by at most about 1%."""
 
+_MOST_JOINS = 3
 _PHASES = 6
 _FLATNESS = 0.3
 """How far the two sides together may be from the route's own rate. A stuck node gives 1."""
@@ -40,10 +41,22 @@ def single_route(
         ports=(network.ports[route.port],),
         corrections=corrections,
         blocked=blocking(network, route),
+        flipped=_joins(network, route),
         passing=passing(network, route),
         expected_rate=rate * passing(network, route),
         expected_infidelity=infidelity,
     )
+
+
+def _joins(network: Network, route: Route) -> tuple[int, ...]:
+    """The fixed couplers at which stray light could meet a route.
+
+    A leak too faint to see still interferes, and changes the rate by its amplitude. Half a turn
+    of the φ there reverses that, and leaves a route that is truly single as it is.
+    """
+    nodes = (network.heads[link].node for link in route.links)
+    joins = [node for node in nodes if node in network.fixed and len(network.incoming[node]) == 2]
+    return tuple(joins[-_MOST_JOINS:])
 
 
 def nodes_to_examine(network: Network, routes: Sequence[RouteSeries]) -> dict[int, RouteSeries]:

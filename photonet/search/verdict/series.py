@@ -23,6 +23,7 @@ class Series:
     expected_rate: float
     expected_infidelity: float | None
     blocked: tuple[str, ...] = ()
+    flipped: tuple[int, ...] = ()
     tally: Tally = field(default_factory=Tally)
 
     @property

@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
+from scipy.special import gammainc
 
 from photonet.devices.view import BenchView
 from photonet.network.graph import Network
 from photonet.network.shutters import lacking_shutters
 from photonet.search.tally import Tally
 from photonet.search.verdict.doubts import Doubt, Kind
+from photonet.search.verdict.figures import route_fidelity
 from photonet.search.verdict.isolation import fringe_depths
 from photonet.search.verdict.series import RouteSeries
 
 WIDE_WINDOW = 10e-9
 """In seconds. It stands in for a counter's own window where that is not known."""
 
-_LEAK = 0.005
-"""The share of a route's light that may come by other ways."""
+_LEAK = 0.03
+"""What stray light may add to a route's errors, if all of it were errors."""
+
+_BY_CHANCE = 1e-3
 
 
 def too_few_shutters(network: Network, routes: Sequence[RouteSeries]) -> Doubt | None:
@@ -31,6 +34,10 @@ def too_few_shutters(network: Network, routes: Sequence[RouteSeries]) -> Doubt |
         f"These links need a shutter: {', '.join(lacking)}.",
         "Add them to network.shutters. A person with a card will do.",
     )
+
+
+def _error_rate(one: RouteSeries) -> float:
+    return one.rate * route_fidelity(one.tally, one.ports, None).complement().high
 
 
 class ShutterTest:
@@ -49,7 +56,7 @@ class ShutterTest:
         for link, one in self._through.items():
             blocked = tuple(k for k in network.shutters if k in (link, *one.blocked))
             key = blocked, one.ports, one.angles.tobytes()
-            darkened[key] = replace(one, blocked=blocked, tally=Tally(), rate_only=True)
+            darkened[key] = replace(one, blocked=blocked, flipped=(), tally=Tally(), rate_only=True)
         self.darkened = list(darkened.values())
         """To be measured in every block."""
         self._doubt: Doubt | None = None
@@ -59,10 +66,10 @@ class ShutterTest:
         for dark in () if self._doubt else self.darkened:
             window = WIDE_WINDOW if view.window is None else view.window
             tally, ports = dark.tally, dark.ports
-            dimmest = min(one.rate for one in self._routes if one.ports == ports)
+            errors = min(_error_rate(one) for one in self._routes if one.ports == ports)
             chance = sum(row.sum() for row in tally.accidentals(window, *ports).values())
-            allowed = 1.3 * chance * tally.excess_variance(*ports) + _LEAK * dimmest * tally.pairs
-            if tally.total(*ports) > allowed + 3 * np.sqrt(allowed) + 3:
+            allowed = 1.3 * chance * tally.excess_variance(*ports) + _LEAK * errors * tally.pairs
+            if gammainc(max(tally.total(*ports), 1e-9), allowed + 0.5) < _BY_CHANCE:
                 self._doubt = self._traced(view, dark)
                 break
         return self._doubt
@@ -80,6 +87,6 @@ class ShutterTest:
             Kind.FAULT,
             f"The shutter on {' or on '.join(named)} does not close, so the baseline may be too "
             f"low: with {' and '.join(dark.blocked)} blocked, "
-            f"{leak / self._through[named[0]].rate:.0%} of its route's light still arrives.",
+            f"{leak / self._through[named[0]].rate:.1%} of its route's light still arrives.",
             "Check it, and run again.",
         )
