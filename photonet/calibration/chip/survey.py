@@ -16,11 +16,11 @@ from photonet.calibration.chip.sweeps import HeaterSweep, better, strengths_of, 
 from photonet.hardware.parts import driven_heaters, driven_names
 from photonet.support.arrays import Floats
 
-_ROWS_PER_HEATER = 26
+_ROWS_PER_HEATER = 22
 _LEAST_ROWS = 400
 _REACH = 1.15
 """Turns of a heater's own phase. A mesh uses up to about one."""
-_CHANGED, _LEAST_CHANGED = 0.25, 8
+_CHANGED, _LEAST_CHANGED = 0.16, 8
 """The share of the heaters that change from one row to the next, since sending takes longest."""
 _WELL_LIT = 0.4
 """A heater is swept at the inputs that give its node this share of the most that any does."""

@@ -16,7 +16,7 @@ from photonet.hardware.parts import driven_names
 from photonet.hardware.shifter_kinds import ShifterData
 from photonet.support.arrays import Floats
 
-_POINTS = 20
+_POINTS, _LASER_POINTS = 20, 16
 _TURNS = 2.2
 """The first sweeps go no further than this many nominal turns, however high the limit is."""
 _PASSES = 6
@@ -109,7 +109,8 @@ def sweep_heaters(
         left = [
             n for n in heaters if n not in best or best[n].roughness > _CLEAN or best[n].turns < 1
         ]
-        if attempt > 2:
+        # With a laser, a clean fringe is rough through crosstalk alone, and stays so.
+        if attempt > 2 or (attempt and probe.is_laser):
             left = [name for name in left if best[name].turns < 1 or not best[name].clean]
         base = centre
         if attempt:
@@ -157,7 +158,9 @@ def _sweep(
     curve = data.curve
     top = curve.phase(bench.far_end(name))
     top = top if to_limit else min(top, _TURNS * math.tau)
-    points = min(max(_POINTS, math.ceil(4 * top / math.tau)), 200)
+    points = min(
+        max(_LASER_POINTS if probe.is_laser else _POINTS, math.ceil(4 * top / math.tau)), 200
+    )
     sent = [bench.allowed(name, curve.sent_for(p)) for p in np.linspace(0, top, points).tolist()]
     others = bench.affordable(base | {name: sent[0]}, spare_mw=data.most_mw(sent[-1]))
     rows = [others, *({name: value} for value in sent[1:])]
