@@ -22,7 +22,7 @@ Spacing = Literal["numpy", "matlab", "commas"]
 _REAL = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _NUMBER = re.compile(
     r"((?:\d++(?:\.(?![*/^']|\.\.))?\d*+|\.\d++)(?:[eE][-+]?\d++)?)(?:`++[\d.]*+)?"
-    r"(?:\*\^([-+]?\d++))?((?:im|[ijIJ])\b)?",
+    r"(?:\*\^([-+]?\d++))?((?:im|[ijJ])\b)?",
     re.ASCII,
 )
 # Most entries are plain, and a large matrix has many.
@@ -61,6 +61,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "sin": np.sin,
     "tan": np.tan,
+    "cosd": lambda degrees: np.cos(degrees * np.pi / 180),
+    "sind": lambda degrees: np.sin(degrees * np.pi / 180),
     "complex": lambda real, imaginary=0: real + 1j * imaginary,
     **dict.fromkeys(["conj", "conjugate"], np.conj),
     **dict.fromkeys(["transpose", "t", ".'"], np.transpose),
@@ -113,6 +115,8 @@ class Parser:
 
     def _fault(self, message: str = "is not understood") -> Unreadable:
         rest = self.text[self.at : self.at + 30].strip().split("\n")[0]
+        if rest.startswith("...") and self._open:
+            message = "shows that the array was cut short when it was printed"
         return Unreadable(f'"{rest}" {message}' if rest else "a line ends too soon", self.at)
 
     def _next(self) -> int:
@@ -222,7 +226,9 @@ class Parser:
         if called and re.fullmatch(r"ComplexF64|Float64", name[0]):
             self.at = name.end()
             return self._atom()
-        if not called or name[1].lower() not in _FUNCTIONS or name[0] in self._variables:
+        if name[0] in self._variables:
+            raise Unreadable(f'an index into "{name[0]:.40}" is not understood', self.at)
+        if not called or name[1].lower() not in _FUNCTIONS:
             raise Unreadable(f'"{name[0]:.40}" is no number or function that is known', self.at)
         self.at = name.end()
         return self._call(name[1], self._arguments())
@@ -319,6 +325,8 @@ def number(cell: str, budget: Budget) -> complex | None:
     try:
         return complex(re.sub(r"\*?(?:im|i|j)(?=\)?$)", "j", cell.lower().replace("+-", "-")))
     except ValueError:
+        # Engineers write 0.6+j0.8.
+        cell = re.sub(rf"(?<![\w.])[ij]({_REAL})$", r"\1j", cell)
         parser = Parser(cell.removeprefix("="), budget, "commas", {})
     try:
         value = parser.expression()

@@ -100,6 +100,10 @@ class _Flattener:
     def plain(self, value: Any, depth: int = 0) -> Any:
         if depth > MAX_DEPTH:
             raise too_deep(self._source)
+        # A dataset of QCoDeS, and an array or a dataset of xarray.
+        for method in ("to_pandas_dataframe", "to_pandas"):
+            if hasattr(value, method) and len(getattr(value, "dims", ())) < 2:
+                value = getattr(value, method)()
         if hasattr(value, "to_frame"):
             return self._frame(value.to_frame(value.name or ""), indexed=True)
         if hasattr(value, "itertuples"):

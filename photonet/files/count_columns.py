@@ -40,6 +40,8 @@ _NOT_COUNTS = (
     r"|prob\w*|norm\w*"
 )
 _TIME_UNIT = re.compile(r"(?<![a-zA-Z/])([nuµμm]?s|sec|min)(?:ond|ute)?s?[)\]]?$")
+HOURS = re.compile(r"(?:0 days )?(\d{1,2}):(\d\d):(\d\d(?:\.\d{1,9})?)")
+"""A duration as spreadsheets and pandas write it."""
 _ANGLE = r"angle|deg\w*|[hq]wp\w*|theta|pol(?:ari[sz]er)?|analy[sz]er"
 _OUTCOME = r"outcomes?|results?|bits?"
 _BITS = {"0": "+", "1": "-", "+1": "+", "-1": "-"}
@@ -67,6 +69,8 @@ class Columns:
     """With the symbols that each one's name adds to those of the row."""
     singles: dict[str, int] = field(default_factory=dict)
     seconds: int | None = None
+    start: int | None = None
+    """If there is one, `seconds` is when each count ended."""
     timing: Literal["chosen", "duration", "time"] = "chosen"
     """Whether the user chose that column, or else what it is named like."""
     unknown: list[int] = field(default_factory=list)
@@ -128,7 +132,9 @@ def label_of(table: Table, cells: tuple[str, ...], labels: list[int]) -> list[st
     found = []
     for column in labels:
         cell = cells[column] if column < len(cells) else ""
-        if cell in _BITS and has_word(table.names[column], _OUTCOME):
+        if cell in ("0", "1") and {"0", "+"} <= _first_cells(table, column):
+            cell = f"|{cell}>"
+        elif cell in _BITS and _is_outcome(table, column):
             # 1 is the + of the pair ±1, and the - of the pair 0 and 1.
             signed = cell == "1" and any(row.cell(column) == "-1" for row in table.rows[:16])
             cell = "+" if signed else _BITS[cell]
@@ -138,14 +144,31 @@ def label_of(table: Table, cells: tuple[str, ...], labels: list[int]) -> list[st
         named = {symbols(row.cell(labels[0])) for row in table.rows[:9]}
         if named <= _ONE_BASIS.keys() and len(named) > 1:
             return [2 * _ONE_BASIS[found[0]]]
+    # Each side's basis as its two polarizations, such as H/V.
+    if len(found) == 2 and set(found) <= (pairs := {*LETTERS.values()}):
+        named = {symbols(cell) for column in labels for cell in _first_cells(table, column)}
+        if named <= pairs | {""}:
+            return [_ONE_BASIS[text] for text in found]
     return found
+
+
+def _first_cells(table: Table, column: int) -> set[str]:
+    return {row.cell(column) for row in table.rows[:36]}
+
+
+def _is_outcome(table: Table, column: int) -> bool:
+    """Whether a column is named so, or is one side's and holds two values such as ±1."""
+    name = table.names[column]
+    return has_word(name, _OUTCOME) or (
+        name.lower() in ("a", "b", "alice", "bob")
+        and _first_cells(table, column) in ({"0", "1"}, {"1", "-1"}, {"+1", "-1"})
+    )
 
 
 def _labels(table: Table, roles: list[str | None]) -> list[int]:
     def is_label(column: int) -> bool:
-        name = table.names[column]
         if (
-            has_word(name, _OUTCOME)
+            _is_outcome(table, column)
             and table.share(column, lambda c: c in _BITS or heading(c)) > 0.9
         ):
             return True
@@ -200,6 +223,8 @@ def _by_heading(table: Table, rest: list[int], labels: list[int], given: int) ->
     if given == 2:
         found = {n: text for n, text in found.items() if _role(names[n]) not in SINGLES[4]}
     if _names_bases(table, labels) and set(found.values()) != {"HH", "HV", "VH", "VV"}:
+        if not set(OUTCOMES) <= set(found.values()):
+            found = _by_number(table, rest) or found
         missing = [outcome for outcome in OUTCOMES if outcome not in found.values()]
         if missing:
             cause = f"no column is named {missing[0]}" if any(table.names) else "there is no header"
@@ -213,6 +238,22 @@ def _by_heading(table: Table, rest: list[int], labels: list[int], given: int) ->
     if not labels and (len(found) < 2 or set(found.values()) <= set(OUTCOMES)):
         raise no_labels(table)
     return found if len(found) > 1 else {}
+
+
+def _by_number(table: Table, rest: list[int]) -> dict[int, str]:
+    """The outcomes of four pairs of detectors, such as A1B2 or C14, or of a list of four."""
+    digits = {n: re.findall(r"\d", table.names[n]) for n in rest}
+    pairs = {n: one for n, one in digits.items() if len(one) == 2}
+    alice, bob = (sorted({pair[side] for pair in pairs.values()}) for side in (0, 1))
+    order = sorted(pairs, key=pairs.__getitem__)
+    if [pairs[n] for n in order] != [[a, b] for a in alice for b in bob] or len(alice) != 2:
+        order = [n for n in rest if re.search(r"(?i)(coinc\w*|counts?) \[\d\]$", table.names[n])]
+    if len(order) != 4:
+        return {}
+    table.remark(
+        f"{table.listing(order)} are taken as ++, +-, -+ and --. --coincidences overrules this."
+    )
+    return dict(zip(order, OUTCOMES, strict=True))
 
 
 def no_labels(table: Table) -> NotThere:
@@ -234,7 +275,8 @@ def no_labels(table: Table) -> NotThere:
     )
 
 
-def _is_time(name: str) -> bool:
+def is_time(name: str) -> bool:
+    """Whether a name may be that of the counting time."""
     timed = has_word(name, f"{_TIME}|{_DURATION}") or _TIME_UNIT.search(name[-40:])
     return (
         bool(timed)
@@ -250,17 +292,18 @@ def _one_count(table: Table, rest: list[int], roles: list[str | None]) -> int:
         for n in numeric
         if roles[n] in (None, "coincidences", "alice", "bob")
         and not has_word(table.names[n], _NOT_COUNTS)
-        and not _is_time(table.names[n])
+        and not is_time(table.names[n])
     ]
     for named in (
         [n for n in numeric if roles[n] == "coincidences"],
         [n for n in possible if has_word(table.names[n], r"coinc\w*|cc|ab")],
+        [n for n in possible if re.search(r"\w ?[&∧] ?\w", table.names[n])],
         [n for n in possible if has_word(table.names[n], r"counts?|n|cts|events")],
         possible or numeric,
     ):
         both = [n for n in named if has_word(table.names[n], r"coinc\w*|cc")]
         if len(chosen := both or named) == 1:
-            if _is_time(table.names[chosen[0]]) or has_word(table.names[chosen[0]], "singles?"):
+            if is_time(table.names[chosen[0]]) or has_word(table.names[chosen[0]], "singles?"):
                 break
             if not both and table.names[chosen[0]] and roles[chosen[0]] != "coincidences":
                 table.remark(f"{table.listing(chosen)} is taken as the coincidences.")
@@ -276,8 +319,19 @@ def _one_count(table: Table, rest: list[int], roles: list[str | None]) -> int:
 
 def _find_seconds(table: Table, columns: Columns) -> None:
     names = {n: table.names[n] for n in columns.unknown}
-    times = [n for n in names if _is_time(names[n]) and not has_word(names[n], "timestamp")]
-    times = [n for n in times if table.share(n, is_number) > 0.5 or has_word(names[n], "seconds")]
+    times = [n for n in names if is_time(names[n]) and not has_word(names[n], "timestamp")]
+    times = [
+        n
+        for n in times
+        if table.share(n, is_number) > 0.5
+        or has_word(names[n], "seconds")
+        or (has_word(names[n], _DURATION) and table.share(n, HOURS.fullmatch) == 1)
+    ]
+    ends = [[n for n in times if has_word(names[n], word)] for word in ("start|begin", "stop|end")]
+    if len(times) == 2 and sorted(ends) == [[n] for n in times]:
+        (columns.start,), (columns.seconds,), columns.timing = *ends, "duration"
+        columns.unknown = [n for n in names if n not in times]
+        return
     durations = [n for n in times if has_word(names[n], _DURATION)]
     if len(times) > 1 and not durations:
         times = [n for n in times if has_word(names[n], "seconds")] or times

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from photonet.errors import InputError
-from photonet.files.count_columns import Columns, seconds_in
+from photonet.files.count_columns import HOURS, Columns, seconds_in
 from photonet.files.layout import Table
 from photonet.files.quantities import is_number
 
@@ -23,6 +23,10 @@ def timings(table: Table, columns: Columns, needed: bool) -> list[Timing]:
     if columns.seconds is None:
         return [(_stated(table), ""), *_unnamed(table, columns.unknown[:3])]
     values, name = _seconds(table, columns.seconds), table.listing([columns.seconds])
+    if columns.start is not None:
+        starts = _seconds(table, columns.start)
+        remark = f"the counting time is taken as {name} less {table.listing([columns.start])}."
+        return [([end - start for start, end in zip(starts, values, strict=True)], remark)]
     if columns.timing == "chosen" or len(set(values)) <= max(len(values) / 2, 2):
         return [(values, "")]
     advice = "If it is the counting time, name it with --seconds."
@@ -45,6 +49,9 @@ def timings(table: Table, columns: Columns, needed: bool) -> list[Timing]:
 
 
 def _seconds(table: Table, column: int) -> list[float]:
+    clocks = [found for row in table.rows if (found := HOURS.fullmatch(row.cell(column)))]
+    if len(clocks) == len(table.rows):
+        return [3600 * int(one[1]) + 60 * int(one[2]) + float(one[3]) for one in clocks]
     unit = seconds_in(table.names[column], table.sheet.unit(table.rows, column))
     return [unit * value for (value,) in table.sheet.numbers(table.rows, [column])]
 

@@ -16,6 +16,7 @@ from photonet.files.count_columns import (
     Columns,
     find_columns,
     is_rate,
+    is_time,
     label_of,
     no_labels,
 )
@@ -40,6 +41,7 @@ MAX_COUNT = 1e12
 _NO_BASIS = "is not a basis. Write two of the letters X Y Z, such as XX"
 _NO_PAIR = "is not a pair of projectors. Give Alice and Bob each one of the letters H V D A R L"
 _ROW_NAMES = r"sec\w*|time|duration|integration|err\w*|std\w*|sigma|unc\w*|singles?|acc\w*|prob\w*"
+_ROW_NAMES += r"|dark|background|expected|theory"
 
 
 @dataclass
@@ -168,7 +170,7 @@ def _read(sheet: Sheet, window: float | None, choices: Choices) -> tuple[list[Co
     columns = find_columns(table, choices)
     if not columns.labels and not any(columns.counts.values()):
         raise no_labels(table)
-    if not columns.labels and any(has_word(row.text, _ROW_NAMES) for row in table.rows[:50]):
+    if not columns.labels and _has_other_rows(table):
         raise NotThere(f"{sheet.source}: its rows are not all counts. Keep those that are.")
     if not columns.labels and len(table.rows) > 1:
         table.remark(f"its {len(table.rows)} rows are added up, as repeats of one measurement.")
@@ -192,6 +194,12 @@ def _read(sheet: Sheet, window: float | None, choices: Choices) -> tuple[list[Co
             "choose the columns."
         )
     return readings, table
+
+
+def _has_other_rows(table: Table) -> bool:
+    """Whether rows are named like times or errors, and so are no repeats to be added up."""
+    names = [" ".join(c for c in row.cells if not c[:1].isdigit()) for row in table.rows[:50]]
+    return any(has_word(name, _ROW_NAMES) for name in names) or len({*map(is_time, names)}) > 1
 
 
 def _drop_total(table: Table, columns: Columns) -> None:

@@ -89,6 +89,10 @@ def grid_matrices(sheet: Sheet, path: str, budget: Budget, found: Matrices) -> N
     if sum(len(row.cells) for row in rows) > MAX_ENTRIES:
         raise InputError(f"{sheet.source}: it is above the limit of {MAX_ENTRIES:,} entries.")
     values = {row.line: [_entry(cell, budget) for cell in row.cells] for row in rows}
+    # Under "re", "im" labels a row and is not Julia's imaginary unit.
+    if any(row.cells[0].lower() == "re" for row in rows):
+        for row in (row for row in rows if row.cells[0].lower() == "im"):
+            values[row.line][0] = None
     blocks: list[_Block] = []
     above: list[Row] = []
     for numeric, run in groupby(rows, lambda row: _mostly_numbers(row, values[row.line])):
@@ -103,6 +107,7 @@ def grid_matrices(sheet: Sheet, path: str, budget: Budget, found: Matrices) -> N
         columns = next(filter(None, (_COLUMNS.fullmatch(row.text) for row in block.above)), None)
         goes_on = columns and int(columns[1]) > 1
         factor = factor if goes_on else 1
+        _without_gaps(block)
         header, captions = _take_labels(block), []
         if block.beside:
             found.remarks.append(
@@ -132,10 +137,32 @@ def grid_matrices(sheet: Sheet, path: str, budget: Budget, found: Matrices) -> N
         caption = captions[-1].text.strip(":=> ")[:100] if captions and named else ""
         name = f"{path} {caption}".strip()
         name = f"{name} line {block.rows[0].line}".strip() if name in found.arrays else name
-        for suffix, part in _by_header(sheet, header, array).items():
+        parts = _by_header(sheet, header, array, block.labels)
+        if _all_named(block.labels, "in|input") and _all_named(header, "out|output"):
+            parts = {suffix: part.T for suffix, part in parts.items()}
+            found.remarks.append(
+                f"{sheet.source}: its rows are labelled as inputs, so it is transposed: column k "
+                "of a unitary is the output for light in mode k."
+            )
+        for suffix, part in parts.items():
             found.arrays[f"{name} {suffix}".strip()] = part
     unused += [_harmless(sheet, row) for row in above if blocks]
     found.unused(sheet.source, [(row.line, row.text) for row in unused])
+
+
+def _all_named(labels: list[str], pattern: str) -> bool:
+    return bool(labels) and all(has_word(label, pattern) for label in labels)
+
+
+def _without_gaps(block: _Block) -> None:
+    """Drop the empty columns that set the real part off from the imaginary one."""
+    rows = [*block.above[-1:], *block.rows]
+    filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
+    kept = sorted(filled | {*range(min(filled, default=0))})
+    if len(kept) >= 2 * len(block.rows) and kept[-1] >= len(kept):
+        rows = [Row(r.line, tuple(r.cells[n] for n in kept if n < len(r.cells))) for r in rows]
+        block.above[-1:], block.rows = rows[: -len(block.rows)], rows[-len(block.rows) :]
+        block.values = [[row[n] for n in kept if n < len(row)] for row in block.values]
 
 
 def _mostly_numbers(row: Row, values: list[complex | None]) -> bool:
@@ -250,8 +277,18 @@ def _array(sheet: Sheet, block: _Block) -> Complexes:
     return np.array(block.values, dtype=complex)
 
 
-def _by_header(sheet: Sheet, header: list[str], array: Complexes) -> dict[str, Complexes]:
-    """The parts that a header names, or the whole. A list of entries becomes a square."""
+def _by_header(
+    sheet: Sheet, header: list[str], array: Complexes, labels: list[str]
+) -> dict[str, Complexes]:
+    """The parts that a header or labels name, or the whole. A list of entries becomes a square."""
+    kinds = [(part_of(label) or [""])[0] for label in labels]
+    if set(kinds) == {REAL, IMAGINARY}:
+        return {kind: array[[one == kind for one in kinds]] for kind in (REAL, IMAGINARY)}
+    # Entries that are labelled U11, U12 and so on.
+    named = [found for label in labels if (found := re.fullmatch(r"\D*(\d)\D?(\d)\D?", label))]
+    if len(named) == len(array) > len(header) == 2 and all(map(part_of, header)):
+        array = np.hstack([[[int(one[1]), int(one[2])] for one in named], array])
+        header = [labels[0], labels[0], *header]
     parts = [(part_of(name) or [""])[0] for name in header[: array.shape[1]]]
     if len(set(parts) - {""}) != 2:
         return {"": array}

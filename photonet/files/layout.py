@@ -113,9 +113,17 @@ def find_table(sheet: Sheet, is_data: Callable[[Row], bool]) -> Table | None:
     header = heads[-1] if heads else Row(sheet.rows[start].line, ())
     table = Table(sheet, header, _names(heads, width), [], [*sheet.notes, *notes])
     between = [row for row in sheet.rows[:start] if row.line > header.line and not row.comment]
+    if heads and len(between) == 1 and _names_the_rows(between[0], header, usual):
+        table.names[0] = f"{between.pop().text} {table.names[0]}".strip()
     table.left_out([(row, row.text) for row in between], "text between the header and the rows")
     _fill(table, sheet.rows[start:], {head.cells for head in heads}, last)
     return table
+
+
+def _names_the_rows(row: Row, header: Row, usual: frozenset[int]) -> bool:
+    """Under the short labels of a pivot table's columns, pandas names its rows on a new line."""
+    alone = len(row.cells) == 1 and row.text.isalpha() and row.line == header.line + 1
+    return alone and 0 not in usual and all(len(cell) == 1 for cell in header.cells[1:])
 
 
 def _numeric(row: Row) -> frozenset[int]:

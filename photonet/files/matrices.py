@@ -11,11 +11,16 @@ from photonet.errors import InputError
 from photonet.files.arithmetic import Budget, Spacing
 from photonet.files.containers import load, only_one, pick
 from photonet.files.grids import IMAGINARY, REAL, Matrices, grid_matrices, parse_grid, part_of
+from photonet.files.quantities import has_word
 from photonet.files.scripts import BRACKETS, read_script
 from photonet.files.sheets import MAX_SHEETS, as_sheet, is_flat
 from photonet.support.arrays import Complexes
 
 log = logging.getLogger("photonet")
+
+# What a comment or a key beside the numbers may say that would make them another matrix.
+_TURNS = r"transpos\w*|conjugated?|adjoint|dagger|inverse|major|fortran"
+_SCALES = r"order|layout|scale|(?:pre)?factor|units?"
 
 
 def read_matrix(given: Any, source: str, sheet: str | None = None) -> Complexes:
@@ -24,6 +29,9 @@ def read_matrix(given: Any, source: str, sheet: str | None = None) -> Complexes:
     try:
         if isinstance(content, str):
             found = _from_text(content, source, budget)
+            comments = (re.search("[#%].*", line) for line in content.split("\n", 2000)[:2000])
+            said = [(n, one[0]) for n, one in enumerate(comments, 1) if one]
+            found.unused(source, [(n, text) for n, text in said if has_word(text, _TURNS)])
         else:
             found = Matrices()
             _collect(content, "", source, budget, found)
@@ -104,6 +112,10 @@ def _collect(node: Any, path: str, source: str, budget: Budget, found: Matrices)
                 f"{source}: nothing says whether its keys are rows or columns. Give a list of rows."
             )
         for key, part in node.items():
+            if part and not isinstance(part, list | dict) and len(found.remarks) < 8:
+                text = f"{key}: {part if isinstance(part, str | bool | float) else '...'}"
+                if has_word(text, _TURNS) or has_word(str(key), _SCALES):
+                    found.remarks.append(f'{source}: "{text:.60}" is not applied to the matrix.')
             _collect(part, f"{path}.{key}".lstrip("."), source, budget, found)
     elif isinstance(node, list) and node and not is_flat(node):
         if all(isinstance(row, dict) and is_flat([*row.values()]) for row in node):

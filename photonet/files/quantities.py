@@ -12,7 +12,8 @@ _DIGITS = r"[.,]?\d[\d.,]*+(?:[eE][-+]?\d++)?"
 _BARE = re.compile(rf"[-+]?{_DIGITS}")
 # 1348+/-10, 1348(10), (1.35+/-0.01)e+03 and 3.2 mA.
 _DRESSED = re.compile(
-    rf"\(?([-+]?{_DIGITS})(?: ?(?:±|\+/?-) ?{_DIGITS}\)?| ?\([\d.]++\))?([eE][-+]?\d+)? ?({UNIT})?"
+    rf"\(?([-+]?{_DIGITS})(?: ?(?:±|\+/?-) ?{_DIGITS}\)?| ?\([\d.]++\))?([eE][-+]?\d+)?"
+    rf" ?({UNIT})?(?:(?<=[AV])DC)?"
 )
 _NO_READING = re.compile(
     r"(?i)[-+]?(nan|inf(inity)?|∞|ovld|ovf|o\.?l\.?|over ?(load|flow|range)?|#?n/?a|null|none|-*)"

@@ -18,6 +18,11 @@ _COMMENT = re.compile(r"(?m)[#%].*|^[ \t]*+//.*|\(\*[^\n]{0,500}?\*\)")
 _PROMPT = re.compile(r"(?m)^(?:>>>?|\.\.\.(?= )|julia>|(?:In|Out) ?\[\d*\](?://\w+)?(?::=|=|:))")
 _TARGET = re.compile(r"""([^\W\d][\w.]*+(?:\[ ?['"]\w+['"] ?\])?)[ \t]*+(?::=|=|<-)(?!=)\s*+""")
 _CAPTION = re.compile(r"[^\W\d][\w \t-]{0,100}+[:=]\s*+(?=[\[{]|array)")
+_UPDATE = re.compile(r"(?m)(?:^|(?<=;))[ \t]*+(\w++) ?([-+*/])=([^;\n]*+)")
+_BRANCH = re.compile(r"(?:if|elif|elseif|while)\b|for \w+ ?(?:in\b|=)")
+# Mathematica's names for characters, as a copy from a notebook has them.
+_SPELLED = {"Pi": " Pi", "ImaginaryI": " I", "ExponentialE": " E", "Degree": " Degree"}
+_SPELLED |= {"Transpose": ".'", "ConjugateTranspose": "'", "IndentingNewLine": "\n"}
 _GAP, _END = re.compile(r"[\s;,]*+"), re.compile(r"[ \t]*+(?:[;,\n]|\Z)")
 _LINE = re.compile(r"[^\n]*+")
 _HARMLESS = re.compile(
@@ -48,7 +53,9 @@ class Script:
 
 def read_script(text: str, source: str, budget: Budget, spacing: Spacing) -> Script:
     """Each statement is understood, or is prose that cannot change an array, or is refused."""
-    code = _PROMPT.sub("", _COMMENT.sub("", text.translate(str.maketrans("−’′", "-''"))))
+    code = _PROMPT.sub("", _COMMENT.sub("", text.translate(str.maketrans("−’′ⅈⅇ", "-''IE"))))
+    code = re.sub(r"\\\[(\w++)\]", lambda name: _SPELLED.get(name[1], name[0]), code)
+    code = _UPDATE.sub(r"\1 = \1 \2 (\3)", code)
     script, rows = Script(), []
     parser = Parser(code, budget, spacing, script.variables)
     line, counted, caption = 1, 0, ""
@@ -97,7 +104,7 @@ def read_script(text: str, source: str, budget: Budget, spacing: Spacing) -> Scr
 
 def real_arrays(text: str, source: str) -> dict[str, Any]:
     """The variables as lists, if a text is nothing but a program that defines real arrays."""
-    if not re.search(r"(?m)\A\s*+\[|^\w++ ?= ?(?:[\w.]++\()?\[", text):
+    if not re.search(r"(?m)\A\s*+[\[{]|^\w++ ?= ?(?:[\w.]++\()?[\[{]", text):
         return {}
     try:
         spacing: Spacing = "numpy" if re.search(r"\[\s*+\[|,|array", text) else "matlab"
@@ -116,6 +123,8 @@ def real_arrays(text: str, source: str) -> dict[str, Any]:
 def _matters(statement: str, script: Script) -> bool:
     """Whether a line that is not understood holds numbers, or may change an array."""
     if BRACKETS.search(statement) or changes_numbers(statement) or statement[:1] in "-+.0123456789":
+        return True
+    if _BRANCH.match(statement) and script.variables:
         return True
     names = set(re.findall(r"\w+", statement[:1000]))
     arrays = {name for name in names & script.variables.keys() if np.ndim(script.variables[name])}

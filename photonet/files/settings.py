@@ -35,6 +35,9 @@ def symbols(cell: str) -> str:
     if len(cell) > 40:
         return ""
     cell = cell.replace("σ", " ")
+    if re.fullmatch(r"(\|[-+01i, ]+[>⟩〉] ?){1,2}", cell):
+        cell = cell.replace("+i", "R").replace("-i", "L").translate(str.maketrans("01", "HV"))
+    cell = re.sub(r"^([HVDARL])_?[1as] ?([HVDARL])_?[2bi]$", r"\1\2", cell)
     for pattern, symbol in _SPELLED:
         cell = pattern.sub(f" {symbol} ", cell)
     text = _DECORATION.sub("", cell.upper()).replace("P", "D").replace("M", "A")
@@ -50,7 +53,7 @@ def heading(name: str) -> str:
     """The same for a column's name, such as N_HV, C++, A+B- or 01."""
     name = re.sub(_COUNT, "", re.sub(_UNIT, "", name[:100]).strip()).strip(" _")
     plain = _DECORATION.sub("", name.lower())
-    if found := re.fullmatch(r"a(?:lice)?([-+01hv])b(?:ob)?([-+01hv])", plain):
+    if found := re.fullmatch(r"a(?:lice)?([-+01hvdarl])b(?:ob)?([-+01hvdarl])", plain):
         plain = name = found[1] + found[2]
     # T and R are a beam splitter's outputs, but RR alone is two circular polarizations.
     for signs in ("+-", "01", "pm", "tr") if plain != "rr" else ():

@@ -151,7 +151,7 @@ def _grids_of_keys(node: dict[str, Any], path: str, notes: tuple[str, ...]) -> I
     rest = {key: one for key, one in node.items() if key not in single}
     for key in [key for key in rest if key.lower() in ("units", "unit", "meta", "metadata")]:
         if isinstance(rest[key], dict):
-            notes += tuple(f"{k} {key}: {_cell(v):.100}" for k, v in rest.pop(key).items())[:200]
+            notes += tuple(f"{key} {k}: {_cell(v):.100}" for k, v in rest.pop(key).items())[:200]
     numbers = {key: one for key, one in single.items() if is_number(_cell(one))}
     if len(numbers) > (3 if rest else 1):
         yield path, numbers.items(), ()

@@ -24,7 +24,7 @@ _CLOCK = r"time\w*|t|clock|date|elapsed|sec(?:ond)?s?"
 _HINTS = (
     (
         -3,
-        r"signal|sig|counts?|cts|k?cps|coinc\w*|clicks|intensity|photo\w*|pd\d*|optical|opt"
+        r"signal|sig|counts?|cts|k?cps|coinc\w*|cc|ab|clicks|intensity|photo\w*|pd\d*|optical|opt"
         r"|det(?:ector)?\d*|trans\w*|out(?:put)?\d*|rate|dbm?|flux|response|adc|y",
     ),
     (-2, r"singles"),
@@ -34,6 +34,9 @@ _HINTS = (
     (-1, r"power|[mµμun]?w"),
 )
 _DECIBELS = r"(?<![a-z])db[mw]?(?![a-z])"
+# "gain 20 dB" is a setting, and no unit of the column that it stands over.
+_SETTING = re.compile(rf"(?i)(?<![\w.])\d[\d.]*+ ?{_DECIBELS}")
+_DERIVED = r"fit|fitted|model|theory|residuals?"
 
 
 @dataclass(frozen=True)
@@ -73,13 +76,13 @@ class Column:
     @property
     def in_decibels(self) -> bool:
         """Whether its unit is dB or dBm."""
-        return bool(re.search(_DECIBELS, self.name.lower()))
+        return bool(re.search(_DECIBELS, _SETTING.sub("", self.name).lower()))
 
     @property
     def has_unit(self) -> bool:
         """Whether its name says what it is measured in."""
         named = has_word(self.name, r"counts?|cts|coinc\w*|singles|clicks")
-        return named or bool(re.search(rf"[(\[_/ ](?:{UNIT})[)\]]?$", self.name))
+        return named or bool(re.search(rf"[(\[_/ ](?:{UNIT})[)\]]?$", _SETTING.sub("", self.name)))
 
     @property
     def is_loss(self) -> bool:
@@ -113,7 +116,8 @@ def sweep_of(drive: Any, signal: Any) -> Sweep:
     columns: list[list[Any]] = []
     for role, given in (("drive", drive), ("signal", signal)):
         try:
-            values = np.asarray(given)
+            masked = isinstance(given, np.ma.MaskedArray)
+            values = given.astype(float).filled(np.nan) if masked else np.asarray(given)
             values = values.astype(float).squeeze() if values.dtype.kind != "c" else np.empty(())
         except (TypeError, ValueError, OverflowError):
             values = np.empty(())
@@ -213,7 +217,7 @@ def _choose(
             f"{table.sheet.source}: the drive and the signal are the same column. Name two."
         )
     # Columns that can be neither give way while two others are left.
-    for is_beside in (_is_constant, _is_uncertainty, Table.is_index, _is_clock):
+    for is_beside in (_is_constant, _is_sparse, _is_derived, Table.is_index, _is_clock):
         for column in [n for n in reversed(scores) if abs(scores[n]) < 20]:
             if len(scores) > 2 and is_beside(table, column):
                 del scores[column]
@@ -240,10 +244,21 @@ def _is_constant(table: Table, column: int) -> bool:
     return len({row.cell(column) for row in table.rows}) == 1
 
 
-def _is_uncertainty(table: Table, column: int) -> bool:
-    return has_word(table.names[column], UNCERTAINTY) or table.names[column].startswith(
-        ("±", "+/-")
-    )
+def _is_sparse(table: Table, column: int) -> bool:
+    """Whether it is nearly empty, as where an oscilloscope lists its settings beside the trace."""
+    return 4 * sum(bool(row.cell(column)) for row in table.rows) < len(table.rows)
+
+
+def _is_derived(table: Table, column: int) -> bool:
+    """Whether it is a fit, or an uncertainty by its name or as the root of the column before."""
+    name = table.names[column]
+    if name or not column:
+        return has_word(name, f"{UNCERTAINTY}|{_DERIVED}") or name.startswith(("±", "+/-"))
+    try:
+        counts, errors = np.abs(table.sheet.numbers(table.rows[:200], [column - 1, column])).T
+    except InputError:
+        return False
+    return bool(counts.max() > 25 and np.allclose(errors, np.sqrt(counts), 0.02, 0.5))
 
 
 def _is_clock(table: Table, column: int) -> bool:

@@ -85,6 +85,13 @@ class Sheet:
 
         Uncertainties are dropped, and cells with a unit are brought to their column's usual one.
         """
+        bare = [row.cell(column) for row in rows for column in columns]
+        # A long file is mostly of plain numbers, one of which proves the decimal point.
+        proven = any("." in cell and not GROUPED.fullmatch(cell) for cell in bare[:2000])
+        if proven and max(map(len, bare)) <= 400 and all(map(_REAL.fullmatch, bare)):
+            values, width = [*map(float, bare)], len(columns)
+            if all(map(math.isfinite, values)):
+                return [values[start : start + width] for start in range(0, len(values), width)]
         plain = [[split_unit(row.cell(column)) for column in columns] for row in rows]
         mark = self._decimal_mark(rows, plain)
         units = [self.unit(rows, column) for column in columns]
@@ -193,7 +200,20 @@ def parse_sheet(text: str, source: str, is_value: Callable[[str], bool] = is_num
             raise InputError(f"{source}: the file is above the limit of {MAX_CELLS:,} cells.")
         if cells:
             rows.append(Row(number, cells, bool(comment)))
+    if separator == " " and rows:
+        width = len(rows[len(rows) // 2].cells)
+        rows[:50] = [_with_long_names(row, lines[row.line - 1], width) for row in rows[:50]]
     return Sheet(source, separator, rows)
+
+
+def _with_long_names(row: Row, line: str, width: int) -> Row:
+    """A header with more words than there are columns, split at wide gaps or after each unit."""
+    if len(row.cells) > width > 1 and not is_number(row.cells[0]):
+        for gap in (r"\s{2,}", r"(?<=[)\]])\s+"):
+            names = re.split(gap, line.strip().lstrip("#%/ "))
+            if len(names) == width and not any(map(is_number, names)):
+                return replace(row, cells=tuple(names))
+    return row
 
 
 def _digits_freed(

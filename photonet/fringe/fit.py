@@ -62,7 +62,10 @@ class Fringe:
     """The same five with their 95% intervals."""
 
     def __call__(self, drive: ArrayLike) -> Floats:
-        phase = 2 * np.pi * np.asarray(drive, dtype=float) / self.period + self.offset
+        try:
+            phase = 2 * np.pi * np.asarray(drive, dtype=float) / self.period + self.offset
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"the drive is {drive!r:.60}. Give real numbers.") from None
         return np.asarray(self.mean + self.amplitude * np.cos(phase))
 
 

@@ -30,6 +30,8 @@ from photonet.support.arrays import Floats
 _LIKELY, _CLEARLY = 6, 14
 # Shares of the signal's variance that a fit may miss beyond the noise.
 _POOR, _WANDERING, _NO_COSINE = 0.05, 0.14, 0.3
+# The points on which the laws of a much longer sweep are compared.
+_SAMPLE = 10_000
 
 
 class Law(NamedTuple):
@@ -89,6 +91,11 @@ def interpret(
             f"the sweep spans only {best.fringe.periods:.2f} of a period, so the period is an "
             "extrapolation."
         )
+    if best.fringe.mean < 0 and decibels is None and not best.signal.has_unit:
+        remarks.append(
+            f'"{best.signal.name:.60}" is negative, so it has no visibility. If it is in dB or '
+            "dBm, give --decibels."
+        )
     if best.misfit > _POOR:
         remarks.append(
             f"the cosine misses {best.misfit:.0%} of the signal's variance beyond its noise, so "
@@ -145,13 +152,15 @@ def _best(
     may_convert = decibels is None and not poisson and _may_be_decibels(signal)
     rivals: list[Attempt] = []
     if not _is_settled(best, drive, signal):
+        shortlist = _shortlist(drive, signal, squared, decibels, poisson)
         for envelope in (False, True):
             laws = product(
                 {expected.squared, expected.squared ^ may_square},
                 {expected.decibels, expected.decibels or may_convert},
             )
             for law in (Law(*law, envelope) for law in sorted(laws)):
-                if law != expected and (not envelope or best is None or best.unexplained > 0.15):
+                worthwhile = not envelope or best is None or _is_poor(best)
+                if law != expected and worthwhile and (shortlist is None or law in shortlist):
                     with suppress(InputError):
                         rivals.append(_attempt(drive, signal, law, poisson))
             # One change at a time, so that each must earn its place.
@@ -164,6 +173,26 @@ def _best(
     if (wanders or best.misfit > _NO_COSINE) and noise_share(x, y) < 0.3:
         raise FringeError("the signal is no single cosine of this drive.", "shape")
     return best, _remarks(best, first, rivals, expected, squared is None)
+
+
+def _shortlist(
+    drive: Column, signal: Column, squared: bool | None, decibels: bool | None, poisson: bool
+) -> list[Law] | None:
+    """For a sweep too long to be fitted under every law, the one that a sample of it supports."""
+    if len(drive.values) < 4 * _SAMPLE:
+        return None
+    # Points at even steps could alias the fringe.
+    kept = np.random.default_rng(0).choice(len(drive.values), _SAMPLE, replace=False)
+    x, y = (Column(column.name, column.values[kept]) for column in (drive, signal))
+    try:
+        return [_best(x, y, squared, decibels, poisson)[0].law]
+    except InputError:
+        return []
+
+
+def _is_poor(best: Attempt) -> bool:
+    """Whether an envelope is worth a try. A cosine can fit decibels well, but below zero."""
+    return best.unexplained > 0.15 or best.fringe.mean < 0
 
 
 def _is_settled(best: Attempt | None, drive: Column, signal: Column) -> bool:
@@ -193,6 +222,9 @@ def _beats(rival: Attempt, best: Attempt | None, expected: Law) -> bool:
         return False
     if _changes(rival.law, expected) <= _changes(best.law, expected):
         return rival.unexplained < best.unexplained
+    # No power is negative, so decibels need only fit about as well.
+    if rival.law == best.law._replace(decibels=True) and best.points[1].max() < 0:
+        return rival.lead(best) > -_LIKELY
     # A voltage is as likely as not to need its square, and a heater's is likelier to.
     if rival.law._replace(squared=best.law.squared) == best.law and rival.drive.is_voltage:
         if "heat" in rival.drive.name.lower():
@@ -253,6 +285,11 @@ def _true_cause(
         return error
     if _is_settled(None, drive, signal) and not spikes(signal.values):
         return error
+    if noise_share(drive.values, signal.values) > 0.1 and np.all(np.diff(signal.values) > 0):
+        with suppress(InputError):
+            _attempt(signal, drive, _expected(signal, drive, squared, decibels))
+            message = "the signal only rises, and the drive has a fringe. Exchange the two."
+            return FringeError(message, "shape")
     law = _expected(drive, signal, squared, decibels)
     for cause, other in [
         (f"--{'linear' if law.squared else 'squared'} fits", law._replace(squared=not law.squared)),

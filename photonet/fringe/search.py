@@ -13,6 +13,8 @@ MAX_CYCLES = 5000
 _STEPS_PER_CYCLE = 8
 _BINS_PER_PERIOD = 32
 _MAX_CANDIDATES = 12
+# With more points than this, the periodogram ranks its peaks surely, and each fit is slow.
+_LONG = 20_000
 
 
 class Cosine(NamedTuple):
@@ -38,7 +40,10 @@ def refine(
 
     def fit(shift: float) -> Cosine:
         columns = np.hstack([waves(position, cycles + shift), line]) * roots[:, None]
-        parts = np.linalg.lstsq(columns, signal * roots, rcond=1e-9)[0].astype(float)
+        left, right = columns, signal * roots
+        if len(signal) >= _LONG:
+            left, right = columns.T @ left, columns.T @ right
+        parts = np.linalg.lstsq(left, right, rcond=1e-9)[0].astype(float)
         return Cosine(float(np.sum((columns @ parts - signal * roots) ** 2)), cycles + shift, parts)
 
     reach = 2 / _STEPS_PER_CYCLE
@@ -71,7 +76,9 @@ def candidates(position: Floats, signal: Floats, most: float) -> list[Cosine]:
     bend = np.maximum(2 * explained - before - after, np.abs(after - before) + 1e-300)
     heights = explained + (after - before) ** 2 / (8 * bend)
     heights[[0, -1]] = explained[[0, -1]]
-    peaks = peaks[np.argsort(-heights[peaks], kind="stable")][:_MAX_CANDIDATES]
+    peaks = peaks[np.argsort(-heights[peaks], kind="stable")][
+        : _MAX_CANDIDATES if len(signal) < _LONG else 2
+    ]
     peaks = peaks[heights[peaks] >= 0.7 * heights[peaks[0]]]
     weights = np.ones_like(signal)
     fits = [refine(position, signal, weights, (peak + 1) / _STEPS_PER_CYCLE) for peak in peaks]

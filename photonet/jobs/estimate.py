@@ -136,7 +136,7 @@ def estimate(
     >>> print(estimate({"XX": [49, 1, 1, 49], "YY": [1, 49, 49, 1], "ZZ": [50, 0, 0, 50]}).fidelity)
     0.980 (0.949 to 0.995)
     """
-    if not isinstance(window, Real | None):
+    if not isinstance(window, Real | None) or (isinstance(window, int) and abs(window) > 1e300):
         raise InputError(f"the window is {window!r:.40}. Give it in seconds: 3 ns is 3e-9.")
     if window is not None and not 0 < window <= MAX_WINDOW:
         raise InputError(
