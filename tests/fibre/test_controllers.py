@@ -1,5 +1,9 @@
 """Retarders and paddles: their limits, their hysteresis and their calibration."""
 
+import json
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -91,3 +95,12 @@ def test_calibrated_controllers_align_arms_that_showed_no_fringe(two_paths, data
 def test_calibration_names_a_faulty_controller(two_paths, fibre, words):
     with pytest.raises(photonet.InstrumentError, match=words):
         photonet.calibrate(two_paths(PADDLES, fibre), steps="controllers", seed=1, record=False)
+
+
+def test_a_stored_calibration_of_controllers_opens_whole():
+    sample = Path(__file__).parents[1] / "samples" / "calibration-2-fibre.json"
+    shutil.copy(sample, "fibre.calibration.dry-run.json")
+    Path("fibre.toml").write_text(photonet.example("fibre"), encoding="utf-8")
+    current = photonet.calibration_history("fibre.toml", dry_run=True).current
+    assert current == json.loads(sample.read_text(encoding="utf-8"))
+    assert [len(elements) for elements in current["controllers"].values()] == [4, 3]

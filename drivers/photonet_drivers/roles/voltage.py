@@ -48,8 +48,8 @@ class VoltageDriver(Driver):
         least, most = self.range_of(channel)
         if not least <= low < high <= most:
             raise self.fault(
-                f"the bench file allows {low:g} to {high:g} V, but the instrument delivers {least:g} to "
-                f"{most:g} V. Narrow the range in [chip] or [controllers].",
+                f"the bench file allows {low:g} to {high:g} V, but the instrument delivers "
+                f"{least:g} to {most:g} V. Narrow the range in [chip] or [controllers].",
                 channel,
             )
 

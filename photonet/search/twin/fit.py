@@ -63,6 +63,8 @@ class Twin:
         self.layout = layout = Layout(network, jones=self.is_jones)
         self.prior = Prior(layout)
         self.tree = scan.tree(network)
+        self.loop_phases = layout.phases.start + np.array(self.tree.loops, dtype=int)
+        """Where the phase of each loop sits in the vector."""
         self.lit = np.isfinite(scan.losses)
         self.observations = Evidence(network, scan.frames, unpolarized=not self.is_jones)
         self.observations.add(scan.acquisitions)

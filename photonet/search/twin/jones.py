@@ -76,8 +76,7 @@ class JonesTwin(Twin):
 
         A rotation may hide a fringe, and a fit that starts far from either ends in a false minimum.
         """
-        layout = self.layout
-        loops = layout.phases.start + np.array(self.tree.loops, dtype=int)
+        layout, loops = self.layout, self.loop_phases
         dephasing = [layout.dephasing.start + links[0] for links in groups(self.tree)]
         # Fixed couplers cannot show one loop at a time, so there each rests on the others.
         several = bool(self.network.fixed) and len(loops) > 1

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.network.routes import Route, cheapest_routes, route_angles
 from photonet.optics.polarization import PAULI_CORRECTIONS
@@ -19,15 +18,16 @@ from photonet.search.route_scan import ENOUGH, RouteScan
 from photonet.search.tally import (
     CROSS,
     EVEN,
-    NINE,
     THREE,
     Measurement,
     gathered,
     is_rotated,
     measure,
 )
+from photonet.search.twin.bases import in_their_frames, with_mixed_bases
 from photonet.search.twin.coherence import coherence_stakes
 from photonet.search.twin.design import Stakes, choose_settings
+from photonet.search.twin.first_guesses import recall, rethink_phases, take_phases
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.fringes import Fringes, Interferometers, compensate
 from photonet.search.twin.jones import MOST_LINKS, JonesTwin, landscape_of
@@ -51,7 +51,6 @@ _GROWTH = 1.4
 _TIE = 0.005
 _CAUTION = 0.15
 _MODEL_FREE_SHARE = 0.3
-_MOSTLY_THREE = dict.fromkeys(THREE, 0.88 / 3) | dict.fromkeys(CROSS, 0.12 / 6)
 
 
 class TwinSearch:
@@ -80,7 +79,6 @@ class TwinSearch:
         if view.network.fixed or (seen and self._may_turn):
             self._take_jones_twin(seen or {})
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
-        self._loops = self.twin.layout.phases.start + np.array(self.twin.tree.loops, dtype=int)
         self.optima: list[Point] = []
         self._regret = 0.0
         self.stopped_early = self.refined = self.forgot = False
@@ -186,60 +184,20 @@ class TwinSearch:
         if isinstance(twin, JonesTwin):
             twin.find_fringes(self._generator)
         else:
-            self._take_phases()
-            if memory and self._recall(memory):
+            take_phases(twin, self.fringes, self.objective.theta_only)
+            if memory and recall(twin, memory):
                 return
             self.forgot = memory is not None
         for _ in range(2):
             twin.fit()
 
-    def _take_phases(self) -> None:
-        twin, visibilities = self.twin, self.fringes.visibilities
-        phases, sizes = np.angle(visibilities), np.abs(visibilities)
-        faint = self.fringes.faint
-        if self.objective.theta_only:
-            # A phase and lost coherence make the same fringe. Further counts will tell.
-            phases = np.where(visibilities.real < -3 * self.fringes.noise, np.pi, 0.0)
-            twin.free[twin.layout.phases] = False
-        if faint.any() and faint.mean() > 0.5:
-            twin.prior.dephasing.typical = float(-np.log(max(np.median(sizes), 0.02)))
-            twin.vector[twin.layout.dephasing] = twin.prior.dephasing.typical
-        twin.vector[self._loops] = phases
-
     def rephased(self, angles: Floats, fringes: Fringes) -> Floats:
         """Settings for the twin's phases, shifted to those of newer fringes."""
         shifts = np.zeros(self.twin.layout.size)
-        shifts[self._loops] = np.angle(fringes.visibilities) - self.twin.vector[self._loops]
+        shifts[self.twin.loop_phases] = (
+            np.angle(fringes.visibilities) - self.twin.vector[self.twin.loop_phases]
+        )
         return compensate(self.twin.network, angles, shifts[self.twin.layout.phases])
-
-    def _recall(self, memory: Memory) -> bool:
-        """Keep all that an earlier run learned, or else all but its phases, if the counts agree."""
-        twin, layout = self.twin, self.twin.layout
-        fresh, free = twin.vector.copy(), twin.free.copy()
-        if memory.rotated:
-            twin.allow_rotations()
-        wander = np.zeros(layout.size)
-        wander[layout.phases] = 100.0
-        wander[layout.port_losses], wander[layout.losses] = 1.0, 0.01
-        moved = memory.vector.copy()
-        same_frames = memory.frames == twin.frames
-        if not same_frames:
-            wander[layout.frames], moved[layout.frames] = 100.0, 0.0
-        moved[layout.phases] = fresh[layout.phases]
-        attempts = [replace(memory.blurred(wander), vector=moved)]
-        if same_frames and (memory.lit == twin.lit).all():
-            attempts.insert(0, memory)
-        # A link or a port that was dead has no value to remember.
-        known = np.diag(memory.information) > 0
-        for attempt in attempts:
-            twin.memory, twin.vector = attempt, np.where(known, attempt.vector, fresh)
-            twin.prior.adapt_to(twin.vector, twin.free)
-            twin.excess = 0.0
-            twin.fit()
-            if twin.goodness.p_value > 0.003:
-                return True
-        twin.memory, twin.vector, twin.free, twin.excess = None, fresh, free | twin.free, 0.0
-        return False
 
     def _optimise(self, start: Floats | None = None) -> Stakes:
         """Find the optimum of the twin as it is now."""
@@ -285,69 +243,22 @@ class TwinSearch:
         chosen = choose_settings(stakes, standing, count, pairs, self._generator)
         measurements = [Measurement(angles, n, THREE, twin.frames) for angles, n in chosen]
         if twin.is_jones:
-            measurements = self._in_their_frames(measurements, stakes.best, pairs)
+            measurements = in_their_frames(
+                landscape, self.view.pace, measurements, stakes.best, pairs
+            )
         elif twin.sees_rotations:
-            measurements = self._with_mixed_bases(measurements, stakes.best, pairs)
+            measurements = with_mixed_bases(
+                landscape,
+                self.view.pace,
+                measurements,
+                stakes.best,
+                pairs,
+                as_release_1=self._as_release_1,
+            )
         twin.observations.add(gathered(measure(self.view, measurements, "search")))
         twin.fit()
         if twin.goodness.contradicted and self.objective.theta_only and not twin.is_jones:
-            self._rethink_phases()
-
-    def _in_their_frames(
-        self, chosen: list[Measurement], best: Point, pairs: float
-    ) -> list[Measurement]:
-        """Each setting has a rotation of its own, which is undone if that is worth the turns."""
-
-        def frames(angles: Floats) -> dict[str, Correction]:
-            return dict(
-                zip(self.view.network.ports, self.landscape.corrections(angles), strict=True)
-            )
-
-        common = frames(best.angles)
-        measurements = [Measurement(best.angles, 0.08 * pairs, CROSS, common)]
-        for one in chosen:
-            own = one.pairs > len(NINE) * self.view.pace.pairs_a_turn
-            how = (_MOSTLY_THREE, frames(one.angles)) if own else (NINE, common)
-            measurements.append(Measurement(one.angles, 0.92 * one.pairs, *how))
-        return measurements
-
-    def _with_mixed_bases(
-        self, chosen: list[Measurement], best: Point, pairs: float
-    ) -> list[Measurement]:
-        """The design weighs the settings alone, but the correction is needed at the optimum."""
-        frames = self.twin.frames
-        if self._as_release_1:
-            rest = [replace(one, pairs=0.9 * one.pairs, shares=NINE) for one in chosen]
-            return [Measurement(best.angles, 0.1 * pairs, NINE, frames), *rest]
-        measurements = [Measurement(best.angles, 0.08 * pairs, CROSS, frames)]
-        for one in chosen:
-            # A rotation hides the errors behind it, so it is undone if that is worth the turns.
-            own = self.twin.rotated and one.pairs > len(NINE) * self.view.pace.pairs_a_turn
-            turned = (
-                self.landscape.brightest_port(one.angles).corrections(frames) if own else frames
-            )
-            measurements.append(Measurement(one.angles, 0.92 * one.pairs, _MOSTLY_THREE, turned))
-        return measurements
-
-    def _rethink_phases(self) -> None:
-        """Fringes taken with θ alone give a phase's cosine, and leave its sign open."""
-        twin, loops = self.twin, self._loops
-        before, free = twin.vector.copy(), twin.free.copy()
-        if not free[loops].all():
-            twin.free[loops] = True
-            twin.vector[loops] = np.arccos(0.98 * np.clip(self.fringes.visibilities.real, -1, 1))
-            twin.vector[twin.layout.dephasing] = 1e-3
-        level = twin.surprise(twin.vector)
-        for _ in range(3):
-            for loop in self._generator.permutation(loops):
-                flipped = twin.vector.copy()
-                flipped[loop] *= -1
-                if (reached := twin.surprise(flipped)) < level:
-                    twin.vector, level = flipped, reached
-        twin.fit()
-        if twin.surprise(twin.vector) > twin.surprise(before):
-            twin.vector, twin.free = before, free
-            twin.fit()
+            rethink_phases(twin, self.fringes, self._generator)
 
     def _look_for_rotation(self, best: Point, pairs: float) -> bool:
         """Look at the mixed bases: at the optimum, and along routes, whose rotations may cancel."""
@@ -397,9 +308,9 @@ class TwinSearch:
             error_rate,
             view.remaining - reserve,
         )
-        if len(self._loops) and not (self.objective.theta_only or view.network.fixed):
+        if len(self.twin.loop_phases) and not (self.objective.theta_only or view.network.fixed):
             # The commonest reason for a misfit is that the phases have drifted.
-            pairs = np.full(len(self._loops), reserve / 3 / len(self._loops))
+            pairs = np.full(len(self.twin.loop_phases), reserve / 3 / len(self.twin.loop_phases))
             fringes = self.interferometers.measure(view, pairs, self.twin.frames)
             angles = brighter_of(sampler, angles, self.rephased(angles, fringes), reserve / 6)
         choice = sampler.choose(angles, min(view.remaining, 3 * reserve))
