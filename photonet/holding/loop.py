@@ -42,7 +42,6 @@ ERROR_CHANGE = 0.15
 RELEARN_PAIRS = 400_000
 _RELEARN_SECONDS = 25.0
 _LONGEST_SWEEP = 5.0
-_LONGEST_LOOK = 1.0
 _MOST_SAVED = 30.0
 _RETRY_SECONDS = 20.0
 _GATE_COUNTS = 30_000
@@ -171,12 +170,9 @@ class HoldLoop:
         return acquisition
 
     def _follow_the_frame(self) -> list[Acquisition]:
-        point, most = self.point, _LONGEST_LOOK * self._pair_rate
-        infidelity = point.expected.infidelity.value
-        try:
-            corrections, taken = self._corrections.look(point.choice, point.rate, infidelity, most)
-        except NoLight:
-            return []
+        point = self.point
+        rate, infidelity = point.rate * self._pair_rate, point.expected.infidelity.value
+        corrections, taken = self._corrections.look(point.choice, rate, infidelity)
         point.choice = replace(point.choice, corrections=corrections)
         return taken
 

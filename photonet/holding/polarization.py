@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from photonet.devices.acquisition import Acquisition
+from photonet.devices.acquisition import CROSS_BASES, Acquisition, Request
 from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.optics.polarization import compose
@@ -12,7 +12,7 @@ from photonet.optics.sphere import correction_for, turn_of
 from photonet.search.choice import Choice
 from photonet.search.fibre.alignment import Aligner
 from photonet.search.fibre.tomography import correlations
-from photonet.search.tally import CROSS, Measurement, measure
+from photonet.search.tally import Tally
 
 _TOLERATED = 0.005
 """What a stale correction may add to the errors, and again what the noise of a new one may."""
@@ -20,6 +20,7 @@ _TOLERATED = 0.005
 _LOOP_DRIFT = 0.25
 """Radians by which a loop may turn between two alignments."""
 
+_LONGEST_LOOK = 1.0
 _EXPOSURE = 3.0
 
 
@@ -58,16 +59,25 @@ class CorrectionWatch:
         )
 
     def look(
-        self, choice: Choice, rate: float, infidelity: float, most_pairs: float
+        self, choice: Choice, rate: float, infidelity: float
     ) -> tuple[Mapping[str, Correction], list[Acquisition]]:
-        """Better corrections, and the counts that they come from."""
+        """Better corrections, and their counts. The `rate` is in coincidences a second."""
         view, began = self._view, self._view.now()
         # A rotation r adds |r|²/4 to the errors, and n counts leave |r|² = 9/n.
         tolerated = 4 * _TOLERATED * max(infidelity, 1e-3)
-        pairs = min(9 / tolerated / rate, most_pairs)
-        (tally,) = measure(
-            view, [Measurement(choice.angles, pairs, CROSS, choice.corrections)], "service"
+        seconds = min(9 / tolerated / rate, _LONGEST_LOOK) / len(CROSS_BASES)
+        settings = view.network.to_settings(choice.angles)
+        taken = view.measure(
+            Request(
+                settings=settings,
+                basis=basis,
+                corrections=choice.corrections,
+                seconds=seconds,
+                label="service",
+            )
+            for basis in CROSS_BASES
         )
+        tally = Tally(list(filter(None, taken)))
         corrections, drift = dict(choice.corrections), 0.0
         for port in corrections:
             matrix, noise = correlations(tally.counts(port)), 9 / (tally.total(port) + 1)

@@ -39,7 +39,8 @@ def test_one_heater_never_takes_volts_for_amperes(script):
     Path("lab.toml").write_text(photonet.example("lab-mixed"), "utf-8")
     shutil.copy(SCRIPTS.parent / "tests" / "samples" / "calibration-2.json", EXAMPLE)
     printed = script("one_heater.py", "alice2.theta", "--up-to-volts", "4.7")
-    assert 2.9 < float(re.search(r"takes ([\d.]+) V", printed)[1]) < 3.8
+    # The curve in the sample reaches 2π at 3.72 V.
+    assert float(re.search(r"takes ([\d.]+) V", printed)[1]) == pytest.approx(3.72, rel=0.06)
 
 
 def test_analyzers(script):

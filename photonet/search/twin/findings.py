@@ -15,6 +15,7 @@ from photonet.support.arrays import Floats
 
 _DB = 10 / np.log(10)
 _Z = 1.96
+_CLOSE = 0.7
 _HIGHEST_ERROR = 0.75
 """A link that scrambles the polarization fully has this. More is the fit running to its bound."""
 
@@ -56,7 +57,8 @@ def worst_link(links: Mapping[str, LinkFindings]) -> str | None:
     for name, other in errors.items():
         # Links in series share a sum that is well known, though each alone could be all of it.
         doubt = noise if "error" in links[name].undetermined else other.high - other.value
-        if other.high > top.value and "error" not in links[worst].undetermined:
+        # A close rival may have lent part of its errors to the links in series with it.
+        if other.high > top.value and other.value > _CLOSE * top.value:
             return None
         # With many links, one of them leads by chance more often than an interval allows for.
         if top.value - other.value <= 1.2 * np.hypot(noise, doubt):
