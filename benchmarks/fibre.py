@@ -143,11 +143,16 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--runs", type=int)
     parser.add_argument("--first", type=int, default=1000, help="seeds below were for development")
+    parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
     logging.getLogger("photonet").setLevel(logging.ERROR)
     for name in given.cases:
         case, runs = CASES[name]
-        rows = [case(given.first + run) for run in range(given.runs or runs)]
+        rows = []
+        for seed in range(given.first, given.first + (given.runs or runs)):
+            rows.append(case(seed))
+            if given.verbose:
+                print(seed, {key: round(float(x), 3) for key, x in rows[-1].items()}, flush=True)
         print(f"{name}, {len(rows)} runs: mean ± standard error (least to most)")
         for key in dict.fromkeys(key for row in rows for key in row):
             values = np.array([row[key] for row in rows if key in row], dtype=float)

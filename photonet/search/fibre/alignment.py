@@ -22,7 +22,11 @@ _FIRST_LOOK, _PROBE, _LOOK = 400, 450, 900
 
 _MOVES = np.pi / 2 * np.eye(3)[:2]
 _ODD_RESPONSE = 0.6
-_MOST_MOVES = 4
+_MOST_MOVES = 5
+_DOUBTED = 3
+"""After so many moves, a loop that is still turned is no longer put down to noise."""
+
+_FEW_LOOPS = 4
 _OF_THE_BUDGET = 0.4
 
 ALIGNED = 0.15
@@ -41,6 +45,7 @@ class Aligner:
         self._turns = LinkTurns.none(self._network)
         self._behind: dict[int, Floats] = {}
         """For each controller, D up to the end of its link."""
+        self._odd: set[int] = set()
         self._murk = 1.0
         """How many times the usual counts it takes to see through the links' noise."""
         self.faults: dict[str, ControllerFault] = {}
@@ -52,6 +57,9 @@ class Aligner:
     def align(self, view: BenchView, exposure: float = 1.0) -> bool:
         """Move the view's controllers, and tell whether any has moved."""
         tomography, first = self.tomography, not self.seen
+        if len(tomography.tree.loops) > _FEW_LOOPS:
+            # There, a loop's rotation follows from several routes, and has the noise of each.
+            exposure *= 2
         route_costs = [tomography.pairs_for(route, 1.0) for route in tomography.routes]
         planned = (_FIRST_LOOK + 2 * _LOOK) * sum(route_costs)
         planned += 2 * _PROBE * len(self._links) * max(route_costs)
@@ -81,8 +89,8 @@ class Aligner:
             off = [link for link in left if left[link] > limit]
             if attempt == _MOST_MOVES or not off or view.exhausted:
                 break
-            if attempt == 2 or not self._behind.keys() >= set(off):
-                self._probe(view, off, doubted=attempt == 2)
+            if attempt == _DOUBTED or not self._behind.keys() >= set(off):
+                self._probe(view, off, doubted=attempt == _DOUBTED)
                 needed = self._needed()
             self._move(view, {k: needed[k] for k in needed if k in off or k not in left})
             needed = self._needed()
@@ -125,6 +133,7 @@ class Aligner:
             error = np.linalg.norm(moves - _MOVES @ self._behind[link].T, axis=1).mean()
             if error > max(_ODD_RESPONSE, 4 * both[0].noise):
                 odd.append(link)
+        self._odd = self._odd - set(links) | set(odd)
         # One controller on the wrong link can keep any other from closing its loop.
         if suspects := self._links if doubted else odd:
             counts = self._counts(2 * _LOOK)
@@ -143,7 +152,8 @@ class Aligner:
     def _judge(self) -> None:
         self.faults = {k: fault for k, fault in self.faults.items() if fault.kind != "out of reach"}
         for link, turn in self._needed().items():
-            if (angle := angle_of(turn)) > self._misaligned():
+            # Less is put down to noise where the controller has answered its probes oddly.
+            if (angle := angle_of(turn)) > self._misaligned() / (1 + (link in self._odd)):
                 name = self._network.links[link]
                 self.faults[name] = out_of_reach(name, angle)
 

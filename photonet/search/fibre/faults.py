@@ -34,7 +34,7 @@ def diagnose(
         x, y, z = vector_of(turn_of(_FAR) @ turn_of(view.controllers[names[link]])).tolist()
         moves.append({names[link]: (x, y, z)})
     cost = len(moves) * sum(tomography.pairs_for(route, 1.0) for route in routes)
-    counts = min(counts, 0.3 * view.remaining / cost)
+    counts = min(counts, 0.15 * view.remaining / cost)
     seen = tomography.sight(view, [(route, moved) for moved in moves for route in routes], counts)
     still, faults = seen[: len(routes)], {}
     noises = np.array([one.noise for one in still])
