@@ -69,7 +69,7 @@ class CalibrationResult(Shown):
     def __str__(self) -> str:
         lines = [f"{'step':<13}{'seconds':>8}{'χ²/dof':>8}"]
         for step in self.steps:
-            chi2 = "" if step.reduced_chi2 is None else f"{step.reduced_chi2:.2f}"
+            chi2 = "" if step.reduced_chi2 is None else _short(step.reduced_chi2)
             verdict = step.summary if step.ok else f"FAILED: {step.summary}"
             lines.append(f"{step.step:<13}{step.seconds:8.0f}{chi2:>8}  {verdict}")
         lines.append(
@@ -84,6 +84,10 @@ class CalibrationResult(Shown):
             else "No calibration file was changed."
         )
         return "\n".join([*lines, f"Counts and plots: {near(self.run)}"] if self.run else lines)
+
+
+def _short(chi2: float) -> str:
+    return f"{chi2:.2f}" if chi2 < 1000 else f"{chi2:.0f}" if chi2 < 1e6 else f"{chi2:.0e}"
 
 
 def calibrate(

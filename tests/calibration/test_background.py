@@ -65,6 +65,11 @@ def test_the_window_fits_the_jitter_at_any_delay(telecom, counter, spread, least
     assert errors.max() < 0.02
 
 
+def test_faint_light_among_dark_counts_is_no_blocked_beam(telecom):
+    with telecom(chip={"seed": 9}, pair_rate=2e4) as bench:
+        assert take(bench, "delays").calibration["window_ns"] == pytest.approx(7 * 0.15, rel=0.2)
+
+
 def test_a_counter_with_coarse_steps_gets_a_window_that_holds_every_peak(telecom):
     with telecom(ABACUS, {"delay_spread_ns": 15}) as bench:
         assert take(bench, "delays").calibration["window_ns"] <= 16

@@ -101,6 +101,8 @@ def learned_sizes(model: Model, errors: Floats) -> Floats:
     together. Heat flows both ways alike, so the two shares of a pair come from the same one.
     """
     free = model.expected_crosstalk > 0
+    if not free.any():
+        return model.expected_crosstalk
     prior = np.where(free, model.expected_crosstalk, 1.0) ** 2
     # What the readings alone say of each share, with its prior taken out again.
     noise = 1 / np.maximum(np.where(free, errors, 1.0) ** -2.0 - 1 / prior, 1e-6)

@@ -13,26 +13,15 @@ from photonet.devices.acquisition import Request
 from photonet.devices.roles import LONGEST_READING
 from photonet.hardware.laser import INPUT, Laser
 from photonet.hardware.parts import driven_names
+from photonet.network.flow import WELL_LIT, mean_flow, well_lit_ports
 from photonet.network.graph import Network
 from photonet.support.arrays import Floats
 
 _TRIES, _REPEATS = 12, 3
 _LEAST_NOISE = 1e-5
 """Of the total power, and of each reading: no meter is trusted further."""
-_WELL_LIT = 0.02
-"""A port that gets this share of an input's light on average must show it."""
 _CLEAR, _PLAIN = 5.0, 400.0
 """How much more a meter must vary between settings than at one."""
-
-
-def mean_flow(network: Network, entry: int) -> Floats:
-    """The share of an input's light that passes each node, on average over random phases."""
-    flow = np.zeros(len(network.nodes))
-    flow[network.inputs[entry].node] = 1
-    for node, links in enumerate(network.outgoing):
-        for link in links:
-            flow[network.heads[link].node] += flow[node] / 2
-    return flow
 
 
 def inputs_to_light(network: Network, *, by_hand: bool) -> list[int]:
@@ -63,6 +52,8 @@ class LaserProbe(Probe):
         self._alive = np.zeros(len(bench.network.ports), dtype=bool)
         self._plain = self._alive.copy()
         """The meters that followed the heaters far beyond their noise at the present input."""
+        self.fell_silent: dict[str, float] = {}
+        """When each meter that had shown light showed none of an input that should light it."""
         self._sent, self._driven = bench.cold(), driven_names(bench.network)
         self.history: list[Observations] = []
         """All that has been observed, with the efforts of the driven heaters."""
@@ -74,19 +65,19 @@ class LaserProbe(Probe):
         curves = {name: bench.curve(name) for name in self._driven}
         phases = bench.generator.uniform(0, 2 * np.pi, (_TRIES, len(curves)))
         tried = [bench.cold() | bench.values(curves, row) for row in phases]
-        watts = self._read([row for row in tried for _ in range(_REPEATS)])[0]
+        watts, times = self._read([row for row in tried for _ in range(_REPEATS)])
         watts = watts.reshape(_TRIES, _REPEATS, -1)
         means, scatter = watts.mean(axis=1), watts.var(axis=1, ddof=1)
-        self._require_light(means, scatter)
+        self._require_light(means, scatter, float(times[0]))
         swing = means - np.minimum(means.min(axis=0), 0)
         self._watts = self._watts or float(swing.sum(axis=1).mean())
         self._noise = _noise_terms(means / self._watts, scatter / self._watts**2)
         self._plain = means.var(axis=0) > _PLAIN * scatter.mean(axis=0)
-        self._plain &= means.std(axis=0) > _WELL_LIT * self._watts
+        self._plain &= means.std(axis=0) > WELL_LIT * self._watts
         fair = np.log(swing / (swing.mean(axis=0) + 1e-30) + 0.01).sum(axis=1)
         bench.bright = tried[int(np.argmax(fair))]
 
-    def _require_light(self, means: Floats, scatter: Floats) -> None:
+    def _require_light(self, means: Floats, scatter: Floats, time: float) -> None:
         assert self._entry is not None
         network = self.bench.network
         follows = means.var(axis=0) > _CLEAR * scatter.mean(axis=0) + (1e-6 * means.max()) ** 2
@@ -97,8 +88,10 @@ class LaserProbe(Probe):
             )
         self._alive |= follows
         # From one node alone, a blocked link looks the same. A second tells, if there is one.
-        exits, nodes = [end.node for end in network.exits], [end.node for end in network.inputs]
-        lights = {nodes[k]: mean_flow(network, k)[exits] / 2 > _WELL_LIT for k in self.entries}
+        nodes = [end.node for end in network.inputs]
+        lights = {nodes[k]: well_lit_ports(network, k) for k in self.entries}
+        for port in np.flatnonzero(self._alive & ~follows & lights[nodes[self._entry]]):
+            self.fell_silent.setdefault(network.ports[port], time)
         tried = {nodes[k] for k in self.entries if k <= self._entry}
         chances, had = (np.sum([lights[n] for n in some], axis=0) for some in (lights, tried))
         dark = np.flatnonzero(~self._alive & (had >= np.clip(chances, 1, 2)))

@@ -42,7 +42,7 @@ def stuck_meters(ports: Sequence[str], seen: Observations, expected: Floats | No
             )
         elif still.any():
             stuck[name] = float(seen.time[np.argmax(still)])
-    return faults + _went_dark(stuck, len(ports))
+    return faults + went_dark(stuck, len(ports))
 
 
 def dropouts(model: Model, seen: Observations) -> list[str]:
@@ -56,10 +56,11 @@ def dropouts(model: Model, seen: Observations) -> list[str]:
     runs = sliding_window_view(dark, _RUN, axis=0).sum(axis=2) >= _LEAST_DARK
     ports = model.network.ports
     times = {ports[k]: float(seen.time[runs[:, k].argmax()]) for k in np.flatnonzero(runs.any(0))}
-    return _went_dark(times, len(ports))
+    return went_dark(times, len(ports))
 
 
-def _went_dark(times: Mapping[str, float], meters: int) -> list[str]:
+def went_dark(times: Mapping[str, float], meters: int) -> list[str]:
+    """The faults of those among so many meters that were dark by these bench seconds."""
     if len(times) > 1 and len(times) >= meters / 2:
         return [
             f"The meters on {', '.join(times)} went dark or stuck, the first by bench second "

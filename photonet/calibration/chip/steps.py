@@ -19,7 +19,7 @@ from photonet.calibration.chip.faults import (
 from photonet.calibration.chip.fitting import Fit, visible_places
 from photonet.calibration.chip.laser import LaserProbe
 from photonet.calibration.chip.learning import ACCEPTED, Learner
-from photonet.calibration.chip.meter_faults import dropouts, stuck_meters
+from photonet.calibration.chip.meter_faults import dropouts, stuck_meters, went_dark
 from photonet.calibration.chip.misfit import misfit_of
 from photonet.calibration.chip.model import Model, Observations
 from photonet.calibration.chip.probe import LightFault, PairProbe
@@ -157,6 +157,9 @@ class ChipSteps:
             faults = hidden
         elif (faults or not good) and as_wired and len(self._probe.entries) == 1:
             faults = self._stray_cable(found, strengths) or faults
+        # A blocked link silences a meter too, but the model explains that.
+        if not (good or faults) and isinstance(self._probe, LaserProbe):
+            faults = went_dark(self._probe.fell_silent, len(bench.network.ports))
         if not (good or faults):
             faults = [*faults_in_sweeps(bench, self._sweeps), _unexplained(bench, found.misfit)]
         return faults
@@ -194,6 +197,8 @@ def _unexplained(bench: CalibrationBench, misfit: float) -> str:
             "swapped cables, phases that drift fast, or a settle_seconds that is too short."
         )
         + fibres
+        + " A fibre that moved, or a meter whose gain changed, does this too."
+        * bool(bench.chip.laser)
         + f"{sign}two_pi_volts negative." * bool(linear)
     )
 

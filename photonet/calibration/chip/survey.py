@@ -10,10 +10,11 @@ from operator import add
 
 import numpy as np
 
-from photonet.calibration.chip.laser import LaserProbe, mean_flow
+from photonet.calibration.chip.laser import LaserProbe
 from photonet.calibration.chip.model import Observations
 from photonet.calibration.chip.sweeps import HeaterSweep, better, strengths_of, sweep_heaters
 from photonet.hardware.parts import driven_heaters, driven_names
+from photonet.network.flow import mean_flow
 from photonet.support.arrays import Floats
 
 _ROWS_PER_HEATER = 22

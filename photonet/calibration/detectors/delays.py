@@ -20,6 +20,8 @@ from photonet.hardware.detectors import DELAY, WINDOW
 from photonet.hardware.parts import detector_names
 from photonet.support.arrays import Floats
 
+_CLICKS = (500, 5000, 50_000)
+"""Alice's, in each try for light. Faint light among dark counts shows only in the longer ones."""
 _NEAREST, _FURTHER = 100e-9, 50
 """The first search reaches this far, and each later one so many times further."""
 _HERALDING = (0.1, 0.01)
@@ -104,10 +106,12 @@ class _Scan:
 def calibrate_delays(bench: CalibrationBench) -> StepFindings:
     """Search ever further for the peaks, and then follow them through ever narrower windows."""
     ranges = _ranges(bench)
-    _, readings = try_random_drives(bench)
-    if faults := dark_alice(readings):
-        return StepFindings("no light", faults=faults)
-    dark = dark_ports(bench, readings)
+    for clicks in _CLICKS:
+        _, readings = try_random_drives(bench, clicks)
+        if faults := dark_alice(readings):
+            return StepFindings("no light", faults=faults)
+        if not (dark := dark_ports(bench, readings)):
+            break
     lit = bench.count([bench.bright], 0.2)
     reach = min(bench.chip.max_delay_ns / 1e9, _span(ranges))
     singles = by_detector(bench, lit.singles[0] / lit.seconds[0]).reshape(-1, 2)
