@@ -14,6 +14,7 @@ from photonet.hardware.group import Connections
 from photonet.hardware.parts import SIDES
 from photonet.hardware.rig import stored_calibration
 from photonet.network.benchfile import BenchFile
+from photonet_drivers.laser_light import light_meters
 from photonet_drivers.lighting import light_ports
 from photonet_drivers.rack import Hosts, Rack
 from photonet_drivers.transport.host import Host
@@ -36,9 +37,11 @@ def check_rack(file: BenchFile, wiring: Wiring, hosts: Hosts, mode: Mode = "real
         try:
             for name in rack.drivers:
                 findings.extend(_test_instrument(rack, name))
+            sound = rack.drivers.keys() - {one.instrument for one in findings if not one.ok}
             if rack.counter:
-                sound = rack.drivers.keys() - {one.instrument for one in findings if not one.ok}
                 findings.extend(_test_detectors(rack, file, mode, sound))
+            elif laser := rack.chip.laser:
+                findings.extend(light_meters(rack, file.network, laser, _parts(wiring, sound)))
         except BaseException as error:
             error.add_note(rack.make_safe().said)
             raise
@@ -49,6 +52,10 @@ def check_rack(file: BenchFile, wiring: Wiring, hosts: Hosts, mode: Mode = "real
                 findings.append(Finding("", "", not in_doubt, said))
     order = [*wiring.instruments, ""]
     return sorted(findings, key=lambda finding: order.index(finding.instrument))
+
+
+def _parts(wiring: Wiring, instruments: set[str]) -> list[str]:
+    return [part for part, at in wiring.outlets.items() if at.instrument in instruments]
 
 
 def _test_instrument(rack: Rack, name: str) -> Iterator[Finding]:
@@ -83,8 +90,7 @@ def _test_detectors(rack: Rack, file: BenchFile, mode: Mode, sound: set[str]) ->
         counter.prepare()
         advice = _use_timing(rack, file, mode)
         yield Finding(name, "detectors", True, _test_clicks(rack))
-        working = [part for part, at in rack.wiring.outlets.items() if at.instrument in sound]
-        for seen in light_ports(rack, file.network, working):
+        for seen in light_ports(rack, file.network, _parts(rack.wiring, sound)):
             if faults := " ".join(seen.faults(advice)):
                 yield Finding(name, seen.port, False, f"{faults} ({seen.rates})")
             else:

@@ -25,9 +25,7 @@ def light_ports(rack: Rack, network: Network, working: Collection[str]) -> Itera
     assert counter
     shifters = [name for name in driven_names(network) if name in working]
     outputs = Outputs(rack.chip, rack, rack.drivers[rack.wiring.counter].clock)
-    # The same drives every time, so that a check's traffic can be replayed.
-    generator = np.random.default_rng(0)
-    drives = [_drive(rack, shifters, generator) for _ in range(6 + 2 * len(network.ports))]
+    drives = random_drives(rack, shifters, 6 + 2 * len(network.ports))
     tries = []
     for drive in drives:
         outputs.set(drive)
@@ -53,6 +51,12 @@ def light_ports(rack: Rack, network: Network, working: Collection[str]) -> Itera
             if seen.is_ample:
                 break
         yield seen
+
+
+def random_drives(rack: Rack, shifters: list[str], count: int) -> list[dict[str, float]]:
+    """The same ones every time, so that a check's traffic can be replayed."""
+    generator = np.random.default_rng(0)
+    return [_drive(rack, shifters, generator) for _ in range(count)]
 
 
 def _drive(rack: Rack, shifters: list[str], generator: np.random.Generator) -> dict[str, float]:

@@ -20,6 +20,8 @@ _UNKNOWN_WINDOW = 20e-9
 _AMPLE = 400
 _WEAKEST = 0.08
 """A detector with less of its partner's coincidences fails a calibration too."""
+_CLICKING = 0.4
+"""Of its partner's clicks."""
 _MOST_SKEW = 1.5
 """Of (++)(--) over (+-)(-+), in which the efficiencies cancel."""
 
@@ -91,10 +93,17 @@ class PortCounts:
         if not self.is_judged:
             return
         if self._has_pairs:
-            if weak := " and ".join(self._weak()):
-                yield f"{weak}. Check the detector, its beam and its cable. {timing_advice}"
-            else:
+            weak = dict(self._weak())
+            said, check = " and ".join(weak), "the detector, its beam and its cable."
+            if not weak:
                 yield from self._skewed(timing_advice)
+            elif all(weak.values()):
+                yield (
+                    f"{said}, but the clicks are there, so the timing is probably off. "
+                    f"{timing_advice} If the timing is right, check {check}"
+                )
+            else:
+                yield f"{said}. Check {check} {timing_advice}"
         elif self.follows:
             yield f"Light reaches {self.port}, but no coincidences with Alice. {timing_advice}"
         else:
@@ -104,13 +113,15 @@ class PortCounts:
                 f"{timing_advice}"
             )
 
-    def _weak(self) -> Iterator[str]:
+    def _weak(self) -> Iterator[tuple[str, bool]]:
+        """Each weak detector in words, and whether it clicks about as often as its partner."""
         for axis, name in ((1, ALICE), (0, self.port)):
             true, raw = self._true.sum(axis=axis), self._raw.sum(axis=axis)
             side = int(np.argmin(true))
             if true[side] + 2 * math.sqrt(raw[side]) < _WEAKEST * true.max():
-                share = true[side] / true.max()
-                yield f"{name}.{SIDES[side]} has {share:.0%} of its partner's coincidences"
+                share, clicks = true[side] / true.max(), self.total.singles[name]
+                said = f"{name}.{SIDES[side]} has {share:.0%} of its partner's coincidences"
+                yield said, clicks[side] > _CLICKING * max(clicks)
 
     def _skewed(self, timing_advice: str) -> Iterator[str]:
         if self._raw.size < 4 or not self._is_steady():

@@ -30,7 +30,7 @@ _MOST_ERRORS = 30
 
 
 class _Options(WireOptions):
-    wavelength_nm: Annotated[int, Field(strict=True, ge=100, le=30_000)]
+    wavelength_nm: Annotated[Number, Field(ge=100, le=30_000)]
     range_mw: Annotated[Number, Field(gt=0, le=1e6)] | None = None
 
 
@@ -77,7 +77,7 @@ class Pm100(Wired, MeterDriver):
             if not low <= self.options.wavelength_nm <= high:
                 raise self.fault(
                     f"its head, {name}, covers {low:g} to {high:g} nm, and wavelength_nm is "
-                    f"{self.options.wavelength_nm}."
+                    f"{self.options.wavelength_nm:g}."
                 )
         return f"head {name}"
 
@@ -85,7 +85,7 @@ class Pm100(Wired, MeterDriver):
         # All of these may be left over from an earlier program, whose errors are none of ours.
         self._errors()
         if int(self._head[-1]) & _HAS_WAVELENGTH:
-            self._set("SENS:CORR:WAV", self.options.wavelength_nm)
+            self._set("SENS:CORR:WAV", round(self.options.wavelength_nm))
         self._set("SENS:POW:UNIT", "W")
         self._set("SENS:POW:REF:STAT", 0)
         if self._head[3] == "1":

@@ -27,6 +27,7 @@ def check(
     result = job(bench, dry_run=dry_run, replay=replay)
     show(result, as_json)
     if not result.ok:
-        faulty = dict.fromkeys(f.instrument for f in result.findings if f.instrument and not f.ok)
+        names = (f.instrument or f.part for f in result.findings if not f.ok)
+        faulty = dict.fromkeys(filter(None, names))
         typer.echo(f"{bench}: the check failed for {', '.join(faulty) or 'the heaters'}.", err=True)
         raise typer.Exit(InstrumentError.exit_status)

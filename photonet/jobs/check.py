@@ -40,7 +40,10 @@ class CheckResult:
         return findings_figure(self.findings, self.mode)
 
     def __str__(self) -> str:
-        places = [f"  {f.part}" if f.part else f.instrument or "outputs" for f in self.findings]
+        places = [
+            f"  {f.part}" if f.instrument and f.part else f.instrument or f.part or "outputs"
+            for f in self.findings
+        ]
         width = max(map(len, places), default=0)
         lines = [
             f"{'ok' if finding.ok else 'FAULT':5} {place:{width}}  {finding.message}"
@@ -68,7 +71,8 @@ def check(
 
     Each heater gets a fifth of its highest current or voltage, and ends at zero. Each mount
     is homed and turned. Then the shifters that passed take random phases within their limits, to
-    light each port and test every pair of detectors. ``instruments`` are as in ``open_bench``.
+    light each port and test every pair of detectors, or each input and power meter.
+    ``instruments`` are as in ``open_bench``.
     With ``replay``, a file from ``record_traffic`` answers in the place of the instruments.
     """
     file = read_bench_file(bench).with_objects(instruments)

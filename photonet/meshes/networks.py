@@ -167,7 +167,8 @@ def _recognise(network: Network) -> Scheme:
         if (present, fed, set(network.ports)) == (set(links.values()), inputs, set(ports)):
             return scheme
     raise InputError(
-        "this bench is not a universal mesh. Take its [network] from `photonet mesh layout`."
+        "this bench is not a universal mesh with a port on every output. Take its [network] from "
+        "`photonet mesh layout`."
     )
 
 

@@ -169,6 +169,47 @@ def test_a_dark_meter_yields_no_calibration(fault, words):
     refused(small(fault), words)
 
 
+def test_a_meter_that_goes_dark_between_two_inputs_is_named():
+    chip = photonet.mesh_layout(3, laser=True, uncalibrated=True).replace("seed = 1", "seed = 2")
+    path = write(chip + DARK.replace("mzi5.0", "mzi2.1") + "at = 20")
+    refused(path, r"The meter on mzi2\.1 went dark or stuck by bench second 2\d")
+
+
+def test_a_chip_with_one_heater_has_no_crosstalk_to_learn():
+    path = write(photonet.mesh_layout(2, laser=True, uncalibrated=True))
+    with photonet.open_bench(path, seed=1) as bench:
+        assert photonet.calibrate(bench, record=False).calibration["crosstalk"] == {}
+        assert least_mean_fidelity(bench, 5) > 0.999
+
+
+@pytest.mark.parametrize(
+    ("by_hand", "blocked", "faulty"),
+    [
+        (False, [], []),
+        (False, ["mzi5.0"], ["mzi5.0.meter"]),
+        (False, ["source"], ["laser"]),
+        (True, ["mzi5.0"], []),
+        (True, ["source"], ["laser"]),
+    ],
+)
+def test_check_lights_the_meters(by_hand, blocked, faulty):
+    content = small_by_hand()
+    content["simulation"]["chip"]["blocked"] = blocked
+    content["instruments"]["pm0"]["wavelength_nm"] = 1550.12
+    if not by_hand:
+        content["instruments"]["switch"] = tomllib.loads(EXAMPLE)["instruments"]["switch"]
+        content["wiring"]["laser"]["input"] = "switch:channel"
+    findings = photonet.check(write(content), dry_run=True).findings
+    assert [finding.part for finding in findings if not finding.ok] == faulty
+
+
+def test_check_names_an_input_with_no_light(monkeypatch):
+    watts = LaserTable.watts
+    monkeypatch.setattr(LaserTable, "watts", lambda t, *read: watts(t, *read) * (t.entry != 2))
+    (fault,) = (f for f in photonet.check(write(EXAMPLE), dry_run=True).findings if not f.ok)
+    assert "no meter sees light from input 2 (mzi1.0)" in fault.message
+
+
 def test_a_meter_that_clips_without_a_word_is_named(monkeypatch):
     watts = LaserTable.watts
 

@@ -23,7 +23,7 @@ def faults(path):
 @pytest.mark.parametrize(
     ("name", "simulation", "words"),
     [
-        ("dead-detectors", {}, ["alice.minus has 0%", "bob1.0.minus has 0%"]),
+        ("dead-detectors", {}, ["alice.minus has 0%", "bob1.0.minus has 0%", "Check the detector"]),
         ("cable-skew", {}, ["alice.minus has", "must match"]),
         ("cable-skew", {"chip": SKEWED}, ["lose coincidences", "must match"]),
         ("cable-skew", {"chip": {"delay_spread_ns": 300}}, ["Light reaches bob1.0, but no coinc"]),
@@ -42,7 +42,8 @@ def test_a_fault_of_the_pairs_is_named(write_bench, name, simulation, words):
 
 def test_a_telecom_bench_passes_once_its_delays_are_calibrated(write_bench):
     path = write_bench(sample("telecom"))
-    assert "calibrate --steps delays --dry-run" in faults(path)["bob.0"]
+    said = faults(path)["bob.0"]
+    assert "timing is probably off" in said and "calibrate --steps delays --dry-run" in said
     photonet.calibrate(path, steps="delays", dry_run=True, seed=1, record=False)
     assert faults(path) == {}
 
