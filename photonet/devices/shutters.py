@@ -35,5 +35,5 @@ class Shutters:
         self._closed |= wanted
 
     def forget(self) -> None:
-        """After a fault, trust no instrument's position."""
-        self._closed = {link: self._closed[link] for link in self.by_hand}
+        """After a fault or a break, trust no position. A person too is asked again."""
+        self._closed = {}

@@ -21,6 +21,8 @@ def bridge_the_break(job: Recording, run: Run) -> None:
     """
     if job.bench.mode != "real":
         return
+    if job.devices.shutters:
+        job.devices.shutters.forget()
     earlier = _breaks(run)
     with job.before_replay() as held:
         first, stopped = earlier[-1].first if earlier else 0, job.now()

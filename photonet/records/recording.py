@@ -38,6 +38,8 @@ class Recording:
             counter.window,
             by_hand=bool(self.devices.shutters and self.devices.shutters.by_hand),
         )
+        if self.devices.shutters:
+            self.devices.shutters.asked = 0
         self.counting = 0.0
         """Seconds spent with a gate open."""
         self.on_counts: Callable[[Acquisition], None] = lambda acquisition: None

@@ -34,8 +34,9 @@ def test_the_person_is_told_of_every_beam_at_once(monkeypatch, capsys):
     for blocked in ([], ["lower"], ["lower"]):
         shutters.set(blocked)
     assert capsys.readouterr().err.count("Please block lower, and let light through upper.") == 1
+    shutters.forget()
     with pytest.raises(photonet.InstrumentError, match="nobody answered"):
-        shutters.set([])
+        shutters.set(["lower"])
 
 
 def test_controllers_are_aligned_and_held_behind_fixed_couplers(fused):
