@@ -134,7 +134,7 @@ CASES = {
     "fixed-couplers": (dry_run("fixed-couplers"), 12),
     "two-detectors": (dry_run("two-detectors"), 12),
     "hold": (held("three", 0.01), 4),
-    "hold-twelve-stage": (held("twelve", 0.003), 3),
+    "hold-twelve-stage": (held("twelve", 0.003), 6),
     **{f"hold-{drift}": (held("three", drift, 200), 3) for drift in (0.03, 0.06, 0.1)},
 }
 

@@ -17,7 +17,7 @@ from photonet.search.tally import Tally
 _TOLERATED = 0.005
 """What a stale correction may add to the errors, and again what the noise of a new one may."""
 
-_LOOP_DRIFT = 0.25
+_LOOP_DRIFT = 0.18
 """Radians by which a loop may turn between two alignments."""
 
 _LONGEST_LOOK = 1.0

@@ -7,8 +7,13 @@ import numpy as np
 import pytest
 
 import photonet
+from photonet.files.toml import to_toml
 from photonet.network import families
+from photonet.network.benchfile import parse_bench_file
+from photonet.network.routes import RouteTree
+from photonet.optics.sphere import turn_of
 from photonet.records.run import Run
+from photonet.search.fibre.turns import LinkTurns
 
 IDEAL = 2.795
 
@@ -107,6 +112,17 @@ def test_two_paths_give_only_the_product(write_bench):
     for link in result.links.values():
         assert link.vacuum_amplitude is None and "vacuum_amplitude" in link.undetermined
     assert "0.40 for path1 × path2" in str(result)
+
+
+def test_the_rotations_of_links_stay_rotations_through_a_long_hold():
+    generator = np.random.default_rng(1)
+    network = parse_bench_file(to_toml(families.branching(generator)), "drawn.toml").network
+    tree, turns = RouteTree(network, np.ones(len(network.links))), LinkTurns.none(network)
+    for _ in range(100):
+        seen = {route: turn_of(generator.normal(size=3)) for route in tree.basis()}
+        turns = turns.explaining(tree, seen)
+        turns.links = turns.links[::-1]
+    assert np.linalg.det(turns.links) == pytest.approx(1)
 
 
 def test_a_hold_follows_drifting_polarization(turned):

@@ -52,7 +52,7 @@ class Aligner:
         self.seen: dict[Route, Sighting] = {}
         """The last look, which was at the controllers' present places."""
         self.found_off = 0.0
-        """By how much the worst loop with a controller was turned before the last alignment."""
+        """How far the loops were turned before the last alignment: rms, and beyond the noise."""
 
     def align(self, view: BenchView, exposure: float = 1.0) -> bool:
         """Move the view's controllers, and tell whether any has moved."""
@@ -78,7 +78,8 @@ class Aligner:
         if first:
             self._probe(view, self._links)
         needed = self._needed()
-        self.found_off = max(map(angle_of, needed.values()), default=0.0)
+        squares = [angle_of(turn) ** 2 for turn in needed.values()] or [0.0]
+        self.found_off = float(np.sqrt(max(np.mean(squares) - 3 * self._noise() ** 2, 0)))
         best = np.inf, before, self.seen, self._turns
         for attempt in range(_MOST_MOVES + 1):
             left = {link: angle_of(turn) for link, turn in needed.items()}

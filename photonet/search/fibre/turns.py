@@ -7,6 +7,7 @@ import numpy as np
 
 from photonet.network.graph import Network
 from photonet.network.routes import Route, RouteTree
+from photonet.optics.sphere import nearest_rotations
 from photonet.support.arrays import Floats
 
 
@@ -50,6 +51,8 @@ class LinkTurns:
             route = tree.through(link)
             before = found._product(tree.to_node(network.tails[link].node))
             found.links[link] = found.behind(route, link).T @ seen[route] @ before.T
+        # A hold feeds each result into the next, where rounding errors would multiply.
+        found.links = nearest_rotations(found.links)
         return found
 
     def misalignments(self, live: Collection[int], movable: Collection[int]) -> dict[int, Floats]:

@@ -122,7 +122,9 @@ class JonesLandscape(TwinLandscape):
         model = self.model
         self._total = (responses[:, 0, 0] + model.background) * model.gains
         self._aligned = (best * responses[:, 1:, 1:]).sum(axis=(1, 2)) * model.gains / 4
-        return self._total, 0.75 * self._total - model.purity * self._aligned
+        # Nothing keeps a poor fit from giving a nearly dark port less than no errors.
+        total = np.maximum(self._total, 0)
+        return total, np.clip(0.75 * total - model.purity * self._aligned, 1e-7 * total, total)
 
     def propagate(self, angles: Floats, paulis: Mapping[int, int]) -> tuple[Floats, Floats]:
         self._angles = angles[None]
