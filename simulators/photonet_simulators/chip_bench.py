@@ -38,19 +38,24 @@ TABLE_DEVICES: dict[str, Callable[[Any, str], Any]] = {
 def chip_devices(file: BenchFile, seed: int) -> Devices:
     """Every part that could be wired is."""
     table, chip = table_of(file, VirtualClock(), seed), read_chip(file)
+    needs = needs_of(file)
+    rests = {name: data.rest for name, data in chip.heaters.items()}
+    for part, need in needs.items():
+        if need.role == VOLTAGE_SOURCE and need.limits:
+            rests.setdefault(part, need.limits.rest_volts)
     channels = {
         part: TABLE_DEVICES[need.role](table, part)
-        for part, need in needs_of(file).items()
+        for part, need in needs.items()
         if need.role in TABLE_DEVICES
     }
 
     def start() -> None:
-        for name, data in chip.heaters.items():
-            table.set_voltage(name, data.rest)
+        for name, rest in rests.items():
+            table.set_voltage(name, rest)
 
     def make_safe() -> tuple[str, list[str]]:
-        for name, data in chip.heaters.items():
-            channels[name].set_voltage(data.rest)
+        for name, rest in rests.items():
+            channels[name].set_voltage(rest)
         return safe_state_words(chip.heaters.values()), []
 
     counter = MeterBank(file.network.ports, channels) if chip.laser else TableCounter(table)

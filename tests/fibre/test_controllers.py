@@ -62,6 +62,20 @@ def test_a_voltage_outside_the_range_is_never_sent(two_paths):
             bench.measure([request])
 
 
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_the_safe_state_takes_retarders_to_rest(two_paths, dry_run):
+    path, link = two_paths(RETARDERS), "path2"
+    if dry_run:
+        text, link = photonet.example("fibre").partition("[simulation.fibre]")[0], "spool1"
+        path.write_text(text, encoding="utf-8")
+    with photonet.open_bench(path, dry_run=dry_run) as bench:
+        operators = apparatus_of(bench).devices.truth._turns
+        bench.controllers[link].set([1.0, 0.5, 0.0])
+        assert operators[link] != pytest.approx(np.eye(2), abs=0.1)
+        bench.make_safe()
+        assert operators[link] == pytest.approx(np.eye(2), abs=1e-3)
+
+
 def test_a_setting_repeats_in_spite_of_hysteresis(two_paths):
     with photonet.open_bench(two_paths(RETARDERS, REAL)) as bench:
         table, turns = apparatus_of(bench).devices.truth, []
