@@ -34,10 +34,8 @@ class ChannelController(PolarizationController):
     def use(self, calibration: Calibration) -> None:
         """Take the axes and the curves from a calibration, if it is of such a controller."""
         elements = calibration.controllers.get(self._link, [])
-        self.is_calibrated = sorted(one.channel for one in elements) == self.data.keys
-        model = ControllerModel(
-            elements if self.is_calibrated else self.data.nominal(), self.data.span
-        )
+        is_calibrated = sorted(one.channel for one in elements) == self.data.keys
+        model = ControllerModel(elements if is_calibrated else self.data.nominal(), self.data.span)
         self._values, self._rotation = lru_cache(8)(model.values), None
 
     @property

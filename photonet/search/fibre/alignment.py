@@ -9,12 +9,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from photonet.devices.view import BenchView
-from photonet.network.graph import Rotation
 from photonet.network.routes import Route
 from photonet.optics.sphere import angle_of, nearest_rotations, turn_of, vector_of
 from photonet.search.fibre.faults import ControllerFault, diagnose, out_of_reach
 from photonet.search.fibre.tomography import Sighting, Tomography
-from photonet.search.fibre.turns import LinkTurns
+from photonet.search.fibre.turns import LinkTurns, turned_further
 from photonet.support.arrays import Floats
 
 _FIRST_LOOK, _PROBE, _LOOK = 400, 450, 900
@@ -120,7 +119,10 @@ class Aligner:
     def _probe(self, view: BenchView, links: list[int], *, doubted: bool = False) -> None:
         tomography, names = self.tomography, self._network.links
         asked = [
-            (tomography.tree.through(link), _moved(view.controllers, names[link], turn_of(move)))
+            (
+                tomography.tree.through(link),
+                turned_further(view.controllers, names[link], turn_of(move)),
+            )
             for link in links
             for move in _MOVES
         ]
@@ -144,7 +146,9 @@ class Aligner:
         links = self._turns.links.copy()
         for link, turn in needed.items():
             behind, name = self._behind[link], self._network.links[link]
-            view.controllers.update(_moved(view.controllers, name, behind.T @ turn @ behind))
+            view.controllers.update(
+                turned_further(view.controllers, name, behind.T @ turn @ behind)
+            )
             links[link] = turn @ links[link]
         self.seen = self.tomography.look(view, self._counts(_LOOK))
         expected = LinkTurns(self._network, links, self._turns.ports)
@@ -157,8 +161,3 @@ class Aligner:
             if (angle := angle_of(turn)) > self._misaligned() / (1 + (link in self._odd)):
                 name = self._network.links[link]
                 self.faults[name] = out_of_reach(name, angle)
-
-
-def _moved(controllers: Mapping[str, Rotation], link: str, turn: Floats) -> dict[str, Rotation]:
-    x, y, z = vector_of(turn @ turn_of(controllers[link])).tolist()
-    return {link: (x, y, z)}

@@ -8,8 +8,9 @@ import numpy as np
 
 from photonet.devices.view import BenchView
 from photonet.network.graph import Rotation
-from photonet.optics.sphere import angle_of, turn_of, vector_of
+from photonet.optics.sphere import angle_of, turn_of
 from photonet.search.fibre.tomography import Tomography
+from photonet.search.fibre.turns import turned_further
 
 _FAR = 2.2 * np.array([1.0, 1.0, 1.0]) / np.sqrt(3)
 _LEAST_RESPONSE = 0.2
@@ -30,9 +31,7 @@ def diagnose(
     """Move each of these controllers far, and see which routes follow."""
     names, routes = tomography.network.links, tomography.routes
     moves: list[dict[str, Rotation]] = [{}]
-    for link in links:
-        x, y, z = vector_of(turn_of(_FAR) @ turn_of(view.controllers[names[link]])).tolist()
-        moves.append({names[link]: (x, y, z)})
+    moves += [turned_further(view.controllers, names[link], turn_of(_FAR)) for link in links]
     cost = len(moves) * sum(tomography.pairs_for(route, 1.0) for route in routes)
     counts = min(counts, 0.15 * view.remaining / cost)
     seen = tomography.sight(view, [(route, moved) for moved in moves for route in routes], counts)

@@ -5,10 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from photonet.network.graph import Network
+from photonet.network.graph import Network, Rotation
 from photonet.network.routes import Route, RouteTree
-from photonet.optics.sphere import nearest_rotations
+from photonet.optics.sphere import nearest_rotations, turn_of, vector_of
 from photonet.support.arrays import Floats
+
+
+def turned_further(
+    controllers: Mapping[str, Rotation], link: str, turn: Floats
+) -> dict[str, Rotation]:
+    """The setting of one controller with a further rotation after its present one."""
+    x, y, z = vector_of(turn @ turn_of(controllers[link])).tolist()
+    return {link: (x, y, z)}
 
 
 @dataclass

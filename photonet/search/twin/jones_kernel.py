@@ -9,7 +9,7 @@ import math
 
 from photonet.optics.compiled import compiled, inner
 from photonet.optics.plan import LINK, NODE, PORT, SLOT
-from photonet.search.twin.kernel import mix
+from photonet.search.twin.kernel import clear, mix, through_node
 from photonet.support.arrays import Complexes, Floats, Integers
 
 BY_LINK = 24
@@ -32,14 +32,6 @@ def _link(rho: Complexes, s: int, left: Complexes, mueller: Floats, passing: flo
 
 
 @inner
-def _clear(rho: Complexes) -> None:
-    for i in range(len(rho)):
-        for k in range(len(rho)):
-            for m in range(4):
-                rho[i, k, m] = 0.0
-
-
-@inner
 def _forward(
     steps: Integers,
     left: Complexes,
@@ -53,18 +45,7 @@ def _forward(
 ) -> None:
     for n in range(len(steps)):
         step = steps[n]
-        cos, sin = math.cos(0.5 * angles[0, step[NODE]]), math.sin(0.5 * angles[0, step[NODE]])
-        turn = complex(math.cos(angles[1, step[NODE]]), math.sin(angles[1, step[NODE]]))
-        u = (cos * turn, complex(-sin), sin * turn, complex(cos))
-        mix(rho, step[SLOT], step[SLOT + 1], u, jitter)
-        for side in range(2):
-            s = step[SLOT + side]
-            for k in range(len(rho)):
-                for m in range(4):
-                    tape[n, side, k, m] = rho[s, k, m]
-            if step[PORT + side] >= 0:
-                for m in range(4):
-                    values[step[PORT + side], m] = rho[s, s, m].real
+        through_node(step, jitter, angles, rho, tape[n], values)
         for side in range(2):
             link = step[LINK + side]
             _link(rho, step[SLOT + side], left[link], mueller[link], passing[link])
@@ -152,11 +133,11 @@ def propagate(
     """
     for n in range(len(probes)):
         s = probes[n, 0]
-        _clear(rho)
+        clear(rho)
         rho[0, 0, probes[n, 1]] = 1.0
         _forward(steps, left[0], mueller[0], jitter, angles[s], passing[s], rho, tape, values[n])
         if len(seeds):
-            _clear(rho)
+            clear(rho)
             _backward(
                 steps,
                 left[1],

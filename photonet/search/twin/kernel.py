@@ -37,6 +37,34 @@ def mix(
 
 
 @inner
+def clear(rho: Complexes) -> None:
+    """Set every entry to zero."""
+    for i in range(len(rho)):
+        for k in range(len(rho)):
+            for m in range(4):
+                rho[i, k, m] = 0.0
+
+
+@inner
+def through_node(
+    step: Integers, jitter: float, angles: Floats, rho: Complexes, tape: Complexes, values: Floats
+) -> None:
+    """Apply the node of a step, keep its two rows on the tape, and read its ports."""
+    cos, sin = math.cos(0.5 * angles[0, step[NODE]]), math.sin(0.5 * angles[0, step[NODE]])
+    turn = complex(math.cos(angles[1, step[NODE]]), math.sin(angles[1, step[NODE]]))
+    u = (cos * turn, complex(-sin), sin * turn, complex(cos))
+    mix(rho, step[SLOT], step[SLOT + 1], u, jitter)
+    for side in range(2):
+        s = step[SLOT + side]
+        for k in range(len(rho)):
+            for m in range(4):
+                tape[side, k, m] = rho[s, k, m]
+        if step[PORT + side] >= 0:
+            for m in range(4):
+                values[step[PORT + side], m] = rho[s, s, m].real
+
+
+@inner
 def _scale(rho: Complexes, s: int, factor: complex, diagonal: Floats) -> None:
     """Scale row s, and copy it to column s."""
     for k in range(len(rho)):
@@ -59,24 +87,12 @@ def _forward(
     tape: Complexes,
     values: Floats,
 ) -> None:
-    for i in range(len(rho)):
-        for k in range(len(rho)):
-            for m in range(4):
-                rho[i, k, m] = 1.0 if i + k == 0 else 0.0
+    clear(rho)
+    for m in range(4):
+        rho[0, 0, m] = 1.0
     for n in range(len(steps)):
         step = steps[n]
-        cos, sin = math.cos(0.5 * angles[0, step[NODE]]), math.sin(0.5 * angles[0, step[NODE]])
-        turn = complex(math.cos(angles[1, step[NODE]]), math.sin(angles[1, step[NODE]]))
-        u = (cos * turn, complex(-sin), sin * turn, complex(cos))
-        mix(rho, step[SLOT], step[SLOT + 1], u, jitter)
-        for side in range(2):
-            s = step[SLOT + side]
-            for k in range(len(rho)):
-                for m in range(4):
-                    tape[n, side, k, m] = rho[s, k, m]
-            if step[PORT + side] >= 0:
-                for m in range(4):
-                    values[step[PORT + side], m] = rho[s, s, m].real
+        through_node(step, jitter, angles, rho, tape[n], values)
         for side in range(2):
             link = step[LINK + side]
             _scale(rho, step[SLOT + side], pass_on[link], keep[link])
@@ -95,10 +111,7 @@ def _backward(
     by_link: Floats,
     by_node: Floats,
 ) -> None:
-    for i in range(len(rho)):
-        for k in range(len(rho)):
-            for m in range(4):
-                rho[i, k, m] = 0.0
+    clear(rho)
     for n in range(len(steps) - 1, -1, -1):
         step = steps[n]
         p, q, node = step[SLOT], step[SLOT + 1], step[NODE]
