@@ -20,6 +20,8 @@ from photonet.records.run import RUNS, Out
 from photonet.studies.grid import Row
 
 FORMAT = 1
+RELEASE = "photonet"
+"""The header's key for the version that began the study. Any later one may carry it on."""
 
 HEADER = "study.json"
 POINTS = "points.jsonl"
@@ -51,7 +53,7 @@ def choose_folder(out: Out, header: Row) -> Path:
 
 def _require_same(folder: Path, header: Row) -> None:
     stored = read_json(folder / HEADER)
-    if differing := [key for key in header if stored.get(key) != header[key]]:
+    if differing := [key for key in header if key != RELEASE and stored.get(key) != header[key]]:
         raise InputError(
             f'{folder}: this folder holds a study that differs in "{differing[0]}". Repeat the '
             f"command that began it (see its {HEADER}), or choose another --out."
@@ -80,6 +82,11 @@ def writing(folder: Path, header: Row) -> Iterator[Journal]:
             yield journal
     finally:
         lock.release()
+
+
+def begun_by(folder: Path) -> object:
+    """The version of photonet that began the study."""
+    return read_json(folder / HEADER).get(RELEASE)
 
 
 def finished_points(folder: Path, points: Sequence[Row]) -> dict[int, list[Row]]:

@@ -75,13 +75,19 @@ def run_grid(
 ) -> Study:
     """Compute the points that the folder does not hold yet. `asked` tells it from other studies."""
     require_workers(workers, scheduler)
-    header = {"format": files.FORMAT, "name": name, **asked, "photonet": release()}
+    header = {"format": files.FORMAT, "name": name, **asked, files.RELEASE: release()}
     header = json.loads(json.dumps({**header, "points": digest(grid.points)}))
     folder = files.choose_folder(out, header).resolve()
     errors: dict[int, str] = {}
     with computing(workers, scheduler) as compute, files.writing(folder, header) as journal:
         done = files.finished_points(folder, grid.points)
         resumed = len(done)
+        if done and (earlier := files.begun_by(folder)) != release():
+            logging.getLogger("photonet").warning(
+                "%s was begun by photonet %s, and its points are kept. To compute them all with "
+                "%s, choose another --out.",
+                *(near(folder), earlier, release()),
+            )
         missing = {index: point for index, point in enumerate(grid.points) if index not in done}
 
         def report(index: int, computed: PointResult) -> None:

@@ -46,12 +46,13 @@ def test_the_same_call_carries_on_after_an_interrupt():
     assert squares().run != result.run
 
 
-def test_a_folder_of_format_1_is_carried_on(monkeypatch):
-    monkeypatch.setattr("photonet.studies.runner.release", lambda: "0.1.0")
-    monkeypatch.setattr("photonet.studies.workers.release", lambda: "0.1.0")
+def test_a_folder_of_format_1_is_carried_on_by_a_later_release(monkeypatch, caplog):
+    monkeypatch.setattr("photonet.studies.runner.release", lambda: "9.0.0")
+    monkeypatch.setattr("photonet.studies.workers.release", lambda: "9.0.0")
     shutil.copytree(SAMPLE, "old")
     result = squares(out="old")
     assert result.points == {"total": 6, "resumed": 4, "failed": 0}
+    assert "begun by photonet 0.1.0" in caplog.text
     assert column(result.rows, "y") == [0, 1, 4, 9, 16, 25]
 
 
