@@ -81,7 +81,7 @@ class AdaptedCounter:
 
     def prepare(self, channels: Sequence[str]) -> None:
         """Apply the instrument's settings."""
-        self._adapter.apply_settings()
+        self._adapter._apply_settings()
 
     def count(self, seconds: float, pairs: Sequence[Pair]) -> Gate:
         """Counts that cannot be right are a fault, and are never recorded."""

@@ -32,10 +32,10 @@ from photonet_drivers.driver import Driver
 from photonet_drivers.roles import (
     CounterDriver,
     HeaterDriver,
-    MeterDriver,
     MountDriver,
     VoltageDriver,
 )
+from photonet_drivers.roles.power import MeterDriver
 
 __all__ = [
     "ContractError",
@@ -45,7 +45,6 @@ __all__ = [
     "check_driver",
     "check_mesh",
     "check_phase_shifter",
-    "check_power_meter",
     "check_rotator",
     "check_voltage_source",
 ]
@@ -210,8 +209,16 @@ def check_voltage_source(
 @explained
 def check_rotator(rotator: Rotator, standing: Callable[[], float] | None = None) -> None:
     """``standing`` gives the true angle from home, in radians."""
+    _check_turns(rotator, standing, None)
+
+
+def _check_turns(
+    rotator: Rotator,
+    standing: Callable[[], float] | None,
+    travel_degrees: tuple[float, float] | None,
+) -> None:
     rotator.wait()
-    low, high = rotator.travel or (0.0, 6.2)
+    low, high = map(math.radians, travel_degrees) if travel_degrees else (0.0, 6.2)
     if high - low < math.pi - _TOLERANCE:
         with _refused("an angle beyond the travel", PhotonetError):
             rotator.start((high + low + math.pi) / 2)
@@ -284,7 +291,7 @@ def check_driver(
             _check_heaters(driver, channels, max_amperes, observe)
         elif isinstance(driver, MountDriver):
             for channel in channels:
-                check_rotator(driver.rotator(channel), _at(observe, channel))
+                _check_turns(driver.rotator(channel), _at(observe, channel), driver.travel_degrees)
         elif isinstance(driver, CounterDriver):
             driver.prepare(channels)
             one, two, three, four = channels

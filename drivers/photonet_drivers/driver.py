@@ -99,7 +99,7 @@ class Driver(Instrument):
         """Confirm that a channel is there, without moving it, and describe it if it has a name."""
         return ""
 
-    def begin_verify(self) -> bool:
+    def _begin_verify(self) -> bool:
         """Ask what ``verify`` will need, without waiting. True puts it after the others."""
         return False
 

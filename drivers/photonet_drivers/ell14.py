@@ -13,7 +13,7 @@ from qcodes.validators import Numbers
 from photonet.files.toml import Number
 from photonet_drivers.driver import Baud, Wired, WireOptions
 from photonet_drivers.roles import MountDriver
-from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
+from photonet_drivers.transport.dialogue import Marker, OverlappingDialogue, insist
 
 _HEX = "[0-9A-F]"
 _MODEL = 14
@@ -62,7 +62,7 @@ class Ell14Mount(InstrumentChannel):
         self._resting: int | None = None
         """The position that it reported when it last came to rest."""
         self._is_lost, self._verified = False, -math.inf
-        self.dialogue = Dialogue(
+        self.dialogue = OverlappingDialogue(
             bus.link,
             (
                 Marker(f"{address}in", f"{address}IN.{{30}}$"),

@@ -29,7 +29,7 @@ class HeldVoltages(VoltageDriver):
             output.add_parameter(
                 "voltage",
                 unit="V",
-                vals=Numbers(*self.range_of(channel)),
+                vals=Numbers(*self._range_of(channel)),
                 get_cmd=partial(read, channel),
                 set_cmd=partial(self.set_voltage, channel),
             )
@@ -47,7 +47,7 @@ class HeldVoltages(VoltageDriver):
         self.set_voltage(channel, rest_volts)
 
     def set_voltage(self, channel: str, volts: float) -> None:
-        low, high = self.range_of(channel)
+        low, high = self._range_of(channel)
         if not low <= volts <= high:
             raise self.fault(
                 f"{volts:g} V is not between {low:g} and {high:g} V. Nothing was sent.", channel

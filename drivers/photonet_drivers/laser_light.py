@@ -12,7 +12,7 @@ from photonet.hardware.meters import METER
 from photonet.hardware.outputs import Outputs
 from photonet.hardware.parts import driven_names
 from photonet.network.flow import well_lit_ports
-from photonet.network.graph import Network
+from photonet.network.graph import Network, terminal_name
 from photonet.support.arrays import Floats
 from photonet_drivers.lighting import random_drives
 from photonet_drivers.rack import Rack
@@ -63,7 +63,7 @@ def light_meters(
         return
     unlit = np.flatnonzero(~follows.any(axis=1)).tolist()
     for number in unlit:
-        name = network.name_of(network.inputs[number])
+        name = terminal_name(network, network.inputs[number])
         said = f"no meter sees light from input {number} ({name}). Check its fibre and position."
         yield Finding(owner[_SWITCH], _SWITCH, False, said)
     known = len(numbers) == len(network.inputs)

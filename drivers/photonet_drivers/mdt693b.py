@@ -68,13 +68,13 @@ class Mdt693b(Wired, HeldVoltages):
         replies = [self.dialogue.ask(query, f"{_NUMBER}|{_UNKNOWN}")[1] for query in queries]
         return [float(reply or self.voltage_range[end == "max"]) for reply in replies]
 
-    def range_of(self, channel: str) -> tuple[float, float]:
+    def _range_of(self, channel: str) -> tuple[float, float]:
         if channel not in self._ranges:
             raise self.fault("an MDT694B has only channel X.", channel)
         return self._ranges[channel]
 
     def inspect(self, channel: str) -> str:
-        return "{:g} to {:g} V".format(*self.range_of(channel))
+        return "{:g} to {:g} V".format(*self._range_of(channel))
 
     def _measure(self, channel: str) -> float:
         return float(self.dialogue.ask(f"{channel.lower()}voltage?", _NUMBER)[1])

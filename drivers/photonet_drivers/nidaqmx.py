@@ -18,7 +18,7 @@ from photonet.errors import InputError, InstrumentError, PhotonetError
 from photonet.files.toml import Number
 from photonet_drivers.driver import Options, Timeout
 from photonet_drivers.held_voltages import HeldVoltages
-from photonet_drivers.roles import MeterDriver
+from photonet_drivers.roles.power import MeterDriver
 
 _CHANNELS = 256
 _FULL = 0.995
@@ -109,7 +109,7 @@ class NiDaq(HeldVoltages, MeterDriver):
             raise self.fault("this card has no such channel. Check [wiring].", channel)
         return ""
 
-    def range_of(self, channel: str) -> tuple[float, float]:
+    def _range_of(self, channel: str) -> tuple[float, float]:
         if not channel.startswith("ao"):
             raise self.fault("it is an input, and cannot hold a voltage.", channel)
         return self.voltage_range

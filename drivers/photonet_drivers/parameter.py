@@ -35,14 +35,14 @@ class ParameterSource(Adapter, HeaterDriver):
             raise InputError('its channels are the paths of parameters, such as "ch1.current"')
         return super().channel(text)
 
-    def open_object(self) -> Any:
+    def _open_object(self) -> Any:
         module, _, name = self.options.instrument.rpartition(".")
         if not module:
             return Instrument.find_instrument(name)
         model = getattr(import_module(module), name)
         if not (isinstance(model, type) and issubclass(model, Instrument)):
             raise self.fault(f"{self.options.instrument} is not a QCoDeS instrument class.")
-        return self.open_class(model)
+        return self._open_class(model)
 
     def _heater(self, channel: str, limits: Limits | None = None) -> AdaptedOutput:
         known = self.outputs.get(channel)

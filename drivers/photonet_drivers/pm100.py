@@ -11,7 +11,7 @@ from pydantic import Field
 
 from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
-from photonet_drivers.roles import MeterDriver
+from photonet_drivers.roles.power import MeterDriver
 from photonet_drivers.transport.dialogue import ATTEMPTS, BadReply, Dialogue, Marker, insist
 
 _MARKERS = (

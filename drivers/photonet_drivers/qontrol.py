@@ -13,7 +13,7 @@ from qcodes.validators import Numbers
 from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
 from photonet_drivers.roles import HeaterDriver, VoltageDriver
-from photonet_drivers.transport.dialogue import Dialogue, Marker, insist
+from photonet_drivers.transport.dialogue import Marker, OverlappingDialogue, insist
 
 _PER_MODULE = 8
 _ID = r"Q\w+-[0-9A-Fa-f*]{4}"
@@ -83,6 +83,7 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
     """
 
     option_table = _Options
+    dialogue: OverlappingDialogue
     channels = tuple(str(number) for number in range(1024))
 
     def connect(self) -> Mapping[str, str | None]:
@@ -93,7 +94,7 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
         """The volts at rest of each channel that is set by its voltage."""
         self._modules: list[str] = []
         self._last_set = -math.inf
-        self.dialogue = Dialogue(
+        self.dialogue = OverlappingDialogue(
             self.open_link(),
             _MARKERS,
             timeout=self.options.timeout_seconds,
@@ -226,7 +227,7 @@ class Qontrol(Wired, HeaterDriver, VoltageDriver):
     def _names(self) -> list[str]:
         return sorted(set(map(self._name, self._used))) or ["I"]
 
-    def begin_verify(self) -> bool:
+    def _begin_verify(self) -> bool:
         if self.clock.now() >= self._last_set + _FAULT_SECONDS:
             self.dialogue.send_ahead(f"{self._names()[0]}ALL?")
         return True

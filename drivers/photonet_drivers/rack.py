@@ -129,7 +129,7 @@ class Rack(Mapping[str, Any]):
         for name in filter(self._unsafe.__contains__, self.drivers):
             raise InstrumentError(self._unsafe[name])
         # Those that were asked ahead go last, when their replies have arrived.
-        for driver in sorted(self.drivers.values(), key=lambda driver: driver.begin_verify()):
+        for driver in sorted(self.drivers.values(), key=lambda driver: driver._begin_verify()):
             driver.verify()
 
     def make_safe(self) -> SafeState:

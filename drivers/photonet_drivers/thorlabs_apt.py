@@ -18,7 +18,7 @@ from photonet.files.toml import Number
 from photonet_drivers.driver import Wired, WireOptions
 from photonet_drivers.roles import MountDriver
 from photonet_drivers.transport.apt import long, short, take_frame
-from photonet_drivers.transport.dialogue import BadReply, Dialogue, Marker, insist
+from photonet_drivers.transport.dialogue import BadReply, HexDialogue, Marker, insist
 
 _IDENTIFY, _STOP_UPDATES, _ENABLE, _POSITION, _PROFILE = 0x0005, 0x0012, 0x0210, 0x0411, 0x0413
 _HOMING_SETUP, _HOME, _MOVE, _STOP, _ALIVE = 0x0440, 0x0443, 0x0453, 0x0465, 0x0492
@@ -73,12 +73,11 @@ class _Apt(Wired, MountDriver):
     def connect(self) -> Mapping[str, str | None]:
         self._axes: dict[str, _Axis] = {}
         self._alarms: list[str] = []
-        self.dialogue = Dialogue(
+        self.dialogue = HexDialogue(
             self.open_link(take_frame, rtscts=self.options.rtscts),
             _MARKERS,
             timeout=self.options.timeout_seconds,
             unasked=self._note,
-            encode=bytes.fromhex,
         )
         self.clock.sleep(0.1)
         self.dialogue.blurt(short(_STOP_UPDATES))

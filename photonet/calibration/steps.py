@@ -18,7 +18,7 @@ from photonet.calibration.detectors.rates import (
 from photonet.errors import InputError, suggest
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.parts import driven_names
-from photonet.network.graph import Network
+from photonet.network.graph import Network, fed_at
 
 STEPS = (
     "delays",
@@ -69,7 +69,7 @@ def plan(
             raise InputError(f"the step {step} needs photon pairs, and this bench has a laser.")
         # It takes the heaters' sweeps too, so that no input has to be lit twice.
         return ["mesh"]
-    one_input = network.fed_at(network.inputs.index(network.source))
+    one_input = fed_at(network, network.inputs.index(network.source))
     if driven_names(one_input) != driven_names(network):
         if _OF_CHIP.intersection(chosen or ()) or not calibration.offsets:
             raise InputError(

@@ -11,7 +11,7 @@ from photonet.devices.directions import Direction, all_directions
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError, InstrumentError, suggest
 from photonet.files.lines import DAMAGE
-from photonet.network.graph import Network, Rotation, Settings
+from photonet.network.graph import Network, Rotation, Settings, check_controllers, check_moves
 from photonet.support.arguments import explained
 from photonet.support.arrays import Floats
 
@@ -98,9 +98,9 @@ def valid_request(request: Request, network: Network) -> Request:
     directions = all_directions(request.directions, basis, network) if request.directions else {}
     return replace(
         request,
-        controllers=network.check_controllers(request.controllers) if request.controllers else {},
+        controllers=check_controllers(network, request.controllers) if request.controllers else {},
         blocked=tuple(link for link in network.shutters if link in blocked),
-        settings=None if request.settings is None else network.check_moves(request.settings),
+        settings=None if request.settings is None else check_moves(network, request.settings),
         basis=None if directions else basis,
         directions=directions,
         corrections=corrections,
@@ -124,15 +124,6 @@ class Acquisition:
     def coincidences(self, port: str) -> Floats:
         """++, +-, -+ and -- at a port, divided by the calibrated detector efficiencies."""
         return self._calibrated(self._raw(port), port)
-
-    def accidentals(self, port: str, window: float) -> Floats:
-        """How many of those are expected by chance, within a window of that full width."""
-        counts = self.counts
-        paired = self._raw(port).reshape(2, 2)
-        # The two clicks of one pair cannot also meet by chance.
-        alice = np.maximum(np.array(counts.singles[ALICE])[:, None] - paired, 0)
-        bob = np.maximum(np.array(counts.singles[port]) - paired, 0)
-        return self._calibrated((1.0 * alice * bob).ravel() * window / counts.seconds, port)
 
     def plot(self) -> "Figure":
         """The raw coincidences at each port, or what the power meters read."""
@@ -219,3 +210,13 @@ def variance_factors(acquisition: Acquisition, port: str) -> Floats:
     alice, bob = (acquisition.efficiencies.get(name, (1.0, 1.0)) for name in (ALICE, port))
     inverse = 1 / np.outer(alice, bob)
     return np.array([np.trace(inverse) / 2, np.trace(inverse[::-1]) / 2])
+
+
+def expected_accidentals(done: Acquisition, port: str, window: float) -> Floats:
+    """How many of a port's coincidences come by chance, in a window of that full width."""
+    counts = done.counts
+    paired = done._raw(port).reshape(2, 2)
+    # The two clicks of one pair cannot also meet by chance.
+    alice = np.maximum(np.array(counts.singles[ALICE])[:, None] - paired, 0)
+    bob = np.maximum(np.array(counts.singles[port]) - paired, 0)
+    return done._calibrated((1.0 * alice * bob).ravel() * window / counts.seconds, port)

@@ -70,9 +70,6 @@ class Shutter(ABC):
 class Rotator(ABC):
     """One motorized mount that holds a waveplate, or one fibre paddle."""
 
-    travel: tuple[float, float] | None = None
-    """The angles between which it turns, if it cannot turn all the way round."""
-
     @abstractmethod
     def start(self, angle: float) -> None:
         """Begin to turn to an angle from the mount's home."""

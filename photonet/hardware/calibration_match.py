@@ -3,20 +3,21 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from photonet.devices.interfaces import ALICE
 from photonet.hardware.calibration_file import BenchRecord, Calibration
 from photonet.hardware.chip import Chip
 from photonet.hardware.parts import detector_names, driven_names, heater_names
-from photonet.network.graph import Network
+from photonet.network.graph import Network, terminal_name
 
 _HEATER_WIRING = "[wiring.heaters]"
 
 
 def bench_record(network: Network, chip: Chip) -> BenchRecord:
     """What a calibration of this bench rests on. Limits and settling times are no part of it."""
-    named = network.name_of
+    named = partial(terminal_name, network)
     links = zip(network.links, network.tails, network.heads, strict=True)
     return BenchRecord(
         source=named(network.source),

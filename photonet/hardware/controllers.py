@@ -14,7 +14,7 @@ from photonet.hardware.controller_data import ControllerData, read_controllers
 from photonet.hardware.controller_model import ControllerModel
 from photonet.hardware.group import Connections, Group, Need
 from photonet.network.benchfile import BenchFile
-from photonet.network.graph import Rotation
+from photonet.network.graph import Rotation, check_controllers
 
 _BACKLASH = math.radians(4)
 
@@ -44,7 +44,7 @@ class ChannelController(PolarizationController):
 
     def set(self, rotation: Rotation) -> None:
         network = self._connections.file.network
-        rotation = network.check_controllers({self._link: rotation})[self._link]
+        rotation = check_controllers(network, {self._link: rotation})[self._link]
         self.send(self._values(rotation))
         self._rotation = rotation
 

@@ -17,7 +17,7 @@ from photonet.hardware.outputs import Outputs
 from photonet.hardware.parts import driven_names
 from photonet.hardware.shifters import Shifter
 from photonet.network.benchfile import BenchFile
-from photonet.network.graph import Network, Setting, Settings
+from photonet.network.graph import Network, Setting, Settings, check_moves
 
 
 class _Move(NamedTuple):
@@ -53,7 +53,7 @@ class ShifterMesh(Mesh):
         return self._network.to_settings(self.drive.angles(np.array(own)))
 
     def _plan(self, settings: Settings, values: Mapping[str, float], last: _Move) -> _Move:
-        moves = self._network.check_moves(settings)
+        moves = check_moves(self._network, settings)
         whole = sum(map(len, moves.values())) == 2 * len(self._network.nodes)
         at_rest = last.values != values == self._outputs.rest
         held = self._bar if whole or at_rest else self._settings_at(values, last)

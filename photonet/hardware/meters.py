@@ -12,6 +12,7 @@ from photonet.hardware.group import Connections, Group, Need
 from photonet.hardware.laser import INPUT
 from photonet.hardware.person import ask
 from photonet.network.benchfile import BenchFile
+from photonet.network.graph import terminal_name
 
 METER = "meter"
 _SWITCH = Need("laser", INPUT, "switch", INPUT_SWITCH, required=False)
@@ -89,7 +90,7 @@ class LaserGroup(Group):
         self._lit = number
 
     def _ask(self, number: int) -> None:
-        name = self.network.name_of(self.network.inputs[number])
+        name = terminal_name(self.network, self.network.inputs[number])
         ask(f"Please connect the laser to input {number} ({name}).")
 
     def wait(self) -> None:

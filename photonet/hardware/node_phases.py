@@ -15,7 +15,7 @@ import numpy as np
 from photonet.errors import InstrumentError
 from photonet.hardware.calibration_file import Calibration
 from photonet.hardware.parts import driven_heaters, heater_names, joins, lit_inputs
-from photonet.network.graph import Network
+from photonet.network.graph import Network, pinned
 from photonet.support.arrays import Floats
 
 _ROUNDING = 1e-9
@@ -46,7 +46,7 @@ class NodePhases:
         nodes = len(self._inputs)
         phases = np.zeros(2 * nodes)
         phases[self._driven] = self._offsets + (own if self._mix is None else self._mix @ own)
-        phases[0::2] = np.pi + self._network.pinned(phases.reshape(-1, 2).T - np.pi)[0]
+        phases[0::2] = np.pi + pinned(self._network, phases.reshape(-1, 2).T - np.pi)[0]
         half = (phases[0::2] - np.pi) / 2
         least, most = self._reach()
         crossing = least + np.sin(half) ** 2 * (most - least)

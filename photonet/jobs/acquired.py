@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from photonet.devices.acquisition import Acquisition, Request
+from photonet.devices.acquisition import Acquisition, Request, expected_accidentals
 from photonet.devices.interfaces import ALICE
 from photonet.errors import InputError, suggest
 from photonet.files.counts import CountTable
@@ -33,7 +33,9 @@ def table_of(acquisitions: list[Acquisition], port: str | None, window: float | 
     for index, one in enumerate(acquisitions):
         setting = _setting(one.request, port, index)
         counts = scale * one.coincidences(port)
-        chance = (scale * one.accidentals(port, window)).tolist() if window else [None] * 4
+        chance = (
+            (scale * expected_accidentals(one, port, window)).tolist() if window else [None] * 4
+        )
         for outcome, count, expected in zip(OUTCOMES, counts.tolist(), chance, strict=True):
             table.add(setting + outcome, count, one.counts.seconds, expected)
     return table

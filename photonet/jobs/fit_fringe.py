@@ -33,7 +33,7 @@ class SweepFit(Fringe):
     """Whether the signal was converted from decibels."""
     envelope: bool = False
     """Whether the signal was divided by a smooth envelope, whose top is 1."""
-    points: Floats = field(default_factory=lambda: np.empty((2, 0)), compare=False, repr=False)
+    _points: Floats = field(default_factory=lambda: np.empty((2, 0)), compare=False, repr=False)
     """The drives and the signals as they were fitted."""
 
     def to_dict(self) -> dict[str, Any]:
@@ -57,7 +57,7 @@ class SweepFit(Fringe):
 
         signal = f"{self.signal}, as linear power" if self.decibels else self.signal
         signal += " / envelope" * self.envelope
-        return fringe_figure(self, self.points, self._fitted_drive, signal)
+        return fringe_figure(self, self._points, self._fitted_drive, signal)
 
     @property
     def _fitted_drive(self) -> str:
@@ -116,5 +116,5 @@ def fit_fringe(
         drive=best.drive.name,
         signal=best.signal.name,
         **best.law._asdict(),
-        points=best.points,
+        _points=best.points,
     )

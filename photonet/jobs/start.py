@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 from photonet.errors import InputError
 from photonet.files.text import read_json, to_json
 from photonet.jobs.kinds import kind_of
-from photonet.network.graph import Network, Rotation, Settings
+from photonet.network.graph import Network, Rotation, Settings, check_controllers
 from photonet.records.run import RESULT, START, START_TWIN, TWIN, Run, near
 from photonet.records.schema import FORMAT
 from photonet.support.arrays import Floats
@@ -59,7 +59,7 @@ class Start:
 def read_settings(given: SettingsLike, network: Network) -> tuple[Start, list[Path]]:
     """Every node's angles and any controllers, and where the twin of their run may be."""
     if isinstance(given, Earlier):
-        controllers = network.check_controllers(getattr(given, "controllers", {}))
+        controllers = check_controllers(network, getattr(given, "controllers", {}))
         return Start(network.to_angles(given.settings), None, controllers), []
     if isinstance(given, Mapping):
         content, name, twins = given, "settings", []
@@ -83,7 +83,7 @@ def read_settings(given: SettingsLike, network: Network) -> tuple[Start, list[Pa
     else:
         content = {key: one for key, one in content.items() if str(key).lower() != "controllers"}
     try:
-        return Start(network.to_angles(content), None, network.check_controllers(turns)), twins
+        return Start(network.to_angles(content), None, check_controllers(network, turns)), twins
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 

@@ -1,6 +1,7 @@
 """Universal meshes as benches, and programming a unitary onto one."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from photonet.errors import InputError
 from photonet.meshes import Scheme, decompose, layout
-from photonet.network.graph import Network, Setting, Terminal
+from photonet.network.graph import Network, Setting, Terminal, terminal_name
 from photonet.support.arrays import Complexes, Floats
 
 MAX_MODES = 64
@@ -158,7 +159,7 @@ def _wire(
 
 
 def _recognise(network: Network) -> Scheme:
-    modes, named = len(network.ports), network.name_of
+    modes, named = len(network.ports), partial(terminal_name, network)
     present = set(zip(map(named, network.tails), map(named, network.heads), strict=True))
     fed = [named(end) for end in network.inputs]
     schemes: tuple[Scheme, ...] = get_args(Scheme)

@@ -113,17 +113,6 @@ class Network:
             reached[node] |= any(reached[self.tails[link].node] for link in feeds)
         return reached
 
-    def fed_at(self, number: int) -> "Network":
-        """The same network with only one of its inputs. Some ports may be dark."""
-        fed = copy.copy(self)
-        fed.source = self.inputs[number]
-        fed.inputs, fed.lit = (fed.source,), self._reached_from([fed.source])
-        return fed
-
-    def name_of(self, end: Terminal) -> str:
-        """As a bench file spells it."""
-        return f"{self.nodes[end.node]}.{end.side}"
-
     def __repr__(self) -> str:
         return f"<Network: {len(self.nodes)} nodes, {len(self.links)} links, ports {self.ports}>"
 
@@ -132,12 +121,6 @@ class Network:
         if not isinstance(settings, Mapping):
             raise InputError('settings must look like {"NODE": {"theta": 1.57, "phi": 0}}.')
         return {node: self._check_setting(node, given) for node, given in settings.items()}
-
-    def check_moves(self, settings: Settings) -> dict[str, Setting]:
-        """The same, but a node may have ``phi`` alone. It stays so, for a mesh to keep its θ."""
-        if not isinstance(settings, Mapping):
-            return self.check_settings(settings)
-        return {node: self._check_setting(node, given, True) for node, given in settings.items()}
 
     def _check_setting(self, node: str, given: Mapping[str, Any], move: bool = False) -> Setting:
         if node not in self._index:
@@ -182,47 +165,72 @@ class Network:
             [[checked[n]["theta"] for n in self.nodes], [checked[n]["phi"] for n in self.nodes]]
         )
 
-    def check_controllers(self, given: Mapping[str, Sequence[float]]) -> dict[str, Rotation]:
-        """A clean copy of rotations for some of the controllers."""
-        if not isinstance(given, Mapping):
-            raise InputError('controllers must look like {"LINK": [x, y, z]}.')
-        checked = {}
-        for link, rotation in given.items():
-            if link not in self.controllers:
-                raise InputError(
-                    f'there is no controller on "{link}". {suggest(str(link), self.controllers)}'
-                )
-            parts = list(rotation) if isinstance(rotation, list | tuple | np.ndarray) else []
-            if len(parts) != 3 or not all(map(is_angle, parts)):
-                raise InputError(
-                    f"the rotation for {link} is {rotation!r:.60}. Give three numbers in radians."
-                )
-            checked[link] = (float(parts[0]), float(parts[1]), float(parts[2]))
-        return checked
-
-    def pinned(self, angles: Floats) -> Floats:
-        """One set of angles or a stack of them, with every fixed coupler at its own θ."""
-        if not self.fixed:
-            return angles
-        angles = angles.copy()
-        angles[..., 0, list(self.fixed)] = list(self.fixed.values())
-        return angles
-
-    def free_angles(self, theta_only: bool) -> np.ndarray:
-        """[θ or φ, node]: whether a search may move it."""
-        free = np.ones((2, len(self.nodes)), dtype=bool)
-        free[0, list(self.fixed)], free[1] = False, not theta_only
-        return free
-
     def to_settings(self, angles: Floats) -> dict[str, Setting]:
         """The reverse of ``to_angles``, with angles brought into [0, 4π) and [0, 2π)."""
-        angles = self.pinned(angles)
+        angles = pinned(self, angles)
         # The node matrix changes sign when θ grows by 2π, and an interferometer sees that sign.
         thetas, phis = (angles[0] % (4 * math.pi)).tolist(), (angles[1] % (2 * math.pi)).tolist()
         return {
             node: {"theta": theta, "phi": phi}
             for node, theta, phi in zip(self.nodes, thetas, phis, strict=True)
         }
+
+
+def fed_at(network: Network, number: int) -> Network:
+    """The same network with only one of its inputs. Some ports may be dark."""
+    fed = copy.copy(network)
+    fed.source = network.inputs[number]
+    fed.inputs, fed.lit = (fed.source,), network._reached_from([fed.source])
+    return fed
+
+
+def terminal_name(network: Network, end: Terminal) -> str:
+    """As a bench file spells it."""
+    return f"{network.nodes[end.node]}.{end.side}"
+
+
+def check_moves(network: Network, settings: Settings) -> dict[str, Setting]:
+    """As ``check_settings``, but a node may keep ``phi`` alone, for a mesh to keep its θ."""
+    if not isinstance(settings, Mapping):
+        return network.check_settings(settings)
+    return {node: network._check_setting(node, given, True) for node, given in settings.items()}
+
+
+def check_controllers(
+    network: Network, given: Mapping[str, Sequence[float]]
+) -> dict[str, Rotation]:
+    """A clean copy of rotations for some of the controllers."""
+    if not isinstance(given, Mapping):
+        raise InputError('controllers must look like {"LINK": [x, y, z]}.')
+    checked = {}
+    for link, rotation in given.items():
+        if link not in network.controllers:
+            raise InputError(
+                f'there is no controller on "{link}". {suggest(str(link), network.controllers)}'
+            )
+        parts = list(rotation) if isinstance(rotation, list | tuple | np.ndarray) else []
+        if len(parts) != 3 or not all(map(is_angle, parts)):
+            raise InputError(
+                f"the rotation for {link} is {rotation!r:.60}. Give three numbers in radians."
+            )
+        checked[link] = (float(parts[0]), float(parts[1]), float(parts[2]))
+    return checked
+
+
+def pinned(network: Network, angles: Floats) -> Floats:
+    """One set of angles or a stack of them, with every fixed coupler at its own θ."""
+    if not network.fixed:
+        return angles
+    angles = angles.copy()
+    angles[..., 0, list(network.fixed)] = list(network.fixed.values())
+    return angles
+
+
+def free_angles(network: Network, theta_only: bool) -> np.ndarray:
+    """[θ or φ, node]: whether a search may move it."""
+    free = np.ones((2, len(network.nodes)), dtype=bool)
+    free[0, list(network.fixed)], free[1] = False, not theta_only
+    return free
 
 
 _Named = tuple[str, int]

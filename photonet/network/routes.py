@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from photonet.network.graph import Network
+from photonet.network.graph import Network, pinned
 from photonet.support.arrays import Floats
 
 DEAD = 0.01
@@ -34,7 +34,7 @@ def route_angles(network: Network, route: Route) -> Floats:
     angles = np.zeros((2, len(network.nodes)))
     for node, crosses in passages(network, route).items():
         angles[0, node] = np.pi * crosses
-    return network.pinned(angles)
+    return pinned(network, angles)
 
 
 def passages(network: Network, route: Route) -> dict[int, bool]:

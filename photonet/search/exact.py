@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from photonet.network.graph import Rotation
+from photonet.network.graph import Rotation, check_controllers, pinned
 from photonet.network.routes import RouteTree
 from photonet.optics.baseline import link_figures
 from photonet.optics.channels import choi_states
@@ -59,7 +59,7 @@ def _scattered(landscape: Landscape, generator: np.random.Generator) -> Point:
     """A start far from the flow. Dim ports make many minima, and so do phases that no φ undoes."""
     angles = np.zeros((2, len(landscape.network.nodes)))
     angles[0] = generator.uniform(0, 4 * np.pi, angles.shape[1])
-    angles = landscape.network.pinned(angles)
+    angles = pinned(landscape.network, angles)
     point = Point(angles, int(landscape.propagate(angles, {})[0].argmax()))
     if landscape.objective.variant == "probabilistic":
         return point
@@ -84,7 +84,7 @@ def aligning(optics: Optics) -> dict[str, Rotation]:
     live = RouteTree(network, np.where(transmissions > 1e-6, 1.0, np.inf)).links
     needed = turns.misalignments(live, [network.links.index(k) for k in network.controllers])
     found = {network.links[link]: vector_of(turn).tolist() for link, turn in needed.items()}
-    return network.check_controllers(dict.fromkeys(network.controllers, (0, 0, 0)) | found)
+    return check_controllers(network, dict.fromkeys(network.controllers, (0, 0, 0)) | found)
 
 
 def exact_optimum(

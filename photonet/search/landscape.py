@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import minimize
 
-from photonet.network.graph import Network
+from photonet.network.graph import Network, free_angles, pinned
 from photonet.network.routes import RouteTree, cheapest_routes, route_angles
 from photonet.search.flow import flow_settings
 from photonet.search.objective import Objective
@@ -85,8 +85,8 @@ class Landscape(ABC):
 
     def descend(self, start: Point, *, tolerance: float = 1e-8) -> Point:
         """The nearest local minimum."""
-        movable = self.network.free_angles(self.objective.theta_only)
-        angles = self.network.pinned(start.angles).copy()
+        movable = free_angles(self.network, self.objective.theta_only)
+        angles = pinned(self.network, start.angles).copy()
 
         def cost_and_gradient(free: Floats) -> tuple[float, Floats]:
             angles[movable] = free
@@ -152,7 +152,7 @@ class Landscape(ABC):
         """Off the saddle points that symmetry makes, by an amount that deep networks survive."""
         shake = generator.normal(0, size, point.angles.shape)
         shake *= min(1.0, np.sqrt(30 / len(self.network.nodes)))
-        shake *= self.network.free_angles(self.objective.theta_only)
+        shake *= free_angles(self.network, self.objective.theta_only)
         return Point(point.angles + shake, point.port)
 
     def _try_corrections(

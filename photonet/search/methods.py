@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from photonet.devices.view import BenchView
+from photonet.network.graph import pinned
 from photonet.search.choice import Choice, RouteHints
 from photonet.search.fibre.alignment import Aligner
 from photonet.search.fibre.faults import ControllerFault
@@ -82,6 +83,6 @@ def search(
         else:
             choice = ask_and_tell(sampler, optimizer, start, options.shots)
     choice = replace(
-        choice, angles=network.pinned(choice.angles), controllers=dict(view.controllers)
+        choice, angles=pinned(network, choice.angles), controllers=dict(view.controllers)
     )
     return SearchResult(choice, scan, hints, twin, aligner)

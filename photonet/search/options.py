@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 from photonet.devices.acquisition import MAX_PAIRS, MAX_SECONDS
 from photonet.errors import InputError
 from photonet.files.toml import Table
-from photonet.network.graph import Network
+from photonet.network.graph import Network, free_angles
 from photonet.optics.plan import plan
 from photonet.search.objective import Objective, Variant
 from photonet.search.route_scan import fewest_pairs
@@ -71,7 +71,7 @@ class Options(Table):
     def require_enough_for(self, network: Network) -> None:
         """Refuse a network that is too large, or a budget that is too small for it."""
         plan(network)
-        if not network.free_angles(self.theta_only).any():
+        if not free_angles(network, self.theta_only).any():
             raise InputError("every coupler is fixed, so --theta-only leaves nothing to move.")
         if self.exact:
             return

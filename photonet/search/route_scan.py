@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from photonet.devices.acquisition import Acquisition, NoLight
+from photonet.devices.acquisition import Acquisition, NoLight, expected_accidentals
 from photonet.devices.interfaces import NO_CORRECTION, Correction
 from photonet.devices.view import BenchView
 from photonet.errors import InputError
@@ -196,7 +196,7 @@ def _find_light(
             "fibres, Bob's detectors and the delays, or raise --pairs if the bench is very dim."
         )
     chance = sum(
-        acquisition.accidentals(port, view.window or 0.0).sum()
+        expected_accidentals(acquisition, port, view.window or 0.0).sum()
         for acquisition in gathered(tallies.values())
         for port in network.ports
     )

@@ -13,6 +13,7 @@ from photonet.devices.acquisition import (
     Acquisition,
     Request,
     add_counts,
+    expected_accidentals,
     variance_factors,
 )
 from photonet.devices.interfaces import Correction
@@ -102,7 +103,9 @@ class Tally:
         excess, chance = self.excess_variance(*ports), {basis: np.zeros(4) for basis in PAULI_BASES}
         for acquisition in self.acquisitions:
             basis = str(acquisition.request.basis)
-            expected = sum((acquisition.accidentals(port, window) for port in ports), np.zeros(4))
+            expected = sum(
+                (expected_accidentals(acquisition, port, window) for port in ports), np.zeros(4)
+            )
             chance[basis] = chance.get(basis, 0) + expected / excess
         return chance
 

@@ -16,7 +16,7 @@ from photonet.devices.interfaces import (
 )
 from photonet.devices.roles import Shutter
 from photonet.errors import InputError
-from photonet.network.graph import Rotation, Setting, Settings
+from photonet.network.graph import Rotation, Setting, Settings, check_controllers, check_moves
 from photonet.optics.polarization import analyzer_bras, rotation_matrix
 from photonet.optics.propagation import node_matrices
 from photonet_simulators.table import OpticalTable
@@ -30,7 +30,7 @@ class IdealMesh(Mesh):
         self._settings = table.network.to_settings(np.zeros((2, len(table.network.nodes))))
 
     def set(self, settings: Settings) -> None:
-        for name, move in self._table.network.check_moves(settings).items():
+        for name, move in check_moves(self._table.network, settings).items():
             self._settings[name] |= move
         angles = [(node["theta"], node["phi"]) for node in self._settings.values()]
         self._table.nodes = node_matrices(np.array(angles).T)
@@ -77,7 +77,7 @@ class IdealController(PolarizationController):
 
     def set(self, rotation: Rotation) -> None:
         table, link = self._table, self._link
-        self._rotation = table.network.check_controllers({link: rotation})[link]
+        self._rotation = check_controllers(table.network, {link: rotation})[link]
         made = table.spec.fibre.strength(link) * np.array(self._rotation)
         table.set_controller(link, rotation_matrix(made))
 

@@ -9,6 +9,7 @@ from photonet.hardware.laser import read_laser
 from photonet.hardware.meters import LaserGroup
 from photonet.hardware.person import SECONDS_TO_ACT
 from photonet.network.benchfile import BenchFile
+from photonet.network.graph import fed_at
 from photonet.support.arrays import Floats
 from photonet_simulators.chip_table import ChipTable
 from photonet_simulators.drift import DriftingLinks
@@ -26,7 +27,7 @@ class LaserTable(ChipTable):
         network, laser = file.network, read_laser(file)
         assert laser
         self.positions = laser.positions
-        self._fed = [network.fed_at(number) for number in range(len(network.inputs))]
+        self._fed = [fed_at(network, number) for number in range(len(network.inputs))]
         self.entry = network.inputs.index(network.source)
         self.asked = 0
         """How often a person has moved the fibre."""

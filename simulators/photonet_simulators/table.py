@@ -8,7 +8,7 @@ import numpy as np
 from photonet.devices.clock import Clock
 from photonet.devices.interfaces import ALICE, Correction, Counts
 from photonet.hardware.parts import detector_names
-from photonet.network.graph import Network, Rotation
+from photonet.network.graph import Network, Rotation, pinned
 from photonet.optics.polarization import BRAS
 from photonet.optics.propagation import Optics, node_matrices
 from photonet.support.arrays import Complexes, Floats
@@ -34,7 +34,7 @@ class OpticalTable:
     def __init__(self, network: Network, spec: Simulation, clock: Clock, seed: int):
         self.network, self.spec, self.clock = network, spec, clock
         self.analyzers = (ALICE, *network.ports)
-        self.nodes: Complexes = node_matrices(network.pinned(np.zeros((2, len(network.nodes)))))
+        self.nodes: Complexes = node_matrices(pinned(network, np.zeros((2, len(network.nodes)))))
         """The 2×2 matrix of each node."""
         self.bras: Complexes = np.array([BRAS["Z"]] * len(self.analyzers))
         """For each analyzer, the rows <+| and <-|."""

@@ -120,7 +120,7 @@ def test_a_long_sweep_is_fitted_in_full_under_few_laws(monkeypatch):
     drive = np.linspace(0, 8, 400)
     fringe = fit_fringe(drive, 10 * np.log10(1 + 0.8 * np.cos(drive**2 / 3)) - 20)
     assert (fringe.period, fringe.visibility) == pytest.approx((6 * np.pi, 0.8))
-    assert fringe.points.shape == (2, 400)
+    assert fringe._points.shape == (2, 400)
 
 
 def test_objects_of_a_notebook():

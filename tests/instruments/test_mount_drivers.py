@@ -200,7 +200,7 @@ def test_elliptec_that_restarts_or_is_knocked_is_noticed_and_homed_again(rig, ki
 def test_elliptec_that_restarts_during_a_move_still_arrives(rig):
     made = rig("ell14", channels=("2",))
     made.open().home("2")
-    made.clock.after(0.2, made.emulator.restart)
+    made.clock.after(0.2, made.emulator._restart)
     made.driver.move("2", 90)
     assert made.table.degrees["2"] == pytest.approx(90, abs=0.05)
 

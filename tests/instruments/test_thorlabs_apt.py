@@ -97,7 +97,6 @@ def test_another_model_is_refused_before_it_moves(rig, driver, words):
 def test_paddles_turn_together_within_their_travel_and_are_then_disabled(homed):
     made = homed("mpc320")
     paddles = [made.driver.rotator(at) for at in "123"]
-    assert paddles[0].travel == pytest.approx((0, math.radians(170)))
     began = made.clock.now()
     for paddle, degrees in zip(paddles, (0, 170, 190), strict=True):
         paddle.start(math.radians(degrees))

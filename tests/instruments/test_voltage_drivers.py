@@ -106,7 +106,7 @@ def test_an_mdt_may_read_volts_off_but_a_turned_knob_is_noticed(rig):
     made.emulator.offsets["x"] = 3.0
     _, source = source_of(made)
     source.set_voltage(50.0)
-    made.clock.after(0.04, made.emulator.knock)
+    made.clock.after(0.04, made.emulator._knock)
     source.set_voltage(60.0)
     assert made.table.volts["X"] == 60.0
     made.fault("knock")

@@ -36,7 +36,7 @@ class Adapter(Driver):
     option_table: ClassVar[type[Options]] = AdapterOptions
 
     @abstractmethod
-    def open_object(self) -> Any:
+    def _open_object(self) -> Any:
         """The lab's object. A dry run never calls this."""
 
     @classmethod
@@ -50,7 +50,7 @@ class Adapter(Driver):
         self.unconfirmed: list[str] = []
         """The outputs that the last safe state could not read back."""
         self._settings_applied = False
-        self.lab = LabObject(self, self.open_object)
+        self.lab = LabObject(self, self._open_object)
         # A later setting may only exist once an earlier one has chosen a mode.
         for path, _ in self.options.settings_in_order[:1]:
             self._setting(path)
@@ -59,7 +59,7 @@ class Adapter(Driver):
             return {key: value and str(value) for key, value in known.items()}
         return {"model": getattr(self.lab.inner, "__name__", type(self.lab.inner).__name__)}
 
-    def open_class(self, model: type) -> Any:
+    def _open_class(self, model: type) -> Any:
         """An instance at this address, to be closed with the adapter."""
         given = [f"{self.name}_inner"] * issubclass(model, Instrument)
         made = model(*given, *[self.address] * bool(self.address), **self.options.arguments)
@@ -81,7 +81,7 @@ class Adapter(Driver):
             raise self.fault(f'it has no settable parameter "{path}".')
         return found  # type: ignore[no-any-return]
 
-    def apply_settings(self) -> None:
+    def _apply_settings(self) -> None:
         """Set them in order. An output is switched on only once no old value waits behind it.
 
         An output may not exist, or take no value, until a setting has chosen its mode.

@@ -72,7 +72,7 @@ class AdaptedOutput(CurrentSource, VoltageSource):
 
     def opened(self) -> Self:
         """At rest, with the instrument's settings applied."""
-        self._adapter.apply_settings()
+        self._adapter._apply_settings()
         self.rest()
         return self
 

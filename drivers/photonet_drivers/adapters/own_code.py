@@ -56,10 +56,10 @@ class OwnObject(Adapter):
         self._thing = thing
         super().__init__(name, address, **options)
 
-    def open_object(self) -> Any:
+    def _open_object(self) -> Any:
         thing, arguments = self._thing, self.options.arguments
         if isinstance(thing, type):
-            return self.open_class(thing)
+            return self._open_class(thing)
         if arguments:
             raise self.fault("arguments are for a class, and this is an object or a function.")
         return thing

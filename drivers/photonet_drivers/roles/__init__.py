@@ -4,7 +4,7 @@ from photonet.devices.roles import Timing
 from photonet.support.arguments import publish
 from photonet_drivers.roles.counting import CounterDriver, CounterInput, Gate
 from photonet_drivers.roles.current import CurrentRole, HeaterDriver
-from photonet_drivers.roles.power import MeterDriver, MeterRole
+from photonet_drivers.roles.power import MeterRole
 from photonet_drivers.roles.role import Role
 from photonet_drivers.roles.rotation import MountDriver, RotatorRole
 from photonet_drivers.roles.shutter import ShutterRole
@@ -15,7 +15,6 @@ __all__ = [
     "CounterDriver",
     "Gate",
     "HeaterDriver",
-    "MeterDriver",
     "MountDriver",
     "Timing",
     "VoltageDriver",

@@ -113,7 +113,7 @@ class MeterRole(Role):
 
     def open(self) -> PowerMeter:
         if self.adapter:
-            self.adapter.apply_settings()
+            self.adapter._apply_settings()
         return self._own or self.driver.meter(self.channel)
 
     def test(self, device: PowerMeter, chip: Chip) -> str:

@@ -44,11 +44,7 @@ class MountDriver(Driver):
         channel = self.channel(channel)
         self.inspect(channel)
         self.home(channel)
-        made = _Rotator(self, partial(self.start_move, channel), partial(self.finish_move, channel))
-        if self.travel_degrees:
-            low, high = map(math.radians, self.travel_degrees)
-            made.travel = (low, high)
-        return made
+        return _Rotator(self, partial(self.start_move, channel), partial(self.finish_move, channel))
 
 
 class _Rotator(Rotator):
@@ -103,7 +99,7 @@ class RotatorRole(Role):
 
     def open(self) -> Rotator:
         if self.adapter:
-            self.adapter.apply_settings()
+            self.adapter._apply_settings()
         return self._own or self.driver.rotator(self.channel)
 
     def test(self, device: Rotator, chip: Chip) -> str:

@@ -46,7 +46,7 @@ class ShutterRole(Role):
 
     def open(self) -> Shutter:
         assert self.adapter
-        self.adapter.apply_settings()
+        self.adapter._apply_settings()
         return _Called(self._call)
 
     def test(self, device: Shutter, chip: Chip) -> str:

@@ -43,7 +43,7 @@ class SwitchRole(Role):
 
     def open(self) -> InputSwitch:
         assert self.adapter
-        self.adapter.apply_settings()
+        self.adapter._apply_settings()
         return self._switch
 
     def test(self, device: InputSwitch, chip: Chip) -> str:

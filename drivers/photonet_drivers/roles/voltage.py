@@ -40,12 +40,12 @@ class VoltageDriver(Driver):
     def make_safe(self) -> None:
         """Set every prepared channel to rest. Raise ``InstrumentError`` if that is unconfirmed."""
 
-    def range_of(self, channel: str) -> tuple[float, float]:
+    def _range_of(self, channel: str) -> tuple[float, float]:
         """The volts that a channel delivers, for an instrument whose channels differ."""
         return self.voltage_range
 
     def _require_volts(self, channel: str, low: float, high: float) -> None:
-        least, most = self.range_of(channel)
+        least, most = self._range_of(channel)
         if not least <= low < high <= most:
             raise self.fault(
                 f"the bench file allows {low:g} to {high:g} V, but the instrument delivers "

@@ -67,7 +67,6 @@ class Dialogue:
 
     ``markers[0]`` asks for the identity. ``unasked`` sees every reply first, and returns True for
     one that the instrument sends of its own accord. ``explain`` puts an error reply into words.
-    ``encode`` lets the requests of a binary protocol be written in a readable form.
     """
 
     def __init__(
@@ -80,7 +79,6 @@ class Dialogue:
         where: str | None = None,
         unasked: Callable[[str], bool] = lambda _: False,
         explain: Callable[[str], str] = lambda _: "",
-        encode: Callable[[str], bytes] = lambda text: text.encode("latin-1"),
     ) -> None:
         self.link = link
         self.where = where or link.where
@@ -89,7 +87,6 @@ class Dialogue:
         self._ending = ending
         self._unasked = unasked
         self._explain = explain
-        self._encode = encode
         self._turn = 0
         self._in_step = False
         self._busy_until = 0.0
@@ -122,12 +119,6 @@ class Dialogue:
             self._in_step, self._busy_until = True, 0.0
             return found
 
-    def send_ahead(self, request: str) -> None:
-        """Send the next query now, so that its reply travels while other work is done."""
-        with self.link.lock, suppress(BadReply):
-            self._begin(request, 0.0)
-            self._ahead = request
-
     def ask_lines(
         self, request: str, pattern: str, *, quiet: float, count: int | None = None
     ) -> list[re.Match[str]]:
@@ -156,10 +147,6 @@ class Dialogue:
         with self.link.lock:
             self._in_step = False
             self._send(command)
-
-    def trust(self) -> None:
-        """The one reply to a command that was blurted in step has been read from the link."""
-        self._in_step = True
 
     def doubt(self, reason: str) -> BadReply:
         """The error for a reply that was well formed but cannot be the answer."""
@@ -191,6 +178,9 @@ class Dialogue:
     def _send(self, request: str) -> None:
         self._ahead = None
         self.link.send(self._encode(request + self._ending))
+
+    def _encode(self, text: str) -> bytes:
+        return text.encode("latin-1")
 
     def _expect(self, request: str, pattern: str, deadline: float) -> re.Match[str] | None:
         while (reply := self.link.receive(deadline)) is not None:
@@ -230,3 +220,24 @@ class Dialogue:
         meaning = self._explain(reply)
         words = f"it answered {_quote(request)} with {_quote(reply)}"
         return BadReply(f"{words} ({meaning})" if meaning else words)
+
+
+class OverlappingDialogue(Dialogue):
+    """One whose driver does other work between a request and its reply."""
+
+    def send_ahead(self, request: str) -> None:
+        """Send the next query now, so that its reply travels while other work is done."""
+        with self.link.lock, suppress(BadReply):
+            self._begin(request, 0.0)
+            self._ahead = request
+
+    def trust(self) -> None:
+        """The one reply to a command that was blurted in step has been read from the link."""
+        self._in_step = True
+
+
+class HexDialogue(Dialogue):
+    """One in a binary protocol, whose requests are written as hexadecimal digits."""
+
+    def _encode(self, text: str) -> bytes:
+        return bytes.fromhex(text)

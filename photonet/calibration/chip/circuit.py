@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from photonet.network.graph import Network
+from photonet.network.graph import Network, fed_at
 from photonet.optics.compiled import compiled, inner
 from photonet.support.arrays import Complexes, Floats, Integers
 
@@ -44,7 +44,7 @@ class Circuit:
                 seen[:, node] |= seen[:, network.heads[link].node]
         self._starts = np.array([paths[entry] for entry in network.inputs])
         self._layout = paths, np.array([paths[end] for end in network.exits]), seen
-        self._lit = np.array([network.fed_at(k).lit for k in range(len(network.inputs))])
+        self._lit = np.array([fed_at(network, k).lit for k in range(len(network.inputs))])
         self._width = opened
 
     def light(

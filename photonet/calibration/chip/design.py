@@ -3,7 +3,7 @@
 import numpy as np
 
 from photonet.calibration.chip.model import Model
-from photonet.network.graph import Network
+from photonet.network.graph import Network, fed_at
 from photonet.network.routes import Route, RouteTree, route_angles
 from photonet.support.arrays import Floats
 
@@ -21,7 +21,7 @@ def choose_phases(
     the way are at bar or cross, but for some. Every other phase is drawn at random, so that what
     is not known averages out.
     """
-    network, places = model.network.fed_at(entry), model.places
+    network, places = fed_at(model.network, entry), model.places
     unsure = ~known[0::2]
     tails = np.array([tail.node for tail in network.tails], dtype=int)
     aims = places if known[places].all() else places[~known[places]]

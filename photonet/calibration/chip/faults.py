@@ -9,7 +9,7 @@ from photonet.calibration.bench import CalibrationBench
 from photonet.calibration.chip.fitting import Fit
 from photonet.calibration.chip.sweeps import HeaterSweep
 from photonet.hardware.parts import heater_names, lit_inputs
-from photonet.network.graph import Network
+from photonet.network.graph import Network, fed_at
 from photonet.network.routes import RouteTree
 
 NEEDED_TURNS = 1.02
@@ -129,7 +129,7 @@ def _dark_links(found: Fit) -> list[int]:
     costs = np.array([-2 * math.log(max(abs(amplitude[head]), 1e-6)) for head in network.heads])
     behind: dict[int, float] = {}
     for entry in range(len(network.inputs)):
-        tree = RouteTree(network.fed_at(entry), costs)
+        tree = RouteTree(fed_at(network, entry), costs)
         through = {link: float(costs[list(tree.through(link).links)].sum()) for link in tree.links}
         least = min(through.values(), default=0.0)
         behind |= {k: min(cost - least, behind.get(k, math.inf)) for k, cost in through.items()}

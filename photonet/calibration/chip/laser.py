@@ -14,7 +14,7 @@ from photonet.devices.roles import LONGEST_READING
 from photonet.hardware.laser import INPUT, Laser
 from photonet.hardware.parts import driven_names
 from photonet.network.flow import WELL_LIT, mean_flow, well_lit_ports
-from photonet.network.graph import Network
+from photonet.network.graph import Network, terminal_name
 from photonet.support.arrays import Floats
 
 _TRIES, _REPEATS = 12, 3
@@ -116,7 +116,7 @@ class LaserProbe(Probe):
     @property
     def _place(self) -> str:
         network, entry = self.bench.network, self._entry or 0
-        return f"input {entry} ({network.name_of(network.inputs[entry])})"
+        return f"input {entry} ({terminal_name(network, network.inputs[entry])})"
 
     def _read(self, rows: Rows) -> tuple[Floats, Floats]:
         """[row, port] watts, and the times. The journal gets only what changes from row to row."""

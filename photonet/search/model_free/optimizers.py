@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from photonet.errors import InputError
-from photonet.network.graph import Settings
+from photonet.network.graph import Settings, free_angles
 from photonet.search.choice import Choice
 from photonet.search.model_free.trials import Sampler, Trial
 from photonet.support.arrays import Floats
@@ -64,7 +64,7 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
     """The paper's loop."""
     view, objective = sampler.view, sampler.objective
     reserve = _FOR_CORRECTIONS * view.remaining
-    size = int(view.network.free_angles(objective.theta_only).sum())
+    size = int(free_angles(view.network, objective.theta_only).sum())
     shots = shots or float(
         np.clip(PAPER_SHOTS, view.remaining / (30 * size), view.remaining / (4 * size))
     )
@@ -77,7 +77,7 @@ def cobyla(sampler: Sampler, start: Floats, shots: float | None) -> Choice:
 
 def _minimise(sampler: Sampler, start: Floats, shots: float, step: float, reserve: float) -> Floats:
     """Noise shrinks COBYLA's trust region early, so it restarts a few times."""
-    movable = sampler.view.network.free_angles(sampler.objective.theta_only)
+    movable = free_angles(sampler.view.network, sampler.objective.theta_only)
     best, lowest = start, np.inf
 
     def cost(free: Floats) -> float:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from photonet.network.graph import free_angles, pinned
 from photonet.search.flow import electrical_flow, split_angles, steer
 from photonet.search.landscape import Point
 from photonet.search.twin.landscape import TwinLandscape
@@ -34,7 +35,7 @@ class Stakes:
     def __init__(self, landscape: TwinLandscape, optima: Sequence[Point], also: Floats):
         self.landscape, self.best = landscape, optima[0]
         twin = landscape.twin
-        self._movable = np.flatnonzero(twin.network.free_angles(landscape.objective.theta_only))
+        self._movable = np.flatnonzero(free_angles(twin.network, landscape.objective.theta_only))
         curvature, coupling = self._second_derivatives()
         values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
         self.curvatures: Floats = np.maximum(values, _FLATTEST)
@@ -76,7 +77,7 @@ class _Candidates:
 
     def __init__(self, stakes: Stakes, angles: Floats, pairs: float, ports: Sequence[int]):
         twin = stakes.landscape.twin
-        angles = twin.network.pinned(angles)
+        angles = pinned(twin.network, angles)
         design, prediction = stakes.landscape.prospect(angles, pairs)
         # A count that is expected to be nearly zero teaches less than its Fisher information says.
         noise = np.sqrt(twin.variances(prediction.means + 0.3, design.pairs))

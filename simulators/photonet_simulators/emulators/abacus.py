@@ -35,10 +35,10 @@ class AbacusEmulator(WireEmulator):
         # The vendor's example program leaves input B with a sleep of 20 ns.
         self.registers = {_GATE: 0x900A, _WINDOW: 0x100A, _MASK: 0xE0, _SLEEP + 1: 0x1014}
         self.inputs = Inputs(self.cables)
-        self._restart()
+        self._restart_gate()
         self.cables.before_change(self._catch_up)
 
-    def _restart(self) -> None:
+    def _restart_gate(self) -> None:
         self.inputs.window = min(_seconds(self.registers[_WINDOW]), 10e-6)
         for index, name in enumerate(_INPUTS):
             self.inputs.delays[name] = _seconds(self.registers.get(_DELAY + index, 0))
@@ -102,7 +102,7 @@ class AbacusEmulator(WireEmulator):
         is_setting = _DELAY <= address <= _WINDOW or address == _MASK
         if is_setting and self.registers.get(address, 0) != value:
             self.registers[address] = value
-            self._restart()
+            self._restart_gate()
 
     def garble(self, data: bytes) -> bytes:
         """A checksum reveals any one wrong bit."""

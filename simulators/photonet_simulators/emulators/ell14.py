@@ -57,7 +57,7 @@ class Ell14Emulator(WireEmulator):
         self._last_byte = 0.0
         self._speaker: tuple[Unit | None, float] = (None, 0.0)
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         # Whether a mount keeps its home is not known, so this one loses it. Its search for the
         # motors' resonance then turns it.
         unit = self.random.choice(self.units)
@@ -66,7 +66,7 @@ class Ell14Emulator(WireEmulator):
         unit.motor.shift(self.random.uniform(1, 5))
         unit.deaf_until = self.clock.now() + _START_UP_SECONDS
 
-    def knock(self) -> None:
+    def _knock(self) -> None:
         self.random.choice(self.units).motor.shift(self.random.uniform(1, 5))
 
     def hear(self, data: bytes) -> None:

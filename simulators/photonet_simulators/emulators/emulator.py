@@ -119,14 +119,14 @@ class Emulator:
             if fault.seconds:
                 self.clock.after(fault.seconds, partial(setattr, self, "plugged", True))
         if self.strikes("restart"):
-            self.restart()
+            self._restart()
         if self.strikes("knock"):
-            self.knock()
+            self._knock()
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         """The power fails for an instant, and the port stays open."""
 
-    def knock(self) -> None:
+    def _knock(self) -> None:
         """Someone moves a mount or a knob."""
 
     def strikes(self, kind: str) -> Fault | None:

@@ -45,11 +45,11 @@ class Mdt693bEmulator(WireEmulator):
         done = (self.clock.now() - began) / _LAG_SECONDS
         return target if done >= 1 else start + (target - start) * done
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         for axis in _AXES:
             self._jump(axis, 0.0)
 
-    def knock(self) -> None:
+    def _knock(self) -> None:
         axis = self.random.choice(self.cables.channels or "X").lower()
         volts = self.output(axis)
         self._jump(axis, volts + (_KNOB_VOLTS if volts < _KNOB_VOLTS else -_KNOB_VOLTS))

@@ -71,7 +71,7 @@ class NiDaqEmulator(Emulator):
         self.volts[channel] = round(volts / _STEP_VOLTS) * _STEP_VOLTS
         self.cables.hold(channel, self.volts[channel])
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         for channel in self.volts.keys() & set(self.cables.channels):
             self.put(channel, 0.0)
 

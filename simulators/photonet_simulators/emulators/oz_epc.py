@@ -23,7 +23,7 @@ class OzEpcEmulator(WireEmulator):
         self.waveform = "Sine"
         self.flash_writes = 0
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         self.millivolts, self.scrambling = dict.fromkeys(_CHANNELS, 0), True
         self._apply(_CHANNELS)
 

@@ -37,9 +37,9 @@ class _AptEmulator(WireEmulator):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.axes = {1 << n: Axis(self, at, 1 << n) for n, at in enumerate(self.axis_channels)}
-        self.restart()
+        self._restart()
 
-    def restart(self) -> None:
+    def _restart(self) -> None:
         self.speed, self.start_stop_seconds = 10.0, 1.0
         self.can_home, self._unacknowledged = True, 0
         self.updates: object = None
@@ -173,8 +173,8 @@ class K10cr1Emulator(_AptEmulator):
     model, serial_prefix, status_message = "K10CR1", 55, 0x0481
     counts_per_degree, counts_per_speed = 409600 / 3, 7329109
 
-    def restart(self) -> None:
-        super().restart()
+    def _restart(self) -> None:
+        super()._restart()
         self.can_home = False
 
 
@@ -192,13 +192,13 @@ class Mpc320Emulator(_AptEmulator):
     model, serial_prefix, axis_channels = "MPC320", 38, ("1", "2", "3")
     counts_per_degree, counts_per_speed = 1370 / 170, 1.0
 
-    def restart(self) -> None:
-        super().restart()
+    def _restart(self) -> None:
+        super()._restart()
         self.speed, self.start_stop_seconds = 400.0, 0.05
         for axis in self.axes.values():
             axis.zero, axis.bits = 0.0, 0
 
-    def knock(self) -> None:
+    def _knock(self) -> None:
         motor = self.axes[1 << int(self.random.choice(self.cables.channels or "1")) - 1].motor
         motor.shift(5.0 if motor.angle < 85 else -5.0)
 
