@@ -15,7 +15,7 @@ from photonet.devices.directions import onto_z, unit_vector
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError
 from photonet.network.benchfile import BenchFile
-from photonet.network.graph import Rotation
+from photonet.network.graph import Rotation, sets_all
 from photonet.optics.polarization import compose
 from photonet.support.signals import hears_signals
 
@@ -104,9 +104,9 @@ class Apparatus:
 
     def measure(self, requests: Sequence[Request]) -> list[Acquisition]:
         """A user's own measurement, with no budget and no journal."""
-        self.ordered(requests)  # A refusal moves nothing, and so calls for no safe state.
+        ordered = self.ordered(requests)  # A refusal moves nothing, and so needs no safe state.
         with self.guard.safely():
-            done = dict(self.acquire(requests))
+            done = dict(self.acquire(ordered))
         return [done[index] for index in range(len(done))]
 
     def move(self, request: Request) -> Request:
@@ -118,31 +118,32 @@ class Apparatus:
 
     def acquire(
         self,
-        requests: Sequence[Request],
+        ordered: Sequence[tuple[int, Request]],
         limit: float = math.inf,
         recall: Callable[[Request], Acquisition | None] | None = None,
         seconds: float = math.inf,
     ) -> Iterator[tuple[int, Acquisition]]:
-        """Yield each request's index and acquisition, skipping those that `limit` cannot pay.
+        """Yield the index and acquisition of each of `ordered`, but for those beyond `limit`.
 
         A request for pairs is cut short once the gates have taken so many `seconds` together.
         """
         rig = self.rig
         pointed = None
-        for index, request in self.ordered(requests):
+        for index, request in ordered:
             if request.pairs and not self._rate.affords(self.devices.counter, limit):
                 continue
             acquisition = recall(request) if recall else None
             if acquisition is None and self._recalled and self.mode == "real":
                 self._rate.start_afresh()
             self._recalled = acquisition is not None
+            pointing = _pointing(request)
             if acquisition is None:
-                self._move(request, turn=_pointing(request) != pointed)
-                pointed = None if request.controls else _pointing(request)
+                self._move(request, turn=pointing != pointed)
+                pointed = None if request.controls else pointing
                 counts = self._count(request, limit, seconds)
                 efficiencies = rig.efficiencies if rig else {}
                 acquisition = Acquisition(request, counts, self.devices.clock.now(), efficiencies)
-            self._pointing, self._placing = _pointing(request), _placing(request)
+            self._pointing, self._placing = pointing, _placing(request)
             self._rate.learn(acquisition.counts)
             limit -= acquisition.counts.pairs
             seconds -= acquisition.counts.seconds
@@ -163,9 +164,8 @@ class Apparatus:
 
     def _stands_alone(self, request: Request) -> bool:
         """Whether it measures the same, whatever the mesh and the analyzers did before."""
-        angles = sum(map(len, (request.settings or {}).values()))
         aimed = bool(request.basis) or len(request.directions) > len(self.network.ports)
-        return aimed and angles == 2 * len(self.network.nodes) and not request.controls
+        return aimed and sets_all(self.network, request.settings) and not request.controls
 
     def _move(self, request: Request, *, turn: bool) -> None:
         turning = {
@@ -235,9 +235,9 @@ def _aim(request: Request, analyzer: str) -> tuple[str, Correction]:
 
 
 def _placing(request: Request) -> object:
-    return request.blocked, tuple(sorted(request.controllers.items()))
+    return request.blocked, frozenset(request.controllers.items())
 
 
 def _pointing(request: Request) -> object:
-    parts = request.directions, request.corrections
-    return request.basis, *(tuple(sorted(part.items())) for part in parts)
+    directions, corrections = request.directions.items(), request.corrections.items()
+    return request.basis, frozenset(directions), frozenset(corrections)

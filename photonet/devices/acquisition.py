@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from operator import add
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,14 @@ from photonet.devices.directions import Direction, all_directions
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError, InstrumentError, suggest
 from photonet.files.lines import DAMAGE
-from photonet.network.graph import Network, Rotation, Settings, check_controllers, check_moves
+from photonet.network.graph import (
+    FrozenSettings,
+    Network,
+    Rotation,
+    Settings,
+    check_controllers,
+    check_moves,
+)
 from photonet.support.arguments import explained
 from photonet.support.arrays import Floats
 
@@ -20,6 +28,7 @@ if TYPE_CHECKING:
 
 PAULI_BASES = ("XX", "YY", "ZZ")
 CROSS_BASES = ("XY", "XZ", "YZ", "YX", "ZX", "ZY")
+_BASES = (None, *PAULI_BASES, *CROSS_BASES)
 MAX_PAIRS = 1e13
 MAX_SECONDS = 1e9
 
@@ -58,13 +67,16 @@ class Request:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields that are in use, as JSON values."""
-        used = {key: value for key, value in vars(self).items() if value not in (None, {}, "")}
-        for key in used.keys() & {"corrections", "controllers"}:
-            used[key] = {name: list(angles) for name, angles in used[key].items()}
+        used = {key: one for key, one in vars(self).items() if one or type(one) in (int, float)}
+        if isinstance(self.settings, FrozenSettings):
+            used["settings"] = self.settings.to_dict()
+        for key in ("corrections", "controllers"):
+            if key in used:
+                used[key] = {name: list(angles) for name, angles in used[key].items()}
         if self.directions:
             used["directions"] = {k: np.asarray(v).tolist() for k, v in self.directions.items()}
-        if blocked := list(used.pop("blocked")):
-            used["blocked"] = blocked
+        if "blocked" in used:
+            used["blocked"] = list(self.blocked)
         return {**used, "basis": self.basis}
 
 
@@ -72,7 +84,7 @@ class Request:
 def valid_request(request: Request, network: Network) -> Request:
     """A clean copy of a request, or an error before anything moves."""
     basis = request.basis and request.basis.upper()
-    if basis not in (None, *PAULI_BASES, *CROSS_BASES):
+    if basis not in _BASES:
         raise InputError(f'there is no basis "{basis}". Give two of X, Y and Z, Alice first.')
     if (request.pairs is None) == (request.seconds is None):
         raise InputError("a request needs either pairs or seconds. Give one of them.")
@@ -93,13 +105,14 @@ def valid_request(request: Request, network: Network) -> Request:
         if tuple(angles) != NO_CORRECTION:
             corrections[port] = (float(angles[0]), float(angles[1]), float(angles[2]))
     blocked = [request.blocked] if isinstance(request.blocked, str) else list(request.blocked)
-    for link in (link for link in blocked if link not in network.shutters):
-        raise InputError(f'there is no shutter on "{link}". {suggest(str(link), network.shutters)}')
+    for link in blocked:
+        if link not in network.shutters:
+            hint = suggest(str(link), network.shutters)
+            raise InputError(f'there is no shutter on "{link}". {hint}')
     directions = all_directions(request.directions, basis, network) if request.directions else {}
-    return replace(
-        request,
+    return Request(
         controllers=check_controllers(network, request.controllers) if request.controllers else {},
-        blocked=tuple(link for link in network.shutters if link in blocked),
+        blocked=tuple(filter(blocked.__contains__, network.shutters)),
         settings=None if request.settings is None else check_moves(network, request.settings),
         basis=None if directions else basis,
         directions=directions,
@@ -107,6 +120,7 @@ def valid_request(request: Request, network: Network) -> Request:
         controls={name: float(value) for name, value in request.controls.items()},
         pairs=request.pairs and float(request.pairs),
         seconds=request.seconds and float(request.seconds),
+        label=request.label,
     )
 
 
@@ -179,12 +193,13 @@ def add_counts(first: Counts, second: Counts) -> Counts:
     """The counts of two gates together."""
     return Counts(
         first.seconds + second.seconds,
-        {k: tuple(np.add(v, second.singles[k]).tolist()) for k, v in first.singles.items()},
-        {
-            k: tuple(np.add(v, second.coincidences[k]).tolist())
-            for k, v in first.coincidences.items()
-        },
+        _added(first.singles, second.singles),
+        _added(first.coincidences, second.coincidences),
     )
+
+
+def _added(one: Mapping[str, Sequence[int]], other: Mapping[str, Sequence[int]]) -> dict[str, Any]:
+    return {name: tuple(map(add, row, other[name])) for name, row in one.items()}
 
 
 def unexchanged(counts: Counts, exchanged: Collection[str]) -> Counts:

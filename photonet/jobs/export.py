@@ -66,7 +66,11 @@ def export(
     if not path.is_dir():
         files = {path.suffix.lower(): path}
     table, missing = (
-        JournalTable(contents.folder / JOURNAL, contents.header.devices.get("controls")),
+        JournalTable(
+            contents.folder / JOURNAL,
+            contents.journal.nodes,
+            contents.header.devices.get("controls"),
+        ),
         display_of(contents).missing(),
     )
     if contents.running:

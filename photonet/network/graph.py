@@ -4,9 +4,9 @@ import copy
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, NamedTuple, TypedDict, cast
+from typing import Any, NamedTuple, TypedDict, TypeGuard, cast
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from photonet.support.arrays import Floats
 MAX_NODES = 20_000
 
 _TYPED_ANGLE = 5e-3
+
+# The node matrix changes sign when θ grows by 2π, and an interferometer sees that sign.
+_PERIODS = np.array([[4 * math.pi], [2 * math.pi]])
 
 _TERMINAL = re.compile(r"\s*(\S(?:.*\S)?)\.([01])\s*")
 
@@ -32,6 +35,42 @@ Settings = Mapping[str, Setting]
 
 Rotation = tuple[float, float, float]
 """(x, y, z) of the unitary exp(-i(xX + yY + zZ)/2)."""
+
+
+class FrozenSettings(Mapping[str, Setting]):
+    """Checked settings of every node, from `frozen`. They read like a dictionary.
+
+    They pass from a search to the mesh with no copy and no further check.
+    """
+
+    __slots__ = ("_index", "angles")
+
+    def __init__(self, network: "Network", angles: Floats):
+        """The angles are taken as they are, and their array becomes read-only."""
+        if angles.shape != (2, len(network.nodes)):
+            raise ValueError(f"the network has {len(network.nodes)} nodes, each with two angles")
+        self._index, self.angles = network._index, np.ascontiguousarray(angles)
+        self.angles.setflags(write=False)
+
+    def __getitem__(self, node: str) -> Setting:
+        index = self._index[node]
+        return {"theta": self.angles.item(0, index), "phi": self.angles.item(1, index)}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._index)
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def __repr__(self) -> str:
+        return repr(self.to_dict())
+
+    def to_dict(self) -> dict[str, Setting]:
+        """A plain copy."""
+        return {
+            node: {"theta": theta, "phi": phi}
+            for node, theta, phi in zip(self._index, *self.angles.tolist(), strict=True)
+        }
 
 
 class Terminal(NamedTuple):
@@ -157,6 +196,8 @@ class Network:
 
     def to_angles(self, settings: Settings) -> Floats:
         """Settings for every node as an array: θ in row 0, φ in row 1."""
+        if _is_frozen(settings, self):
+            return settings.angles.copy()
         checked = self.check_settings(settings)
         missing = [node for node in self.nodes if node not in checked]
         if missing:
@@ -167,13 +208,7 @@ class Network:
 
     def to_settings(self, angles: Floats) -> dict[str, Setting]:
         """The reverse of ``to_angles``, with angles brought into [0, 4π) and [0, 2π)."""
-        angles = pinned(self, angles)
-        # The node matrix changes sign when θ grows by 2π, and an interferometer sees that sign.
-        thetas, phis = (angles[0] % (4 * math.pi)).tolist(), (angles[1] % (2 * math.pi)).tolist()
-        return {
-            node: {"theta": theta, "phi": phi}
-            for node, theta, phi in zip(self.nodes, thetas, phis, strict=True)
-        }
+        return FrozenSettings(self, pinned(self, angles) % _PERIODS).to_dict()
 
 
 def fed_at(network: Network, number: int) -> Network:
@@ -189,11 +224,43 @@ def terminal_name(network: Network, end: Terminal) -> str:
     return f"{network.nodes[end.node]}.{end.side}"
 
 
-def check_moves(network: Network, settings: Settings) -> dict[str, Setting]:
+def frozen(network: Network, angles: Floats) -> FrozenSettings:
+    """What ``to_settings`` gives, checked and read-only. In a request it costs far less."""
+    settings = FrozenSettings(network, pinned(network, angles) % _PERIODS)
+    if math.isnan(settings.angles.sum()):
+        network.check_settings(settings)  # Refuses them, and names the node.
+    return settings
+
+
+def _is_frozen(settings: object, network: Network) -> TypeGuard[FrozenSettings]:
+    return type(settings) is FrozenSettings and settings._index is network._index
+
+
+def check_moves(network: Network, settings: Settings) -> Settings:
     """As ``check_settings``, but a node may keep ``phi`` alone, for a mesh to keep its θ."""
+    if _is_frozen(settings, network):
+        return settings
     if not isinstance(settings, Mapping):
         return network.check_settings(settings)
     return {node: network._check_setting(node, given, True) for node, given in settings.items()}
+
+
+def sets_all(network: Network, moves: Settings | None) -> bool:
+    """Whether checked moves give both angles of every node."""
+    if _is_frozen(moves, network):
+        return True
+    return sum(map(len, (moves or {}).values())) == 2 * len(network.nodes)
+
+
+def moved(network: Network, angles: Floats, moves: Settings) -> Floats:
+    """The angles after some moves, which are checked. The array that is given stays as it is."""
+    if _is_frozen(moves, network):
+        return moves.angles
+    thetas, phis = angles.tolist()
+    for node, move in check_moves(network, moves).items():
+        index = network._index[node]
+        thetas[index], phis[index] = move.get("theta", thetas[index]), move["phi"]
+    return np.array([thetas, phis])
 
 
 def check_controllers(

@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+import pydantic_core
 
 from photonet.errors import InstrumentError
 from photonet.files.text import to_json
@@ -24,7 +27,7 @@ class Journal:
 
     def append(self, line: Mapping[str, Any]) -> None:
         """Write one line. With `durable` it also survives a power cut."""
-        rest = self._start + to_json(line).encode() + b"\n"
+        rest = self._start + _encoded(line) + b"\n"
         self._start = b"\n"
         try:
             while rest:
@@ -40,3 +43,11 @@ class Journal:
     def close(self) -> None:
         """Release the file."""
         self._file.close()
+
+
+def _encoded(line: Mapping[str, Any]) -> bytes:
+    """Strict JSON in ASCII. pydantic writes numbers six times as fast, but escapes no letters."""
+    with suppress(pydantic_core.PydanticSerializationError):
+        if (encoded := pydantic_core.to_json(line, inf_nan_mode="null")).isascii():
+            return encoded
+    return to_json(line).encode()

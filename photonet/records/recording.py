@@ -8,17 +8,23 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from photonet.bench.apparatus import Apparatus
 from photonet.bench.backends import Devices
 from photonet.devices.acquisition import Acquisition, Request
 from photonet.devices.pace import Pace
 from photonet.devices.view import BenchView
 from photonet.errors import InstrumentError
+from photonet.network.graph import FrozenSettings, Network, sets_all
 from photonet.records.journal import Journal
+from photonet.records.lines import to_line
 from photonet.records.run import Run
 from photonet.records.schema import EVENT_MODELS, Belief, JournalLine, conforming
 
 _log = logging.getLogger("photonet")
+
+_TOLERANCE = 1e-6
 
 
 class Recording:
@@ -61,7 +67,7 @@ class Recording:
         with ExitStack() as stack:
             if self.run:
                 self._journals = stack.enter_context(self.run.writing())
-                self._replay.extend(filter(None, self.run.acquisitions()))
+                self._replay.extend(filter(None, self.run.acquisitions(self.bench.network)))
             try:
                 with self.bench.guard.safely():
                     yield
@@ -98,26 +104,36 @@ class Recording:
     def _acquire(
         self, requests: Sequence[Request], limit: float, seconds: float
     ) -> Iterator[tuple[int, Acquisition]]:
-        recalled: list[Acquisition] = []
+        recalled: Acquisition | None = None
 
         def recall(request: Request) -> Acquisition | None:
-            recalled[:] = filter(None, [self._recall(request)])
-            return recalled[0] if recalled else None
+            nonlocal recalled
+            recalled = self._recall(request)
+            return recalled
 
-        for index, acquisition in self.bench.acquire(requests, limit, recall, seconds):
+        ordered = self.bench.ordered(requests)
+        for index, acquisition in self.bench.acquire(ordered, limit, recall, seconds):
             if not recalled:
-                acquisition = replace(acquisition, time=round(acquisition.time - self._origin, 9))
-                if self._journals:
-                    self._journals[0].append(conforming(acquisition.to_dict(), JournalLine))
+                acquisition = self._record(acquisition)
             self.counting += acquisition.counts.seconds
             self.on_counts(acquisition)
             yield index, acquisition
+
+    def _record(self, taken: Acquisition) -> Acquisition:
+        """Journal it, with its time counted from the start of the run."""
+        time = round(taken.time - self._origin, 9)
+        acquisition = Acquisition(taken.request, taken.counts, time, taken.efficiencies)
+        if self._journals:
+            self._journals[0].append(
+                conforming(to_line(acquisition, self.bench.network), JournalLine)
+            )
+        return acquisition
 
     def _recall(self, request: Request) -> Acquisition | None:
         """A run is a function of its seed and its counts, so it asks again for what it holds."""
         if not self._replay:
             return None
-        if not _same(request.to_dict(), self._replay[0].request.to_dict()):
+        if not _same_request(request, self._replay[0].request, self.bench.network):
             _log.warning(
                 "From bench second %.1f on, the journal is damaged or from other software "
                 "versions. Its last %d acquisitions are kept but not used.",
@@ -150,11 +166,20 @@ class Recording:
             self._journals[1].append(conforming(line, EVENT_MODELS[event], *also))
 
 
+def _same_request(asked: Request, held: Request, network: Network) -> bool:
+    if sets_all(network, asked.settings) and isinstance(held.settings, FrozenSettings):
+        angles = network.to_angles(asked.settings or {}), held.settings.angles
+        if not np.allclose(*angles, rtol=_TOLERANCE, atol=_TOLERANCE):
+            return False
+        asked, held = replace(asked, settings=None), replace(held, settings=None)
+    return _same(asked.to_dict(), held.to_dict())
+
+
 def _same(asked: Any, held: Any) -> bool:
     if isinstance(asked, dict) and isinstance(held, dict):
         return asked.keys() == held.keys() and all(_same(asked[k], held[k]) for k in asked)
     if isinstance(asked, list) and isinstance(held, list):
         return len(asked) == len(held) and all(map(_same, asked, held))
     if isinstance(asked, float) and isinstance(held, float):
-        return math.isclose(asked, held, rel_tol=1e-6, abs_tol=1e-6)
+        return math.isclose(asked, held, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE)
     return bool(asked == held)

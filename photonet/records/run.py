@@ -20,9 +20,11 @@ from photonet.errors import InputError
 from photonet.files.lines import DAMAGE, read_lines
 from photonet.files.text import read_json, read_text, to_json, write_bytes, write_text
 from photonet.network.benchfile import MAX_BYTES, BenchFile, parse_bench_file
+from photonet.network.graph import Network
 from photonet.records.journal import Journal
+from photonet.records.lines import from_line
 from photonet.records.moved import relative_path, where_now
-from photonet.records.schema import FORMAT, Header, JournalLine, StoredResult, conforming, salvage
+from photonet.records.schema import FORMAT, Header, StoredResult, conforming, salvage
 
 RUNS = Path("runs")
 
@@ -106,12 +108,15 @@ class Run:
         original = where_now(self.folder, header.bench_from_run, header.bench_path)
         return parse_bench_file(text, str(self.folder / BENCH), original)
 
-    def acquisitions(self) -> Iterator[Acquisition | None]:
-        """The journal in order, with None for each line that is torn or damaged."""
+    def acquisitions(self, network: Network | None = None) -> Iterator[Acquisition | None]:
+        """The journal in order, with None for each line that is torn or damaged.
+
+        `network` is the run's, where the caller has it at hand.
+        """
+        network = network or self.bench_file().network
         for line in read_lines(self.folder / JOURNAL):
             try:
-                JournalLine.model_validate(line)
-                yield Acquisition.from_dict(line or {})
+                yield from_line(line or {}, network)
             except DAMAGE:
                 yield None
 

@@ -7,12 +7,14 @@ rest with it, so none is required of a header or a result.
 import math
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, Field, ValidationError, model_validator
 
 from photonet.devices.interfaces import ALICE
 from photonet.estimation import Estimate
+from photonet.records.packing import unpack
 
 FORMAT = 1
 """Of the header and the result. It changes only when a key changes its meaning."""
@@ -278,13 +280,16 @@ class Belief(BaseModel):
 
 
 class _StoredRequest(BaseModel):
+    # A plain default would be deep-copied for every line.
     settings: dict[Text, dict[str, Number]] | None = None
+    angles: str | None = None
+    """In place of `settings`, in a large network. `packing` says how they are spelt."""
     basis: Text | None = None
-    directions: dict[Text, tuple[Number, Number, Number]] = {}
-    corrections: dict[Text, tuple[Number, Number, Number]] = {}
-    controllers: dict[Text, tuple[Number, Number, Number]] = {}
-    blocked: list[Text] = []
-    controls: dict[Text, Number] = {}
+    directions: dict[Text, tuple[Number, Number, Number]] = Field(default_factory=dict)
+    corrections: dict[Text, tuple[Number, Number, Number]] = Field(default_factory=dict)
+    controllers: dict[Text, tuple[Number, Number, Number]] = Field(default_factory=dict)
+    blocked: list[Text] = Field(default_factory=list)
+    controls: dict[Text, Number] = Field(default_factory=dict)
     pairs: Amount | None = None
     seconds: Amount | None = None
     label: Text = ""
@@ -310,9 +315,11 @@ class JournalLine(BaseModel):
         """Photons detected at Alice."""
         return 0.0 if self.counts.watts else sum(self.counts.singles[ALICE])
 
-    @property
-    def angles(self) -> dict[str, tuple[float, float]]:
-        """θ and φ of the nodes that were moved."""
+    def angles(self, nodes: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+        """θ and φ of the nodes that were moved. Packed ones need the names of all the `nodes`."""
+        if self.request.angles is not None and nodes:
+            thetas, phis = unpack(self.request.angles, nodes).tolist()
+            return dict(zip(nodes, zip(thetas, phis, strict=True), strict=True))
         return {node: (s["theta"], s["phi"]) for node, s in (self.request.settings or {}).items()}
 
 
@@ -341,12 +348,16 @@ def salvage(model: type[_Model], content: Mapping[str, Any]) -> tuple[_Model, li
     return model.model_validate({k: v for k, v in known.items() if k not in damaged}), damaged
 
 
+@cache
+def _keys(model: type[BaseModel]) -> set[str]:
+    return {field.alias or name for name, field in model.model_fields.items()}
+
+
 def conforming(content: Mapping[str, Any], model: type[BaseModel], *also: str) -> Mapping[str, Any]:
     """What is about to be stored. A mismatch is our bug, and must not cost the user any counts."""
-    known = {field.alias or name for name, field in model.model_fields.items()}
     try:
         model.model_validate(content)
-        trouble = ", ".join(content.keys() - known - set(also))
+        trouble = ", ".join(content.keys() - _keys(model) - set(also))
     except ValidationError as error:
         trouble = ", ".join(str(fault["loc"]) for fault in error.errors())
     if trouble:

@@ -142,6 +142,7 @@ class Contents:
     def _read_network(self, path: Path) -> None:
         try:
             self.network = read_bench_file(path).network
+            self.journal.nodes = self.network.nodes
         except InputError as error:
             self._note(error, "The network cannot be drawn.")
 

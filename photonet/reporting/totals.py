@@ -38,6 +38,8 @@ class JournalTotals:
     """Of the acquisitions."""
 
     def __init__(self) -> None:
+        self.nodes: tuple[str, ...] = ()
+        """Of the network, where that is known."""
         self.acquisitions = 0
         self.seconds = self.pairs = 0.0
         self.spent: dict[str, Spent] = {}
@@ -53,7 +55,7 @@ class JournalTotals:
     def take(self, content: Any) -> None:
         """Add one line."""
         line = JournalLine.model_validate(content)
-        pairs, angles, label = line.pairs, line.angles, line.request.label or "other"
+        pairs, angles, label = line.pairs, line.angles(self.nodes), line.request.label or "other"
         probing = label != "service" and "service" in self.spent
         row = f"probing: {label}" if probing else label
         known = row in self.spent or len(self.spent) < _MOST_PURPOSES

@@ -19,7 +19,7 @@ from photonet.devices.acquisition import (
 from photonet.devices.interfaces import Correction
 from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, bell_weights, linear_state, proportion
-from photonet.network.graph import Network, Rotation
+from photonet.network.graph import Network, Rotation, frozen
 from photonet.network.routes import Route, route_angles
 from photonet.network.shutters import blocking
 from photonet.optics.polarization import (
@@ -128,7 +128,7 @@ def measure(view: BenchView, measurements: Sequence[Measurement], label: str) ->
     """Measure all the measurements as one batch, so that the analyzers visit each basis once."""
     network, groups = view.network, []
     for owner, measurement in enumerate(measurements):
-        variants = [network.to_settings(angles) for angles in _flips(measurement)]
+        variants = [frozen(network, angles) for angles in _flips(measurement)]
         for basis, share in measurement.shares.items():
             requests = [
                 Request(

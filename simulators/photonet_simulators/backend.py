@@ -13,9 +13,9 @@ from photonet_simulators.ideal import (
     IdealCounter,
     IdealMesh,
     IdealShutter,
+    IdealTable,
 )
 from photonet_simulators.spec import read_simulation
-from photonet_simulators.table import OpticalTable
 
 
 @contextmanager
@@ -32,7 +32,7 @@ def open_simulated(file: BenchFile, seed: int) -> Iterator[Devices]:
 
         yield chip_devices(file, seed)
         return
-    table = OpticalTable(file.network, spec, VirtualClock(), seed)
+    table = IdealTable(file.network, spec, VirtualClock(), seed)
     links = file.network.shutters
     shutters = {link: IdealShutter(table, link) for link in links}
     yield Devices(

@@ -23,7 +23,7 @@ from photonet.support.arrays import Complexes, Floats
 from photonet_simulators.controllers import TrueController
 from photonet_simulators.imperfections import SOURCE, draw, read_imperfections
 from photonet_simulators.spec import Segment, read_simulation
-from photonet_simulators.table import OpticalTable, Rates
+from photonet_simulators.table import OpticalTable
 
 _SETTLED = 12
 """Time constants in the default settling time. A step of 2π is then within 0.00004 rad."""
@@ -62,6 +62,8 @@ class ChipTable(OpticalTable):
         self._lag, self._changed = np.zeros((2, len(self._heaters)))
         """How far each heater's heat was from its power when that last changed, and when."""
         self._steady = False
+        self.nodes: Complexes = np.empty((0, 2, 2), dtype=complex)
+        """The matrix of each node, as `_warm` left it."""
         self._angles, self._delays = np.zeros((2, len(self.analyzers), 2))
         self.bras = np.array([self._bras(i, angles) for i, angles in enumerate(self._angles)])
         self._watched: Mapping[str, PolarizationAnalyzer] = {}
@@ -157,9 +159,9 @@ class ChipTable(OpticalTable):
         turn = Rotation.align_vectors(mirror @ alice @ mirror, bob)[0]
         return correction_angles(rotation_matrix(np.asarray(turn.as_rotvec(), dtype=float)))
 
-    def rates(self, time: float) -> Rates:
+    def _states(self, time: float) -> Complexes:
         self._warm(time)
-        return super().rates(time)
+        return self._optics_at(time).states_of(self.nodes)
 
     def _pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
         cuts = self._changed.max() + self._time_constant * _TRANSIENT

@@ -86,13 +86,13 @@ class DriftingLinks:
 
     def _without_phase_drift(self, time: float) -> Optics:
         spec = self._spec
-        scales = np.exp(self._noise.at(time))
+        log_scales = self._noise.at(time)
         active = [(e.link, e) for e in spec.events if e.link is not None and e.is_on(time)]
         key = (self._noise.steps_taken, active)
         if self._built is None or self._built[0] != key:
             channels = {
                 link: spec.channel(link, scale)
-                for link, scale in zip(self._network.links, scales, strict=True)
+                for link, scale in zip(self._network.links, np.exp(log_scales), strict=True)
             }
             for link, event in active:
                 channels[link] = channels[link].then(event.channel())

@@ -1,9 +1,12 @@
 """The five device interfaces, acting on the simulated table at once and without error."""
 
 import math
+from functools import lru_cache
+from hashlib import sha256
 
 import numpy as np
 
+from photonet.devices.clock import Clock
 from photonet.devices.interfaces import (
     NO_CORRECTION,
     CoincidenceCounter,
@@ -16,28 +19,63 @@ from photonet.devices.interfaces import (
 )
 from photonet.devices.roles import Shutter
 from photonet.errors import InputError
-from photonet.network.graph import Rotation, Setting, Settings, check_controllers, check_moves
+from photonet.network.graph import (
+    FrozenSettings,
+    Network,
+    Rotation,
+    Setting,
+    Settings,
+    check_controllers,
+    moved,
+    pinned,
+)
 from photonet.optics.polarization import analyzer_bras, rotation_matrix
-from photonet.optics.propagation import node_matrices
+from photonet.optics.propagation import Optics, node_matrices
+from photonet.support.arrays import Complexes
+from photonet_simulators.spec import Simulation
 from photonet_simulators.table import OpticalTable
+
+_REMEMBERED_STATES = 20_000
+
+_bras = lru_cache(maxsize=1024)(analyzer_bras)
+
+
+class IdealTable(OpticalTable):
+    """A table whose nodes have exactly its `angles`."""
+
+    def __init__(self, network: Network, spec: Simulation, clock: Clock, seed: int):
+        super().__init__(network, spec, clock, seed)
+        self.angles = pinned(network, np.zeros((2, len(network.nodes))))
+        self._known: dict[bytes, Complexes] = {}
+        self._known_for: Optics | None = None
+
+    def node_matrices(self) -> Complexes:
+        return node_matrices(self.angles)
+
+    def _states(self, time: float) -> Complexes:
+        """A batch goes basis by basis and so comes back to each setting, whose states are kept."""
+        optics, known = self._optics_at(time), self._known
+        if optics is not self._known_for or len(known) * len(self.analyzers) > _REMEMBERED_STATES:
+            known.clear()
+            self._known_for = optics
+        key = sha256(self.angles.tobytes()).digest()
+        if key not in known:
+            known[key] = optics.states(self.angles)
+        return known[key]
 
 
 class IdealMesh(Mesh):
     """Nodes that have exactly the angles asked for."""
 
-    def __init__(self, table: OpticalTable):
+    def __init__(self, table: IdealTable):
         self._table = table
-        self._settings = table.network.to_settings(np.zeros((2, len(table.network.nodes))))
 
     def set(self, settings: Settings) -> None:
-        for name, move in check_moves(self._table.network, settings).items():
-            self._settings[name] |= move
-        angles = [(node["theta"], node["phi"]) for node in self._settings.values()]
-        self._table.nodes = node_matrices(np.array(angles).T)
+        self._table.angles = moved(self._table.network, self._table.angles, settings)
 
     @property
     def settings(self) -> dict[str, Setting]:
-        return {node: setting.copy() for node, setting in self._settings.items()}
+        return FrozenSettings(self._table.network, self._table.angles).to_dict()
 
 
 class IdealPhaseShifter(PhaseShifter):
@@ -62,7 +100,7 @@ class IdealAnalyzer(PolarizationAnalyzer):
         self._table, self._index = table, table.analyzers.index(name)
 
     def start(self, basis: str, correction: Correction = NO_CORRECTION) -> None:
-        self._table.bras[self._index] = analyzer_bras(basis, correction)
+        self._table.bras[self._index] = _bras(basis, tuple(correction))
 
     def wait(self) -> None:
         """It is already at rest."""

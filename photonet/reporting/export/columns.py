@@ -37,8 +37,8 @@ _CONTROL_UNITS = {"theta": "A", "phi": "A", "qwp": "rad", "hwp": "rad", "delay":
 class JournalTable:
     """It reads the journal afresh for each pass, so a run of any length fits in memory."""
 
-    def __init__(self, journal: Path, units: object = None):
-        self._journal = journal
+    def __init__(self, journal: Path, nodes: tuple[str, ...], units: object = None):
+        self._journal, self._nodes = journal, nodes
         self._units = {k: str(v) for k, v in units.items()} if isinstance(units, dict) else {}
         found: Row = dict.fromkeys([TIME, PURPOSE, BASIS, GATE, PAIRS], 0)
         self.length = 0
@@ -59,7 +59,7 @@ class JournalTable:
         for content in read_lines(self._journal):
             try:
                 line = JournalLine.model_validate(content)
-                row, angles = _measured(line, self._units), line.angles
+                row, angles = _measured(line, self._units), line.angles(self._nodes)
             except DAMAGE:
                 mesh = {}
                 continue
