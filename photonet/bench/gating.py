@@ -73,7 +73,7 @@ class PairRate:
         source = self._source
         if source.is_dark(counts) or not counts.pairs:
             self._dark_seconds += counts.seconds
-        elif source.is_lit(counts):
+        elif self._dark_seconds and source.is_lit(counts):
             self._dark_seconds = 0.0
         seen = source.best_yield or any(map(any, counts.coincidences.values()))
         self._unlit_seconds = 0.0 if seen else self._unlit_seconds + counts.seconds

@@ -23,11 +23,12 @@ class SourceWatch:
 
     def learn(self, counts: Counts) -> None:
         """Take a gate into account in which the source was not dark."""
-        rate = max(counts.pairs - 3 * math.sqrt(counts.pairs), 0) / counts.seconds
+        pairs = counts.pairs
+        rate = max(pairs - 3 * math.sqrt(pairs), 0) / counts.seconds
         self.peak_rate = max(self.peak_rate, rate)
-        self.best_yield = max(self.best_yield, _partners(counts) / (counts.pairs + 20))
+        self.best_yield = max(self.best_yield, _partners(counts) / (pairs + 20))
         # One such gate may have been lit for a moment and dark for the rest. Two show a dim source.
-        dim = self._has_partners(counts) and self._has_fallen(counts)
+        dim = self._has_fallen(counts) and self._has_partners(counts)
         self._usual_rate = rate if dim and self._was_dim else max(self._usual_rate, rate)
         self._was_dim = dim
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +46,8 @@ class Journal:
 
 def _encoded(line: Mapping[str, Any]) -> bytes:
     """Strict JSON in ASCII. pydantic writes numbers six times as fast, but escapes no letters."""
-    with suppress(pydantic_core.PydanticSerializationError):
-        if (encoded := pydantic_core.to_json(line, inf_nan_mode="null")).isascii():
-            return encoded
-    return to_json(line).encode()
+    try:
+        encoded = pydantic_core.to_json(line, inf_nan_mode="null")
+    except pydantic_core.PydanticSerializationError:  # Half of a surrogate pair
+        return to_json(line).encode()
+    return encoded if encoded.isascii() else to_json(line).encode()

@@ -21,7 +21,9 @@ def _by_name(nodes: tuple[str, ...]) -> Integers:
 def pack(angles: Floats, nodes: tuple[str, ...]) -> str:
     """From θ in row 0 and φ in row 1, in the order of `nodes`."""
     doubles = angles[:, _by_name(nodes)].astype("<f8").tobytes()
-    return base64.b64encode(zlib.compress(doubles, 1)).decode()
+    # Only the zeros of dark nodes repay the time that compressing takes.
+    level = int(np.count_nonzero(angles) < angles.size / 2)
+    return base64.b64encode(zlib.compress(doubles, level)).decode()
 
 
 def unpack(word: str, nodes: tuple[str, ...]) -> Floats:

@@ -23,8 +23,10 @@ Number = Annotated[float, Field(gt=-1e30, lt=1e30)]
 Amount = Annotated[float, Field(ge=0, lt=1e30)]
 Outcomes = tuple[Amount, Amount, Amount, Amount]
 Mode = Literal["simulated", "dry-run", "real"]
-# JSON can spell half of a surrogate pair, which no file can hold.
-Text = Annotated[str, AfterValidator(lambda text: text.encode(errors="replace").decode())]
+# JSON can spell half of a surrogate pair, which no file can hold. Any constraint makes pydantic
+# refuse such a text, so only that kind pays for a call of Python.
+_Mended = Annotated[str, AfterValidator(lambda text: text.encode(errors="replace").decode())]
+Text = Annotated[Annotated[str, Field(min_length=0)] | _Mended, Field(union_mode="left_to_right")]
 
 
 class Bounded(BaseModel):
@@ -357,7 +359,7 @@ def conforming(content: Mapping[str, Any], model: type[BaseModel], *also: str) -
     """What is about to be stored. A mismatch is our bug, and must not cost the user any counts."""
     try:
         model.model_validate(content)
-        trouble = ", ".join(content.keys() - _keys(model) - set(also))
+        trouble = ", ".join(set(content).difference(_keys(model), also))
     except ValidationError as error:
         trouble = ", ".join(str(fault["loc"]) for fault in error.errors())
     if trouble:

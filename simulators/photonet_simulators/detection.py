@@ -1,6 +1,6 @@
-"""From the light at the analyzers to the mean counts of a gate.
+"""From the light at the analyzers to the counts of a gate.
 
-A gate's counts, or their means, are one array with a column for each of the outcomes + and -.
+A gate's means are one array, with a column for each of the outcomes + and -.
 With P ports, its rows are:
 
 - 2P of true coincidences, by port and then by Alice's outcome. The column is Bob's.
@@ -9,8 +9,6 @@ With P ports, its rows are:
 
 A seed's counts depend on the order of the rows, and on which means round to exactly zero.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -23,14 +21,23 @@ def no_counts(ports: int) -> Floats:
     return np.zeros((5 * ports + 1, 2))
 
 
-def draw(means: Floats, generator: np.random.Generator) -> tuple[list[Any], list[Any]]:
+def draw(
+    means: Floats, generator: np.random.Generator
+) -> tuple[list[tuple[int, int]], list[tuple[int, int, int, int]]]:
     """Each analyzer's two counts of clicks, and each port's four of coincidences."""
-    ports = len(means) // 5
-    _add_paired_clicks(means, -1)
-    counts = generator.poisson(means)
-    _add_paired_clicks(counts, 1)
-    coincidences = (counts[: 2 * ports] + counts[-2 * ports :]).reshape(ports, 4)
-    return counts[2 * ports : -2 * ports].tolist(), coincidences.tolist()
+    _leave_lone_clicks(means)
+    # On so few numbers, NumPy's checks of an array cost more than the draws.
+    poisson, ports = generator.poisson, len(means) // 5
+    drawn = [poisson(mean) if mean else 0 for mean in means.ravel().tolist()]
+    true, lone, accidental = drawn[: 4 * ports], drawn[4 * ports : -4 * ports], drawn[-4 * ports :]
+    plus, minus, his, coincidences = lone[0], lone[1], [], []
+    for port in range(ports):
+        pp, pm, mp, mm = true[4 * port : 4 * port + 4]
+        a, b, c, d = accidental[4 * port : 4 * port + 4]
+        plus, minus = plus + pp + pm, minus + mp + mm
+        his.append((lone[2 * port + 2] + pp + mp, lone[2 * port + 3] + pm + mm))
+        coincidences.append((pp + a, pm + b, mp + c, mm + d))
+    return [(plus, minus), *his], coincidences
 
 
 @inner
@@ -88,13 +95,13 @@ def add_means(
 
 
 @in_place
-def _add_paired_clicks(counts: np.ndarray, sign: int) -> None:
-    """Add the clicks of the true coincidences to each detector's, or with -1 take them away."""
-    ports = len(counts) // 5
+def _leave_lone_clicks(means: Floats) -> None:
+    """Take the clicks of the true coincidences away from each detector's."""
+    ports = len(means) // 5
     for k in range(2):
-        hers = 0
+        hers = 0.0
         for port in range(ports):
-            hers += counts[2 * port + k, 0] + counts[2 * port + k, 1]
-            his, row = counts[2 * port, k] + counts[2 * port + 1, k], 2 * ports + 1 + port
-            counts[row, k] = max(counts[row, k] + sign * his, 0)
-        counts[2 * ports, k] = max(counts[2 * ports, k] + sign * hers, 0)
+            hers += means[2 * port + k, 0] + means[2 * port + k, 1]
+            his, row = means[2 * port, k] + means[2 * port + 1, k], 2 * ports + 1 + port
+            means[row, k] = max(means[row, k] - his, 0.0)
+        means[2 * ports, k] = max(means[2 * ports, k] - hers, 0.0)

@@ -1,6 +1,5 @@
 """The links of a simulated table as time passes."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -67,15 +66,15 @@ class DriftingLinks:
         self._turns = PolarizationWalk(size, spec.polarization_drift, [seed, 4])
         self._built: tuple[object, Optics] | None = None
 
-    def pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+    def pieces(self, start: float, end: float) -> list[tuple[float, float]]:
         """The middle and the length of each stretch over which the links count as constant."""
         fast = self._spec.phase_drift or self._spec.polarization_drift
         step, drifting = PHASE_STEP if fast else NOISE_STEP, fast or self._spec.noise_drift
         count = min(int((end - start) / step) + 1, _MOST_PIECES) if drifting else 1
-        edges = {start + (end - start) * i / count for i in range(count + 1)}
+        edges = [start + (end - start) * i / count for i in range(count + 1)]
         for event in self._spec.events:
-            edges.update(t for t in (event.at, event.until) if t is not None and start < t < end)
-        return (((a + b) / 2, b - a) for a, b in pairwise(sorted(edges)))
+            edges += [t for t in (event.at, event.until) if t is not None and start < t < end]
+        return [((a + b) / 2, b - a) for a, b in pairwise(sorted(edges)) if b > a]
 
     def optics(self, time: float) -> Optics:
         """The links at a time."""

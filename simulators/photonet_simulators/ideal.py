@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from hashlib import sha256
+from hashlib import blake2b
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class IdealTable(OpticalTable):
         if optics is not self._known_for or len(known) * len(self.analyzers) > _REMEMBERED_STATES:
             known.clear()
             self._known_for = optics
-        key = sha256(self.angles.tobytes()).digest()
+        key = blake2b(self.angles.tobytes()).digest()
         if key not in known:
             known[key] = optics.states(self.angles)
         return known[key]

@@ -1,7 +1,8 @@
 """The simulated optical table: source, network, analyzers and detectors."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from photonet.optics.propagation import Optics
 from photonet.support.arrays import Complexes, Floats
 from photonet_simulators.detection import add_means, draw, no_counts
 from photonet_simulators.drift import DriftingLinks
+from photonet_simulators.seeding import Reseeded
 from photonet_simulators.spec import Simulation
 
 _BALANCED = np.ones(2)
@@ -36,6 +38,7 @@ class OpticalTable(ABC):
         self._closed: dict[str, bool] = {}
         self._operators: Complexes | None = None
         self._with_devices: tuple[Optics, Optics] | None = None
+        self._generator = Reseeded()
         self.reseed(seed)
 
     def set_controller(self, link: str, operator: Complexes) -> None:
@@ -91,7 +94,7 @@ class OpticalTable(ABC):
         """The unitary that the analyzers really apply when they are asked for a correction."""
         return correction
 
-    def _pieces(self, start: float, end: float) -> Iterator[tuple[float, float]]:
+    def _pieces(self, start: float, end: float) -> Iterable[tuple[float, float]]:
         """The middle and the length of each stretch over which the rates count as constant."""
         return self._links.pieces(start, end)
 
@@ -112,27 +115,25 @@ class OpticalTable(ABC):
     def count(self, start: float, seconds: float) -> Counts:
         """Sample one gate. The same seed and start give the same counts. The clock stays put."""
         spec, ports = self.spec, self.network.ports
-        bras = (self.bras[0, :, None, :, None] * self.bras[1:, None, :, None, :]).reshape(-1, 4, 4)
+        bras, conjugates = _joint(self.bras.tobytes())
         tilt = (2 * spec.source_balance - 1) * (4 * spec.source_fidelity - 1) / 3
         hers = 1 + tilt * (abs(self.bras[0]) ** 2 @ [1, -1]) if tilt else _BALANCED
         means, flaws = no_counts(len(ports)), (spec.dark_counts, spec.dead_time, float(self.window))
         for middle, length in self._pieces(start, start + seconds):
-            born = (bras @ self._states(middle)) * bras.conj()
+            born = (bras @ self._states(middle)) * conjugates
             pair_rate, efficiencies, captured = self._disturbed(middle)
             add_means(means, length, pair_rate, born, hers, efficiencies, captured, *flaws)
-        clicks, coincidences = draw(means, _generator(self._seed, 0, round(start * 1e9)))
+        clicks, coincidences = draw(means, self._generator(self._seed, 0, round(start * 1e9)))
         return Counts(
             seconds,
-            dict(zip(self.analyzers, map(tuple, clicks), strict=True)),
-            dict(zip(ports, map(tuple, coincidences), strict=True)),
+            dict(zip(self.analyzers, clicks, strict=True)),
+            dict(zip(ports, coincidences, strict=True)),
         )
 
 
-def _generator(*seeds: int) -> np.random.Generator:
-    """`default_rng(seeds)`, which spends a third of its time on cutting them into these words."""
-    words = []
-    for seed in seeds:
-        words.append(seed & 0xFFFFFFFF)
-        while seed := seed >> 32:
-            words.append(seed & 0xFFFFFFFF)
-    return np.random.Generator(np.random.PCG64(np.array(words, dtype=np.uint32)))
+@lru_cache(maxsize=64)
+def _joint(analyzers: bytes) -> tuple[Complexes, Complexes]:
+    """For each port, the bras of Alice's and Bob's four outcomes, and their conjugates."""
+    own = np.frombuffer(analyzers, dtype=complex).reshape(-1, 2, 2)
+    bras = (own[0, :, None, :, None] * own[1:, None, :, None, :]).reshape(-1, 4, 4)
+    return bras, bras.conj()

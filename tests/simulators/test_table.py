@@ -11,6 +11,7 @@ from photonet.estimation import bell_weights
 from photonet.network.families import parallel
 from photonet.optics.sphere import bloch_rotation, vector_of
 from photonet_simulators.drift import PolarizationWalk
+from photonet_simulators.seeding import Reseeded
 
 BAR = {"alice1": {"theta": 0.0, "phi": 0.0}, "bob1": {"theta": 0.0, "phi": 0.0}}
 BALANCED = {"alice1": {"theta": math.pi / 2, "phi": 0}, "bob1": {"theta": -math.pi / 2, "phi": 0}}
@@ -162,3 +163,11 @@ def test_the_source_may_give_any_bell_state(write_bench, state):
 def test_polarization_walks_at_its_stated_rate():
     turns = PolarizationWalk(400, 0.01, [1]).at(100.0)
     assert vector_of(bloch_rotation(turns)).std() == pytest.approx(0.1, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 7, 2**32 - 1, 2**32, 2**64 - 1])
+def test_a_reseeded_generator_draws_what_a_new_one_does(seed):
+    reseeded = Reseeded()
+    for nanoseconds in (0, 5, 2**32, 10**15 + 3, 10**21):
+        new = np.random.default_rng([seed, 0, nanoseconds])
+        assert reseeded(seed, 0, nanoseconds).random(3).tolist() == new.random(3).tolist()
