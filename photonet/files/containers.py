@@ -144,15 +144,18 @@ def _key(key: object) -> str:
 
 
 def pick(parts: Mapping[str, T], wanted: str | None, source: str) -> dict[str, T]:
-    """All worksheets or variables, or only the one that the user named."""
+    """All worksheets or variables, or those that fit the user's name for one most closely."""
     if wanted is None:
         return dict(parts)
     key = str(wanted).strip().lower()
-    for number, name in enumerate(parts, 1):
-        if key in (name.lower(), name.lower().rpartition(".")[2]) or (
-            key == str(number) and key not in parts
-        ):
-            return {name: parts[name]}
+    for names in (
+        [name for name in parts if name == wanted],
+        [name for name in parts if name.lower() == key],
+        [name for number, name in enumerate(parts, 1) if str(number) == key],
+        [name for name in parts if name.lower().rpartition(".")[2] == key],
+    ):
+        if names:
+            return {name: parts[name] for name in names}
     known = suggest(str(wanted), filter(None, parts))
     raise InputError(f'{source}: there is no sheet or variable "{wanted}". {known}')
 

@@ -14,7 +14,7 @@ Timing = tuple[list[float] | None, str]
 
 _IN_TITLE = re.compile(
     r"(?i)(?:integration|counting|acquisition|exposure|gate|duration|dwell)[a-z_ ]{0,20}[:= ]+"
-    r"(\d+(?:\.\d+)?) ?(m?s|sec|min)"
+    r"(\d+(?:\.\d+)?) ?(m?s|min)(?:ec(?:ond)?s?|utes?|s)?\b"
 )
 
 

@@ -24,6 +24,7 @@ from photonet.files.counting_time import timings
 from photonet.files.kwiat import from_kwiat
 from photonet.files.layout import Table, find_table
 from photonet.files.quantities import has_word, is_number, is_overload
+from photonet.files.repeats import require_one_sample
 from photonet.files.settings import (
     BASIS_OF,
     LETTERS,
@@ -172,10 +173,9 @@ def _read(sheet: Sheet, window: float | None, choices: Choices) -> tuple[list[Co
         raise no_labels(table)
     if not columns.labels and _has_other_rows(table):
         raise NotThere(f"{sheet.source}: its rows are not all counts. Keep those that are.")
-    if not columns.labels and len(table.rows) > 1:
-        table.remark(f"its {len(table.rows)} rows are added up, as repeats of one measurement.")
     _drop_total(table, columns)
     labels = _labels(table, columns)
+    require_one_sample(table, columns.unknown, labels)
     wide = len(columns.counts) > 1 and set(map(len, labels)) == {1}
     bob_first = wide and _bob_is_in_rows(table, columns)
     # The four outcomes of a basis are counted at once, so their time matters only for these.

@@ -11,9 +11,10 @@ from photonet.errors import InputError
 from photonet.files.arithmetic import Budget, Spacing
 from photonet.files.containers import load, only_one, pick
 from photonet.files.grids import IMAGINARY, REAL, Matrices, grid_matrices, parse_grid, part_of
+from photonet.files.nested import MAX_SHEETS, is_flat
 from photonet.files.quantities import has_word
 from photonet.files.scripts import BRACKETS, read_script
-from photonet.files.sheets import MAX_SHEETS, as_sheet, is_flat
+from photonet.files.sheets import as_sheet
 from photonet.support.arrays import Complexes
 
 log = logging.getLogger("photonet")

@@ -175,3 +175,61 @@ def test_a_transpose_that_is_only_spoken_of_is_named(text, caplog):
 def test_a_refusal_names_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         compile_mesh(saved(text))
+
+
+def twice(name, first, second):
+    """The table once for each of two values of a further column."""
+    rows = [[value, pair, n] for value in (first, second) for pair, n in COUNTS.items()]
+    return [[name, "pair", "counts"], *rows]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        twice("sample", "crystal one", "crystal two"),
+        twice("sample", "crystal one", "crystal two")[:-9],
+        twice("pump (mW)", 5, 10),
+        [[row[0] * (row[1] in ("pair", "HH")), *row[1:]] for row in twice("chip", "old", "new")],
+        [["source", *COUNTS], ["old", *COUNTS.values()], ["new", *COUNTS.values()]],
+    ],
+    ids=["named", "unequal", "numbered", "merged", "wide"],
+)
+def test_two_samples_in_one_table_are_refused(table):
+    with pytest.raises(InputError, match="may be different samples"):
+        estimate(table)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        twice("repeat", 1, 2),
+        twice("run", "morning", "evening"),
+        [[n % 5 if n else "dark", *row[1:]] for n, row in enumerate(twice("", 0, 0))],
+    ],
+    ids=["repeat", "run", "a reading"],
+)
+def test_repeats_are_added_up_and_named(table, caplog):
+    found = read_counts(table, "counts", None, Choices(), None)[0]
+    assert found.counts == {pair: 2 * n for pair, n in COUNTS.items()}
+    assert "added up" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("title", "seconds"),
+    [
+        ("Integration: 10 samples", 1),
+        ("Acquisition 2 minutes", 120),
+        ("Gate: 500 msec", 0.5),
+        ("Dwell time = 3 seconds", 3),
+    ],
+)
+def test_only_a_unit_of_time_makes_a_title_the_counting_time(title, seconds):
+    Path("c.csv").write_text(f"# {title}\n{FRAME.to_csv(index=False)}", encoding="utf-8")
+    assert read_counts("c.csv", "c.csv", None, Choices(), None)[0].seconds["HH"] == seconds
+
+
+def test_a_sheet_is_chosen_by_its_whole_name_first_and_never_by_its_place_among_equals():
+    swap, unit = [[0, 1], [1, 0]], [[1, 0], [0, 1]]
+    assert compile_mesh({"old": {"U": swap}, "U": unit}, sheet="U").target.tolist() == unit
+    with pytest.raises(InputError, match="each hold a matrix"):
+        compile_mesh({"old": {"U": swap}, "new": {"U": unit}}, sheet="U")
