@@ -123,10 +123,13 @@ def _rows(counts: Counts, bases: Sequence[str]) -> Floats:
     for index, basis in enumerate(bases):
         if basis not in counts:
             raise InputError(f"there are no counts in basis {basis}. Measure XX, YY and ZZ.")
-        row = np.asarray(counts[basis], dtype=float).ravel()
-        if row.size != 4 or not 0 <= row.min() <= row.max() < np.inf:
+        try:
+            row = np.asarray(counts[basis], dtype=float).ravel()
+        except (TypeError, ValueError, OverflowError):
+            row = np.empty(0)
+        if row.size != 4 or not 0 <= row.min() <= row.max() < 1e100:
             raise InputError(
-                f"basis {basis} has the counts {row.tolist()!s:.80}. "
+                f"basis {basis} has the counts {row.tolist() or counts[basis]!s:.80}. "
                 "Give four numbers, none negative: ++, +-, -+ and --."
             )
         rows[index] = row

@@ -130,7 +130,7 @@ def fit_cosine(drive: ArrayLike, signal: ArrayLike, *, poisson: bool = False) ->
 def _sorted_points(drive: ArrayLike, signal: ArrayLike, poisson: bool) -> tuple[Floats, Floats]:
     try:
         points = np.array([drive, signal], dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         points = np.empty(0)
     if points.ndim != 2 or not (np.abs(points) < 1e100).all():
         raise InputError("the drive and the signal must be equally long lists of finite numbers.")

@@ -79,7 +79,7 @@ def mesh_layout(
     With ``uncalibrated`` it simulates an unknown chip, for ``calibrate`` to measure. With
     ``laser`` it has a fibre on each input and no tree, and power meters in the place of analyzers.
     """
-    return layout_text(modes, scheme, uncalibrated=uncalibrated, laser=laser)
+    return layout_text(modes, scheme, uncalibrated=bool(uncalibrated), laser=bool(laser))
 
 
 def program_unitary(
@@ -123,7 +123,7 @@ def program_unitary(
                     "that as the light, or move the fibre and change the source."
                 )
         check = check or bool(check_pairs)
-        pairs = 0 if laser else check_pairs or _CHECK_PAIRS * check
+        pairs = 0 if laser else check_pairs or _CHECK_PAIRS * bool(check)
         options, keep = {"check_pairs": pairs}, record and bool(check or out)
         with recording(ready, "program", options, seed=seed, out=out, record=keep) as job:
             shares = None

@@ -132,7 +132,14 @@ def decompose(
 def mesh_matrix(mzis: Iterable[Mzi], output_phases: Sequence[float]) -> Complexes:
     """The unitary of ideal MZIs, given in the order that light meets them."""
     matrix = np.eye(len(output_phases), dtype=complex)
-    for (mode, _), theta, phi in mzis:
+    for (mode, other), theta, phi in mzis:
+        if not 0 <= mode == other - 1 < len(matrix) - 1:
+            raise InputError(
+                f"an MZI joins modes {mode} and {other}. Give two neighbours, the upper first, "
+                f"among the {len(matrix)} modes that have output phases."
+            )
+        if not (abs(theta) < 1e100 and abs(phi) < 1e100):
+            raise InputError(f"an MZI has θ = {theta!s:.20} and φ = {phi!s:.20}. Give radians.")
         matrix[mode : mode + 2] = _node(theta, phi).dot(matrix[mode : mode + 2])
     matrix *= np.array([[cmath.rect(1, phase)] for phase in output_phases])
     return matrix

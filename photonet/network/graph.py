@@ -208,7 +208,9 @@ class Network:
 
     def to_settings(self, angles: Floats) -> dict[str, Setting]:
         """The reverse of ``to_angles``, with angles brought into [0, 4π) and [0, 2π)."""
-        return FrozenSettings(self, pinned(self, angles) % _PERIODS).to_dict()
+        if np.shape(angles) != (2, len(self.nodes)):
+            raise InputError(f"angles must be two rows, θ and φ, of {len(self.nodes)} nodes each.")
+        return FrozenSettings(self, pinned(self, np.asarray(angles)) % _PERIODS).to_dict()
 
 
 def fed_at(network: Network, number: int) -> Network:

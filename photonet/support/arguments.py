@@ -5,6 +5,7 @@ refused, a function's own clearer message comes first, and a call that succeeds 
 """
 
 import inspect
+import math
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -21,6 +22,7 @@ _T = TypeVar("_T")
 
 _SYMPTOMS = (TypeError, AttributeError, ValueError, LookupError, ArithmeticError)
 _SPECIAL = ("__init__", "__new__", "__str__", "__format__")
+_LARGEST = 1e100
 _ARRAY = "an array of numbers"
 _WORDS: dict[object, str] = {
     NoneType: "None",
@@ -157,12 +159,18 @@ def _faults(value: Any, annotation: Any, place: str) -> Iterator[str]:
     if not fitting:
         *most, last = dict.fromkeys(map(_in_words, choices))
         wanted = f"{', '.join(most)} or {last}" if most else last
-        shown = "".join(c if c.isprintable() else " " for c in reprlib.repr(value)[:80])
-        yield f"{place} is {shown}. Give {wanted}."
+        yield f"{place} is {_shown(value)}. Give {wanted}."
+        return
+    if isinstance(value, int | float) and not abs(value) < _LARGEST:
+        yield f"{place} is {_shown(value)}. Give a finite number of a sensible size."
         return
     inner = [next(_inner_faults(value, choice, place), None) for choice in fitting]
     if all(inner):
         yield str(inner[0])
+
+
+def _shown(value: Any) -> str:
+    return "".join(c if c.isprintable() else " " for c in reprlib.repr(value)[:80])
 
 
 def _choices(annotation: Any) -> list[Any]:
@@ -222,9 +230,10 @@ def _inner_faults(value: Any, choice: Any, place: str) -> Iterator[str]:
     parts = get_args(choice)
     if is_dataclass(choice) and is_dataclass(value):
         for field in (field for field in fields(value) if field.name[0] != "_"):
-            # An object whose `__init__` failed has no fields yet.
-            if field.name in getattr(value, "__dict__", ()):
-                yield from _faults(getattr(value, field.name), field.type, f"{place}.{field.name}")
+            # An object whose `__init__` failed has no fields yet, and an interval may have no end.
+            held = getattr(value, "__dict__", {}).get(field.name, math.inf)
+            if not (isinstance(held, float) and math.isinf(held)):
+                yield from _faults(held, field.type, f"{place}.{field.name}")
     elif isinstance(value, Mapping) and (len(parts) == 2 or is_typeddict(choice)):
         for key, item in value.items():
             keys, items = parts or (str, choice.__annotations__.get(key, Any))

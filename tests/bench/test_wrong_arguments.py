@@ -12,6 +12,9 @@ import pytest
 
 import photonet
 from photonet import InputError, PhotonetError, Request
+from photonet.estimation import corrected_fidelity, pauli_fidelity, proportion, quotient
+from photonet.fringe import fit_cosine
+from photonet.meshes import Mzi, mesh_matrix
 from photonet.support.arguments import explained
 
 MODULES = ["photonet", "photonet.fringe", "photonet.meshes", "photonet.estimation"]
@@ -202,6 +205,26 @@ def test_the_error_names_the_argument_and_what_to_give(right):
             with pytest.raises(InputError) as refusal:
                 call()
             assert message in str(refusal.value)
+
+
+def test_a_wrong_range_or_shape_is_named(right):
+    huge = photonet.Estimate(1e200, 1e199, 1e201)
+    with photonet.open_bench("wire.toml") as bench:
+        for call, message in [
+            (lambda: proportion(1, 10**400), "trials is 1000.*finite number"),
+            (lambda: quotient(huge, right["denominator"]), "numerator.value is 1e.200"),
+            (lambda: pauli_fidelity(COUNTS | {"XX": [1j] * 4}), "basis XX has the counts"),
+            (lambda: corrected_fidelity(COUNTS | {"XX": [1e308] * 4}), "basis XX has the counts"),
+            (lambda: fit_cosine([10**400] * 9, range(9)), "finite numbers"),
+            (lambda: mesh_matrix([Mzi((1, 2), 0, 0)], [0, 0]), "joins modes 1 and 2"),
+            (lambda: mesh_matrix([Mzi((0, 2), 0, 0)], [0, 0, 0]), "joins modes 0 and 2"),
+            (lambda: mesh_matrix([], [np.inf]), r"output_phases\[0\] is inf"),
+            (lambda: bench.network.to_settings(np.zeros((3, 2))), "two rows"),
+            (lambda: bench.clock.sleep(np.nan), "seconds is nan"),
+            (lambda: bench.counter.count(10**400), "seconds is 1000"),
+        ]:
+            with pytest.raises(InputError, match=message):
+                call()
 
 
 def test_an_error_with_another_cause_is_left_as_it_is():
