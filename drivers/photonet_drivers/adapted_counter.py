@@ -46,11 +46,8 @@ class AdaptedCounter:
         self._count = self._find()
 
     def _find(self) -> Callable[[float], Any]:
-        adapter, name, gate = (
-            self._adapter,
-            self._adapter.lab.options.method,
-            self._adapter.lab.options.gate,
-        )
+        adapter = self._adapter
+        name, gate = adapter.lab.options.method, adapter.lab.options.gate
         inner = adapter.lab.inner
         found = adapter.lab.at(name) if name else getattr(inner, "count", inner)
         if isinstance(inner, list | tuple | str) or not callable(found):

@@ -1,5 +1,6 @@
 """The steps of a calibration, in their order."""
 
+import logging
 from collections.abc import Callable, Iterable
 
 from pydantic import ValidationError
@@ -70,12 +71,20 @@ def plan(
         # It takes the heaters' sweeps too, so that no input has to be lit twice.
         return ["mesh"]
     one_input = fed_at(network, network.inputs.index(network.source))
-    if driven_names(one_input) != driven_names(network):
-        if _OF_CHIP.intersection(chosen or ()) or not calibration.offsets:
-            raise InputError(
-                "photons from the source do not reach every heater of this chip. Calibrate its "
-                "mesh with a laser first, and give both bench files the same calibration in [chip]."
-            )
+    keeps_mesh = driven_names(one_input) != driven_names(network)
+    if keeps_mesh and (_OF_CHIP.intersection(asked) or not calibration.offsets):
+        raise InputError(
+            "photons from the source do not reach every heater of this chip. Calibrate its "
+            "mesh with a laser first, and give both bench files the same calibration in [chip]."
+        )
+    if not (keeps_mesh or chosen) and _has_mesh_of_laser(calibration, network):
+        keeps_mesh = True
+        logging.getLogger("photonet").warning(
+            "The mesh was measured with a laser on %.10s, and is kept. To replace it with one from "
+            "photon counts, which is usually coarser, give --steps heaters,mesh.",
+            calibration.steps["mesh"].date,
+        )
+    if keeps_mesh:
         chosen = chosen or [s for s in STEPS if s not in _OF_CHIP and (timing or s != "delays")]
     if chosen and "delays" in chosen and not timing:
         raise InputError("this bench's counter has fixed delays. Leave out the step delays.")
@@ -91,6 +100,11 @@ def plan(
     if steps & {"heaters", "mesh", "waveplates"} and not calibration.efficiencies:
         steps.add("efficiencies")
     return [step for step in STEPS if step in steps]
+
+
+def _has_mesh_of_laser(calibration: Calibration, network: Network) -> bool:
+    record = calibration.steps.get("mesh")
+    return bool(record and record.laser) and set(driven_names(network)) <= set(calibration.offsets)
 
 
 class Steps:

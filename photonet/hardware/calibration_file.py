@@ -12,7 +12,7 @@ from photonet.hardware.shifter_kinds import ShifterData
 from photonet.hardware.waveplates import Plates
 
 FORMATS = (1, 2)
-"""Format 2 adds `bench`, and curves for shifters that are driven by a voltage."""
+"""Format 2 adds `bench`, `controllers`, a step's `laser`, and curves of a voltage."""
 
 Mode = Literal["simulated", "dry-run", "real"]
 
@@ -129,6 +129,8 @@ class StepRecord(Table):
     reduced_chi2: Number | None = None
     instruments: dict[str, str] = {}  # noqa: RUF012
     """The identity of each instrument, and a digest of the wiring."""
+    laser: bool = False
+    """Whether it was measured with a laser and power meters."""
 
 
 class Calibration(Table):
@@ -190,5 +192,7 @@ class Calibration(Table):
         content = self.model_dump(mode="json", exclude=unused)
         if self.bench and not self.bench.inputs:
             del content["bench"]["inputs"]
+        for record in (record for record in content["steps"].values() if not record["laser"]):
+            del record["laser"]
         curves = {name: h.model_dump(exclude_none=True) for name, h in self.heaters.items()}
         return content | {"heaters": curves}

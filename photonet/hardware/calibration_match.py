@@ -9,6 +9,7 @@ from typing import Any
 from photonet.devices.interfaces import ALICE
 from photonet.hardware.calibration_file import BenchRecord, Calibration
 from photonet.hardware.chip import Chip
+from photonet.hardware.controller_data import ControllerData
 from photonet.hardware.parts import detector_names, driven_names, heater_names
 from photonet.network.graph import Network, terminal_name
 
@@ -95,6 +96,7 @@ def doubts(
     found: Calibration,
     network: Network,
     chip: Chip,
+    controllers: Mapping[str, ControllerData],
     identities: Mapping[str, str],
     of_heaters: Mapping[str, str],
 ) -> Iterator[str]:
@@ -104,7 +106,10 @@ def doubts(
         "mesh": set(driven_names(network)) <= found.offsets.keys(),
         "waveplates": analyzers <= found.waveplates.keys(),
         "efficiencies": analyzers <= found.efficiencies.keys(),
-        "controllers": set(network.controllers) <= found.controllers.keys(),
+        "controllers": all(
+            data.is_covered_by(found.controllers.get(link, ()))
+            for link, data in controllers.items()
+        ),
     }
     if lacking := [step for step, whole in parts.items() if not whole]:
         yield f"is incomplete, and nominal values stand in for: {', '.join(lacking)}"

@@ -1,6 +1,7 @@
 """`[controllers]`: what each polarization controller is made of, as its data sheet has it."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -75,6 +76,14 @@ class ControllerData(Table):
         if self.has_paddles:
             return 0.0, math.radians(self.max_degrees)
         return self.min_volts, self.max_volts or 0.0
+
+    def is_covered_by(self, elements: Sequence[Element]) -> bool:
+        """Whether a calibration is of these channels, and of all that they may be sent."""
+        low, high = self.span
+        slack = 1e-3 * (high - low)
+        return sorted(one.channel for one in elements) == self.keys and all(
+            one.sent[0] - slack <= low and high <= one.sent[-1] + slack for one in elements
+        )
 
     def nominal(self) -> list[Element]:
         """Retarders at 0° and 45° in turn, or paddles whose axes all lie along H at home."""

@@ -34,8 +34,9 @@ class ChannelController(PolarizationController):
     def use(self, calibration: Calibration) -> None:
         """Take the axes and the curves from a calibration, if it is of such a controller."""
         elements = calibration.controllers.get(self._link, [])
-        is_calibrated = sorted(one.channel for one in elements) == self.data.keys
-        model = ControllerModel(elements if is_calibrated else self.data.nominal(), self.data.span)
+        if not self.data.is_covered_by(elements):
+            elements = self.data.nominal()
+        model = ControllerModel(elements, self.data.span)
         self._values, self._rotation = lru_cache(8)(model.values), None
 
     @property

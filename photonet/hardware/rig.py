@@ -134,7 +134,10 @@ class Rig:
         found = self.calibration
         advice = f"Run `photonet calibrate{' --dry-run' * (found.mode == 'dry-run')}`."
         if found.steps:
-            for doubt in doubts(found, self._network, self.chip, self.identities, self._of_heaters):
+            data = {link: one.data for link, one in self.group(ControllerGroup).controllers.items()}
+            for doubt in doubts(
+                found, self._network, self.chip, data, self.identities, self._of_heaters
+            ):
                 yield f"{self._name} {doubt}. {advice}"
         elif self._mismatch:
             yield (

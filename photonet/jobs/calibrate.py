@@ -106,9 +106,9 @@ def calibrate(
     """Measure a bench's detectors, heaters, couplers and waveplates from its counts.
 
     ``steps`` are some of delays, efficiencies, contrast, heaters, mesh, dark, waveplates and
-    controllers; by default all
-    that the bench has. Each that succeeds is saved and put to use at once, unless ``save`` is
-    false. The first that fails changes nothing and raises ``InstrumentError`` with the faults.
+    controllers. By default they are all that the bench has, but a mesh that was measured with a
+    laser is kept. Each that succeeds is saved and put to use at once, unless ``save`` is false.
+    The first that fails changes nothing and raises ``InstrumentError`` with the faults.
     ``exposure`` multiplies every counting time. ``source_blocked`` says that you have blocked the
     source, and measures only dark counts. ``docs/calibration.md`` explains each step.
     """
@@ -265,6 +265,7 @@ def _signed(
         run=job.run.folder.name if job.run else None,
         reduced_chi2=findings.reduced_chi2 and round(findings.reduced_chi2, 3),
         instruments=rig.identities,
+        laser=bool(rig.chip.laser),
     )
     # The mesh step measures every heater's curve again.
     records = dict.fromkeys(["heaters", "mesh"] if step == "mesh" else [step], record)

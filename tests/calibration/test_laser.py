@@ -245,6 +245,20 @@ def test_a_wrong_laser_bench_is_refused(old, new, words):
         photonet.open_bench(write(EXAMPLE.replace(old, new, 1)), dry_run=True)
 
 
+def test_photons_replace_the_mesh_of_a_laser_only_when_asked(caplog):
+    content = tomllib.loads(photonet.mesh_layout(2, laser=True, uncalibrated=True))
+    content["chip"] = content.get("chip", {}) | {"calibration": "chip"}
+    by_laser = photonet.calibrate(write(content), seed=1, record=False).calibration
+    del content["laser"]
+    content["network"]["source"] = content["network"]["inputs"][0]
+    photons = write(content, "photons.toml")
+    plain = photonet.calibrate(photons, seed=1, record=False).calibration
+    assert plain["waveplates"] and plain["offsets"] == by_laser["offsets"]
+    assert "measured with a laser" in caplog.text
+    asked = photonet.calibrate(photons, steps="mesh", seed=1, record=False).calibration
+    assert asked["offsets"] != by_laser["offsets"] and "laser" not in asked["steps"]["mesh"]
+
+
 def test_what_needs_photons_is_refused():
     with photonet.open_bench(small()) as bench:
         for call, words in [

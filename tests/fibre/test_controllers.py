@@ -9,9 +9,12 @@ import pytest
 
 import photonet
 from photonet.bench.bench import apparatus_of
+from photonet.calibration.chip.exchange import exchanged
+from photonet.hardware.calibration_file import Calibration, measured
 from photonet.hardware.controller_data import ControllerData
 from photonet.hardware.controller_model import MARGIN, ControllerModel
 from photonet.network import families
+from photonet.network.benchfile import read_bench_file
 from photonet.optics.polarization import rotation_matrix
 from photonet.optics.sphere import angle_of, bloch_rotation, turn_of, vector_of
 
@@ -109,6 +112,60 @@ def test_calibrated_controllers_align_arms_that_showed_no_fringe(two_paths, data
 def test_calibration_names_a_faulty_controller(two_paths, fibre, words):
     with pytest.raises(photonet.InstrumentError, match=words):
         photonet.calibrate(two_paths(PADDLES, fibre), steps="controllers", seed=1, record=False)
+
+
+def test_a_controller_settles_which_of_two_parallel_links_is_which(two_paths):
+    path = two_paths(PADDLES, chip={"seed": 2, "coupler_spread": 0.04})
+    file = photonet.calibrate(path, steps="mesh", seed=1, record=False).file
+    right = Calibration.model_validate_json(file.read_text(encoding="utf-8"))
+    network = read_bench_file(path).network
+    wrong = right.model_copy(update=exchanged(network, right, 0))
+    file.write_text(json.dumps(wrong.to_dict()), encoding="utf-8")
+    mended = photonet.calibrate(path, steps="controllers", seed=1, record=False)
+    assert "had path2 and path1 exchanged" in mended.steps[0].summary
+    for name, offset in right.offsets.items():
+        assert mended.calibration["offsets"][name]["value"] == pytest.approx(offset.value, abs=1e-5)
+    again = photonet.calibrate(path, steps="controllers", seed=1, record=False)
+    assert "exchanged" not in again.steps[0].summary
+
+
+def test_exchanged_links_give_the_same_light_by_the_other_arm(two_paths):
+    def light(calibration, heat):
+        """In each arm, and at each output."""
+
+        def node(name, phase):
+            first, second = (
+                np.sqrt(1 - share.value) * np.eye(2) + 1j * np.sqrt(share.value) * np.eye(2)[::-1]
+                for share in calibration.couplers[name]
+            )
+            phase += calibration.offsets[f"{name}.theta"].value
+            return second @ np.diag([np.exp(1j * phase), 1]) @ first
+
+        arms = node("alice1", heat[0])[:, 0]
+        phi = np.exp(1j * (heat[1] + calibration.offsets["bob1.phi"].value))
+        return abs(arms) ** 2, abs(node("bob1", heat[2]) @ (arms * [phi, 1])) ** 2
+
+    offsets = {"alice1.theta": 0.4, "bob1.theta": 5.0, "bob1.phi": 1.3}
+    couplers = {"alice1": (0.42, 0.55), "bob1": (0.6, 0.47)}
+    one = Calibration(
+        mode="simulated",
+        offsets={name: measured(value, 0) for name, value in offsets.items()},
+        couplers={name: [measured(share, 0) for share in both] for name, both in couplers.items()},
+    )
+    other = one.model_copy(update=exchanged(read_bench_file(two_paths(PADDLES)).network, one, 0))
+    for heat in np.random.default_rng(1).uniform(0, 7, (5, 3)):
+        (arms, outputs), (other_arms, other_outputs) = light(one, heat), light(other, heat)
+        assert [*other_arms[::-1], *other_outputs] == pytest.approx([*arms, *outputs], abs=1e-5)
+
+
+def test_a_range_that_outgrew_its_calibration_is_not_taken_as_calibrated(two_paths):
+    photonet.calibrate(
+        two_paths(PADDLES | {"max_degrees": 120}), steps="controllers", record=False, seed=1
+    )
+    for degrees, is_calibrated in [(100, True), (120, True), (170, False)]:
+        with photonet.open_bench(two_paths(PADDLES | {"max_degrees": degrees})) as bench:
+            notes = " ".join(apparatus_of(bench).rig.notes())
+        assert ("controllers" not in notes) is is_calibrated
 
 
 def test_a_stored_calibration_of_controllers_opens_whole():

@@ -1,10 +1,8 @@
 """The two steps that calibrate the chip: each heater alone, and then the whole mesh."""
 
-import math
 from collections.abc import Mapping
 from functools import cached_property, reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +23,15 @@ from photonet.calibration.chip.model import Model, Observations
 from photonet.calibration.chip.probe import LightFault, PairProbe
 from photonet.calibration.chip.survey import take_survey
 from photonet.calibration.chip.sweeps import HeaterSweep, strengths_of, sweep_heaters
-from photonet.hardware.calibration_file import Calibration, HeaterCalibration, Measured, measured
-from photonet.hardware.chip import Chip
+from photonet.calibration.chip.values import (
+    curves_agree,
+    mesh_values,
+    port_efficiencies,
+    rough_curve,
+    turns_in_words,
+)
 from photonet.hardware.parts import driven_names, heater_names, interchangeable_twins
-from photonet.support.arrays import Floats
 
-_SWEEP_ERROR = 0.05
-"""Crosstalk bends a single heater's fringe by about this share of its period."""
 _CHECK_ROWS = 80
 _PLOTTED = 1500
 
@@ -57,7 +57,7 @@ class ChipSteps:
         worst_first = sorted(sweeps.values(), key=lambda s: (s.turns >= 1, -s.roughness))
         panels = [sweep.panel() for sweep in worst_first]
         chi2 = float(np.mean([sweep.reduced_chi2 for sweep in worst_first]))
-        found = {name: _rough_curve(sweep) for name, sweep in sweeps.items() if sweep.turns > 1.15}
+        found = {name: rough_curve(sweep) for name, sweep in sweeps.items() if sweep.turns > 1.15}
         if lacking := [name for name in sweeps if name not in found]:
             if (mesh := self._mesh).faults:
                 return StepFindings("a shifter has no whole fringe", {}, chi2, panels, mesh.faults)
@@ -65,9 +65,11 @@ class ChipSteps:
         named = ", ".join(lacking) if len(lacking) <= 3 else f"{len(lacking)} of them"
         # A curve from the mesh step is more exact than a sweep, and goes with its offset.
         old = bench.calibration
-        kept = {n: h for n, h in old.heaters.items() if n in old.offsets and _agree(h, found[n])}
+        kept = {
+            n: h for n, h in old.heaters.items() if n in old.offsets and curves_agree(h, found[n])
+        }
         return StepFindings(
-            _summary(bench.chip, old.model_copy(update={"heaters": found}))
+            turns_in_words(bench.chip, old.model_copy(update={"heaters": found}))
             + f"; for {named} only the whole mesh gave a curve" * bool(lacking),
             {"heaters": found | kept, "offsets": {name: old.offsets[name] for name in kept}},
             chi2,
@@ -123,10 +125,10 @@ class ChipSteps:
         )
         if faults:
             return StepFindings("the chip is not as described", {}, chi2, [check], faults)
-        changes = _changes(model, errors, self._driven)
+        changes = mesh_values(model, errors, self._driven)
         # A meter's coupling says nothing of the detectors that take its place.
         if not probe.is_laser:
-            changes["port_efficiencies"] = _port_efficiencies(found)
+            changes["port_efficiencies"] = port_efficiencies(found)
         drift = "; phases drifted meanwhile" * (len(model.knots) > 1)
         summary = f"predicts {len(seen)} new settings to {misfit:.1%} beyond {probe.noise}{drift}"
         for first, _ in interchangeable_twins(bench.network):
@@ -201,79 +203,3 @@ def _unexplained(bench: CalibrationBench, misfit: float) -> str:
         * bool(bench.chip.laser)
         + f"{sign}two_pi_volts negative." * bool(linear)
     )
-
-
-def _rough_curve(sweep: HeaterSweep) -> HeaterCalibration:
-    assert sweep.fringe is not None
-    curve, slope = sweep.nominal, sweep.nominal.slope * sweep.strength
-    share = math.hypot(sweep.fringe.errors["period"] / sweep.fringe.period, _SWEEP_ERROR)
-    # A sweep does not measure the bend. A linear shifter may have one all the same.
-    unsure = abs(curve.rise) or _SWEEP_ERROR * slope / math.tau
-    return HeaterCalibration.of(
-        curve.per, measured(slope, slope * share), measured(curve.rise, unsure)
-    )
-
-
-def _summary(chip: Chip, found: Calibration) -> str:
-    """For each kind of shifter, what a full turn takes."""
-    turns: dict[tuple[str, str], list[float]] = {}
-    for name in found.heaters:
-        data, curve = chip.heater(name), found.curve(name, chip.heater(name))
-        turn = abs(curve.sent_for(math.tau) - curve.origin)
-        scale, unit = (1e3, "mA") if data.unit == "A" else (1, "V")
-        turns.setdefault((data.noun, unit), []).append(turn * scale)
-    return "; ".join(
-        f"{len(values)} {noun}s reach 2π at {min(values):.1f} to {max(values):.1f} {unit}"
-        if len(values) > 1
-        else f"1 {noun} reaches 2π at {values[0]:.1f} {unit}"
-        for (noun, unit), values in turns.items()
-    )
-
-
-def _agree(old: HeaterCalibration, new: HeaterCalibration) -> bool:
-    one, other = old.slope, new.slope
-    return abs(one.value - other.value) < 3 * math.hypot(one.error, other.error)
-
-
-def _changes(model: Model, errors: Mapping[str, Floats], heaters: list[str]) -> dict[str, Any]:
-    names, lit = heater_names(model.network), visible_places(model)[0::2]
-    curves = {}
-    for channel, name in enumerate(heaters):
-        curve, unit = model.curve(channel), model.curves[channel].slope
-        curves[name] = HeaterCalibration.of(
-            curve.per,
-            measured(curve.slope, unit * errors["strength"][channel]),
-            measured(curve.rise, unit * errors["rise"][channel]),
-        )
-    crosstalk: dict[str, dict[str, Measured]] = {}
-    shares = model.values["crosstalk"]
-    for place, channel in np.argwhere(shares).tolist():
-        share = measured(shares[place, channel], errors["crosstalk"][place, channel])
-        crosstalk.setdefault(names[place], {})[heaters[channel]] = share
-    splitting = np.sin(np.pi / 4 + model.values["coupler"]) ** 2
-    offsets = np.angle(model.cold) % math.tau
-    return {
-        "heaters": curves,
-        "offsets": {names[p]: measured(offsets[p], errors["offset"][p]) for p in model.places},
-        "crosstalk": crosstalk,
-        "distant_crosstalk": {
-            name: measured(share, error)
-            for name, share, error in zip(
-                names, model.values["substrate"], errors["substrate"], strict=True
-            )
-            if error
-        },
-        "couplers": {
-            node: tuple(map(measured, splitting[index], errors["coupler"][index]))
-            for index, node in enumerate(model.network.nodes)
-            if lit[index]
-        },
-    }
-
-
-def _port_efficiencies(found: Fit) -> dict[str, Measured]:
-    gain = found.model.values["gain"]
-    relative = gain / gain.mean()
-    slopes = (np.eye(len(gain)) - relative[:, None] / len(gain)) / gain.mean()
-    errors = np.sqrt(np.abs(np.diag(slopes @ found.covariance("gain") @ slopes.T)))
-    return dict(zip(found.model.network.ports, map(measured, relative, errors), strict=True))

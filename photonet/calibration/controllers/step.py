@@ -7,6 +7,7 @@ import numpy as np
 
 from photonet.calibration.background import Goodness, net, useful_rates
 from photonet.calibration.bench import CalibrationBench, StepFindings, panel, series
+from photonet.calibration.chip.exchange import doubtful_links, exchanged
 from photonet.calibration.controllers.fitting import ControllerFit, fit_controller
 from photonet.devices.acquisition import Request
 from photonet.hardware.controller_data import ControllerData
@@ -36,23 +37,28 @@ def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
         fault = f"No route can be seen alone. These links need a shutter: {', '.join(lacking)}."
         return StepFindings("too few shutters", faults=[fault])
     found, panels, squares, remarks = {}, [], [], []
+    doubtful, mesh = doubtful_links(network, bench.calibration), bench.calibration
+    # The routes on which a doubtful link may lie, as the mesh that is in use names them.
+    places = {index: [index, other] for index, other in doubtful.items()}
     for link, data in bench.controllers.items():
-        if network.links.index(link) not in tree.links:
+        if (index := network.links.index(link)) not in tree.links:
             remarks.append(f"no route passes {link}")
             continue
         sent, points = _settings(data, bench.generator)
-        route = tree.through(network.links.index(link))
-        turns, noise = _rotations(bench, route, _rows(link, data, sent), _COUNTS)
-        if noise > _ACCEPTED:
-            fault = f"The route through {link} is too dim or too noisy to show its polarization."
-            return StepFindings("no light", faults=[f"{fault} Look for a blocked beam."])
-        fit = fit_controller(data, sent, turns, points)
+        for place in places.get(index, [index]):
+            turns, noise = _rotations(bench, tree.through(place), _rows(link, data, sent), _COUNTS)
+            if noise > _ACCEPTED:
+                fault = f"The route through {link} is too dim or too noisy to show its polarization"
+                return StepFindings("no light", faults=[f"{fault}. Look for a blocked beam."])
+            fit = fit_controller(data, sent, turns, points)
+            moves = [abs(angles[-1] - angles[0]) > max(_DEAD, 6 * noise) for angles in fit.swept]
+            if any(moves):
+                break
         goodness = Goodness.of(
             fit.residuals, np.full(fit.residuals.shape, noise**2), fit.unknowns, 1.0
         )
         panels.append(_panel(link, data, sent[:points, 0], fit))
         squares.append(goodness.reduced_chi2)
-        moves = [abs(angles[-1] - angles[0]) > max(_DEAD, 6 * noise) for angles in fit.swept]
         if not any(moves):
             fault = _idle(bench, tree, link, data, sent[-_SCATTERED:])
             return StepFindings(
@@ -65,6 +71,15 @@ def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
                 "Check its kind, pi_volts and settle_seconds, and that the fibre is steady."
             )
             return StepFindings(f"no fit for {link}", {}, goodness.reduced_chi2, panels, [fault])
+        if len(places.get(index, ())) > 1:
+            other = doubtful[index]
+            places |= {index: [place], other: [doubtful[place]]}
+            if place != index:
+                mesh = mesh.model_copy(update=exchanged(network, mesh, index))
+                remarks.append(
+                    f"the mesh had {link} and {network.links[other]} exchanged, if the controller "
+                    f"is on {link}"
+                )
         found[link] = fit.elements
         left = np.sqrt(np.mean(fit.residuals**2))
         remarks.append(f"{link} fits to {left:.2f} rad")
@@ -72,7 +87,8 @@ def calibrate_controllers(bench: CalibrationBench) -> StepFindings:
         if (reach := _reach(data, fit)) < 0.98:
             remarks.append(f"{link} cannot reach {1 - reach:.0%} of all rotations")
     chi2 = float(np.mean(squares)) if squares else None
-    return StepFindings("; ".join(remarks), {"controllers": found}, chi2, panels)
+    changes = {"controllers": found, "offsets": mesh.offsets, "couplers": mesh.couplers}
+    return StepFindings("; ".join(remarks), changes, chi2, panels)
 
 
 def _settings(data: ControllerData, generator: np.random.Generator) -> tuple[Floats, int]:
