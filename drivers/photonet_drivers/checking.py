@@ -30,9 +30,11 @@ def check_instruments(file: BenchFile) -> list[Finding]:
     return check_rack(file, read_wiring(file, real=True), lambda _: host)
 
 
-def check_rack(file: BenchFile, wiring: Wiring, hosts: Hosts, mode: Mode = "real") -> list[Finding]:
+def check_rack(
+    file: BenchFile, wiring: Wiring, hosts: Hosts, mode: Mode = "real", *, replay: bool = False
+) -> list[Finding]:
     """Test what can be reached, and leave the outputs at rest. `mode` picks the calibration."""
-    with closing(Rack(wiring, read_chip(file), hosts)) as rack:
+    with closing(Rack(wiring, read_chip(file), hosts, replay=replay)) as rack:
         findings = [Finding(name, "", False, str(fault)) for name, fault in rack.connect()]
         try:
             for name in rack.drivers:

@@ -12,7 +12,7 @@ from qcodes.utils import NumpyJSONEncoder
 from photonet.errors import InstrumentError, PhotonetError
 from photonet.files.traffic import RECORDER
 from photonet.hardware.chip import Chip
-from photonet.hardware.shifter_kinds import safe_state_words
+from photonet.hardware.safe_state import at_rest, still_on
 from photonet.support.signals import uninterrupted
 from photonet_drivers.adapters.adapter import Adapter
 from photonet_drivers.counter import WiredCounter
@@ -24,6 +24,8 @@ from photonet_drivers.transport.host import Host
 from photonet_drivers.transport.link import PortLost
 from photonet_drivers.transport.recording import RecordingHost
 from photonet_drivers.wiring import Wiring
+
+_REPLAYED = "This replay touched no instrument."
 
 Hosts = Callable[[str], Host]
 """The computer that each named instrument is reached from."""
@@ -43,8 +45,9 @@ class Rack(Mapping[str, Any]):
     programmed again, since the instrument may have restarted.
     """
 
-    def __init__(self, wiring: Wiring, chip: Chip, hosts: Hosts) -> None:
-        self.wiring, self.chip = wiring, chip
+    def __init__(self, wiring: Wiring, chip: Chip, hosts: Hosts, *, replay: bool = False) -> None:
+        """In a `replay` the hosts answer from a recording, and no output is on."""
+        self.wiring, self.chip, self._replay = wiring, chip, replay
         self.drivers: dict[str, Driver] = {}
         """The instruments that answered, and are the right ones."""
         self.roles: dict[str, Role] = {}
@@ -149,16 +152,20 @@ class Rack(Mapping[str, Any]):
                         others.append(text)
         self._devices = {part: one for part, one in self._devices.items() if part not in outputs}
         in_doubt = [part for part, at in outputs.items() if at.instrument in self._unsafe]
+        needs = self.wiring.needs
         if in_doubt:
-            alarm = "heaters may STILL BE ON. Switch their supply off by hand."
-            lines = [f"The safe state was NOT reached: {alarm}", *self._unsafe.values()]
-            return SafeState("\n".join(lines), in_doubt)
+            alarm = still_on(self.chip, (needs[part] for part in in_doubt))
+            if self._replay:
+                alarm = f"The recording does not confirm the safe state. {_REPLAYED}"
+            return SafeState("\n".join([alarm, *self._unsafe.values()]), in_doubt)
+        if self._replay:
+            return SafeState(_REPLAYED)
         unread = [
             part
             for part, at in outputs.items()
             if at.channel in getattr(self.drivers[at.instrument], "unconfirmed", ())
         ]
-        said = safe_state_words([self.chip.heaters[p] for p in outputs if p in self.chip.heaters])
+        said = at_rest(self.chip, (needs[part] for part in outputs))
         if unread:
             said = (
                 f"The safe state was sent, but is NOT confirmed: {', '.join(unread)} cannot be "

@@ -4,6 +4,7 @@ from os import PathLike
 
 from photonet.bench.findings import Finding
 from photonet.files.traffic import read_traffic
+from photonet.hardware.calibration_file import Mode
 from photonet.network.benchfile import BenchFile
 from photonet_drivers.checking import check_rack
 from photonet_drivers.transport.replay import Replay
@@ -15,4 +16,5 @@ def check_replay(file: BenchFile, recording: str | PathLike[str]) -> list[Findin
     wiring, exchanges = read_wiring(file), read_traffic(recording)
     # The counter is given the delays of the calibration that the recorded check used.
     is_emulated = any(exchange.emulated for exchange in exchanges)
-    return check_rack(file, wiring, Replay(exchanges).host, "dry-run" if is_emulated else "real")
+    mode: Mode = "dry-run" if is_emulated else "real"
+    return check_rack(file, wiring, Replay(exchanges).host, mode, replay=True)

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -216,14 +215,3 @@ class LinearShifter(ShifterData):
 
     def refusal(self, sent: float) -> str:
         return f"outside its range, {self.min_volts:g} to {self.max_volts:g} V"
-
-
-def safe_state_words(shifters: Iterable[ShifterData]) -> str:
-    """What to say once all of them are at rest."""
-    shifters = list(shifters)
-    rests = sorted({data.rest for data in shifters if not isinstance(data, Heater)})
-    heaters = any(isinstance(data, Heater) for data in shifters) or not rests
-    parts = ["every heater is at 0 mA"] * heaters
-    if rests:
-        parts.append(f"every linear shifter is at {' or '.join(f'{v:g}' for v in rests)} V")
-    return f"Safe state: {', and '.join(parts)}."

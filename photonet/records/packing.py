@@ -20,9 +20,9 @@ def _by_name(nodes: tuple[str, ...]) -> Integers:
 
 def pack(angles: Floats, nodes: tuple[str, ...]) -> str:
     """From θ in row 0 and φ in row 1, in the order of `nodes`."""
-    doubles = angles[:, _by_name(nodes)].astype("<f8").tobytes()
+    doubles = angles.take(_by_name(nodes), axis=1).astype("<f8", copy=False).tobytes()
     # Only the zeros of dark nodes repay the time that compressing takes.
-    level = int(np.count_nonzero(angles) < angles.size / 2)
+    level = int(np.count_nonzero(angles != 0) < angles.size / 2)
     return base64.b64encode(zlib.compress(doubles, level)).decode()
 
 

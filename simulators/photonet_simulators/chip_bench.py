@@ -18,7 +18,7 @@ from photonet.hardware.chip import read_chip
 from photonet.hardware.group import Connections
 from photonet.hardware.meters import MeterBank
 from photonet.hardware.rig import needs_of
-from photonet.hardware.shifter_kinds import safe_state_words
+from photonet.hardware.safe_state import at_rest
 from photonet.network.benchfile import BenchFile
 from photonet_simulators.chip_devices import TableCounter, TableRotator, TableSource
 from photonet_simulators.ideal import IdealShutter
@@ -56,7 +56,7 @@ def chip_devices(file: BenchFile, seed: int) -> Devices:
     def make_safe() -> tuple[str, list[str]]:
         for name, rest in rests.items():
             channels[name].set_voltage(rest)
-        return safe_state_words(chip.heaters.values()), []
+        return at_rest(chip, (needs[p] for p in rests if needs[p].required)), []
 
     counter = MeterBank(file.network.ports, channels) if chip.laser else TableCounter(table)
     devices = assemble(

@@ -1,4 +1,4 @@
-"""The five device interfaces, acting on the simulated table at once and without error."""
+"""The device interfaces, acting on the simulated table at once and without error."""
 
 import math
 from functools import lru_cache
@@ -13,7 +13,6 @@ from photonet.devices.interfaces import (
     Correction,
     Counts,
     Mesh,
-    PhaseShifter,
     PolarizationAnalyzer,
     PolarizationController,
 )
@@ -76,21 +75,6 @@ class IdealMesh(Mesh):
     @property
     def settings(self) -> dict[str, Setting]:
         return FrozenSettings(self._table.network, self._table.angles).to_dict()
-
-
-class IdealPhaseShifter(PhaseShifter):
-    """The φ of one node."""
-
-    def __init__(self, mesh: Mesh, node: str):
-        self._mesh, self._node = mesh, node
-
-    def set(self, phase: float) -> None:
-        theta = self._mesh.settings[self._node]["theta"]
-        self._mesh.set({self._node: {"theta": theta, "phi": phase}})
-
-    @property
-    def phase(self) -> float:
-        return self._mesh.settings[self._node]["phi"]
 
 
 class IdealAnalyzer(PolarizationAnalyzer):

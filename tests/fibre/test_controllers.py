@@ -75,7 +75,8 @@ def test_the_safe_state_takes_retarders_to_rest(two_paths, dry_run):
         operators = apparatus_of(bench).devices.truth._turns
         bench.controllers[link].set([1.0, 0.5, 0.0])
         assert operators[link] != pytest.approx(np.eye(2), abs=0.1)
-        bench.make_safe()
+        said = bench.make_safe()
+        assert said.endswith("every retarder is at 0 V.") and ("heater" in said) != dry_run
         assert operators[link] == pytest.approx(np.eye(2), abs=1e-3)
 
 

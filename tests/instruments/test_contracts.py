@@ -9,7 +9,6 @@ from photonet import open_bench
 from photonet_drivers import contracts
 from photonet_drivers.roles import Gate
 from photonet_simulators.chip_devices import TableRotator, TableSource
-from photonet_simulators.ideal import IdealPhaseShifter
 
 WITH_ABACUS = [
     ('driver = "tdc1"', 'driver = "abacus"'),
@@ -43,13 +42,11 @@ def test_mesh(bench):
     contracts.check_mesh(bench.mesh, lambda node: abs(node_matrix(bench, node)[0, 0]) ** 2)
 
 
+@pytest.mark.parametrize("bench", [name for name in BENCHES if name != "ideal"], indirect=True)
 def test_phase_shifter(bench):
     node = bench.network.nodes[-1]
     bench.mesh.set({node: {"theta": 1.0, "phi": 0.0}})
-    if hasattr(bench.mesh, "shifter"):
-        shifter = bench.mesh.shifter(f"{node}.phi")
-    else:
-        shifter = IdealPhaseShifter(bench.mesh, node)
+    shifter = bench.mesh.shifter(f"{node}.phi")
 
     def input_phase():
         return np.angle(np.divide(*node_matrix(bench, node)[0]))

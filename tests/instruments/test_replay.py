@@ -2,6 +2,7 @@
 
 import json
 import socket
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -70,7 +71,13 @@ def test_a_replay_finds_what_the_recorded_check_found(bench_file, replay, exampl
     path = bench_file(example, more=FAULT.format(*fault))
     first = record(path, dry_run=True)
     again = replay(bench_file(example))
-    assert first.ok == ok and again.findings == first.findings and again.mode == "replay"
+    assert first.ok == ok and again.mode == "replay"
+    alarm = "The safe state was NOT reached: heaters may STILL BE ON. "
+    alarm += "Switch their supply off by hand."
+    calm = "The recording does not confirm the safe state. This replay touched no instrument."
+    expected = [replace(one, message=one.message.replace(alarm, calm)) for one in first.findings]
+    assert list(again.findings) == expected
+    assert (calm in str(again)) == (fault == ("heaters", "unplug", 2, 1))
 
 
 def test_a_recording_in_real_time_replays(bench_file, replay):

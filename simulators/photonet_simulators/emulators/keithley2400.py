@@ -4,15 +4,12 @@ import math
 import re
 
 from photonet_simulators.emulators.emulator import WIRE_FAULTS, Fault, Setup, WireEmulator
+from photonet_simulators.emulators.scpi import short_forms
 
 _KEYWORDS = """SOURce SENSe VOLTage CURRent RESistance FUNCtion LEVel IMMediate AMPLitude RANGe AUTO
 PROTection TRIPped NPLCycles OUTPut STATe FORMat ELEMents TRIGger COUNt SYSTem ERRor NEXT MEASure
 CONFigure READ ABORt ROUTe TERMinals DC TIME STATus FRONt REAR"""
-_SHORT = {
-    spelling: re.sub("[a-z]", "", word)
-    for word in _KEYWORDS.split()
-    for spelling in (word.upper(), re.sub("[a-z]", "", word))
-}
+_SHORT = short_forms(_KEYWORDS)
 _OPTIONAL = {"SENS", "LEV", "IMM", "AMPL", "STAT", "NEXT", "DC"}
 _ELEMENTS = ("VOLT", "CURR", "RES", "TIME", "STAT")
 _DECADES = tuple(10.0**n for n in range(-6, 1))

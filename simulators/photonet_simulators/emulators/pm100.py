@@ -1,18 +1,14 @@
 """A Thorlabs power meter with a photodiode head: a PM101 on a serial port, and else a PM100D."""
 
 import math
-import re
 
 from photonet_simulators.emulators.emulator import WIRE_FAULTS, Setup, WireEmulator
+from photonet_simulators.emulators.scpi import short_forms
 
 _KEYWORDS = """SYSTem SENSe SENSor IDN ERRor NEXT MEASure SCALar POWer DC CONFigure READ INITiate
 IMMediate FETCh STATe STATus ABORt CORRection WAVelength UNIT AVERage COUNt RANGe UPPer AUTO
 REFerence INPut PDIode FILTer LPASs COLLect ZERO QUEStionable OPERation CONDition"""
-_SHORT = {
-    spelling: re.sub("[a-z]", "", word)
-    for word in _KEYWORDS.split()
-    for spelling in (word.upper(), re.sub("[a-z]", "", word))
-}
+_SHORT = short_forms(_KEYWORDS)
 _OPTIONAL = {"NEXT", "SCAL", "DC", "IMM", "COUN", "UPP", "PDI", "LPAS"}
 _RANGES = tuple(5.5 * 10.0**n for n in range(-8, -1))
 _WAVELENGTHS = (700, 1800)
