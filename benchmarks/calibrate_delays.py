@@ -9,6 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from shares import FIRST_SEED
+
 import photonet
 
 BENCH = Path(__file__).parents[1] / "tests/samples/faults/telecom.toml"
@@ -18,7 +20,7 @@ def main(chips: int = 20, spread_ns: int = 5) -> None:
     text = BENCH.read_text("utf-8")
     text = re.sub(r"delay_spread_ns *=.*", f"delay_spread_ns = {spread_ns}", text)
     print("chip  window (ns)  least share captured  χ²/dof  bench seconds  span of delays (ns)")
-    for seed in range(1, chips + 1):
+    for seed in range(FIRST_SEED, FIRST_SEED + chips):
         path = Path(f"chip-{seed}.toml")
         path.write_text(text.replace("seed = 1", f"seed = {seed}"), "utf-8")
         with photonet.open_bench(path, dry_run=True, seed=seed) as bench:

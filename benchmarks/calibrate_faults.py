@@ -9,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from shares import FIRST_SEED
+
 import photonet
 
 UNKNOWN = "[simulation.chip]" + photonet.example("lab-uncalibrated").split("[simulation.chip]")[1]
@@ -92,7 +94,7 @@ def main(chips="5", word=""):
         if word not in name:
             continue
         right, accepted, began = 0, 0, time.process_time()
-        for seed in range(101, 101 + int(chips)):
+        for seed in range(FIRST_SEED, FIRST_SEED + int(chips)):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "bench.toml")
                 unknown = UNKNOWN.replace("seed = 1", f"seed = {seed}")

@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from shares import FIRST_SEED, compared, summary
 
 import photonet
 
@@ -34,18 +35,17 @@ def one_chip(seed, folder, example):
     with photonet.open_bench(path, dry_run=True, seed=seed) as bench:
         result = photonet.optimize(bench, record=False)
         bias = reported_fidelity(bench, result) - result.truth["fidelity"]
-        best = photonet.optimize(bench, exact=True, record=False).ratio.value
-    share = (result.truth["ratio"] - 1) / (best - 1)
-    return calibration.seconds["bench"] / 60, calibration.pairs / 1e6, share, bias
+        best = photonet.optimize(bench, exact=True, record=False).truth
+    figures = calibration.seconds["bench"] / 60, calibration.pairs / 1e6, bias
+    return compared(result.truth, best), figures
 
 
 def main(chips=20, example="lab-uncalibrated"):
-    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(101, 101 + int(chips)):
-            rows.append(one_chip(seed, Path(folder), example))
-            print(f"chip {seed}:", " ".join(f"{figure:9.4f}" for figure in rows[-1]), flush=True)
-    names = ("bench minutes", "million pairs", "share", "bias of F")
+        seeds = range(FIRST_SEED, FIRST_SEED + int(chips))
+        scores, rows = zip(*(one_chip(seed, Path(folder), example) for seed in seeds), strict=True)
+    print(summary(scores))
+    names = ("bench minutes", "million pairs", "bias of F")
     for name, column in zip(names, np.transpose(rows), strict=True):
         print(f"{name:14} mean {column.mean():.4f}, from {column.min():.4f} to {column.max():.4f}")
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.stats import unitary_group
+from shares import FIRST_SEED
 
 import photonet
 from photonet.hardware.parts import driven_names
@@ -65,7 +66,7 @@ def one_chip(modes, light, scheme, seed, folder):
     )
 
 
-def main(modes="6", chips="5", light="laser", scheme="clements", first_seed="101"):
+def main(modes="6", chips="5", light="laser", scheme="clements", first_seed=FIRST_SEED):
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(int(first_seed), int(first_seed) + int(chips)):
             one_chip(int(modes), light, scheme, seed, Path(folder))

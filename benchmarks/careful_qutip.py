@@ -1,8 +1,9 @@
 """One evaluation of a bench in QuTiP, written with care for speed.
 
-It is given every advantage that photonet's kernel has. It keeps only the live paths, in photonet's
-own order. All that does not depend on the angles is built once: each node's links are one sparse
-superoperator. An evaluation then costs three products for each node, and a partial trace a port.
+It keeps only the live paths, in photonet's own order. All that does not depend on the angles is
+built once: each node's links are one sparse superoperator. An evaluation then costs three products
+for each node, and a partial trace a port. photonet's kernel is compiled, and touches only the
+blocks of the state that a node changes. These versions run in Python, and multiply the whole state.
 """
 
 import numpy as np

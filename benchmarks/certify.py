@@ -1,13 +1,13 @@
 """How often a true advantage is certified within a budget, on fresh rough 12-stage networks.
 
-python benchmarks/certify.py [--runs 20] [--first-seed 5000] [--cases 0 1 2] [--verbose]
+python benchmarks/certify.py [--runs 20] [--first-seed SEED] [--cases 0 1 2] [--verbose]
 """
 
 import argparse
 from collections import Counter
 
 import numpy as np
-from shares import score, summary
+from shares import FIRST_SEED, score, summary
 
 from photonet.network.families import twelve_stage_like
 
@@ -26,7 +26,7 @@ def draw(seed, rotation):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--cases", type=int, nargs="+", default=range(len(CASES)))
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
@@ -37,7 +37,7 @@ def main():
             if given.verbose:
                 result = one.result
                 print(
-                    f"  {seed}: share {one.share:.2f}, true {result.truth['ratio']:.2f}, "
+                    f"  {seed}: {one}, true {result.truth['ratio']:.2f}, "
                     f"{result.ratio:.2f}, {result.verdict}, {result.pairs}",
                     flush=True,
                 )
@@ -47,7 +47,7 @@ def main():
             f"{dict(Counter(result.verdict for result in results))}, "
             f"{sum(result.baseline_exhaustive for result in results)} measured every route, "
             f"{np.mean([sum(result.pairs.values()) for result in results]):,.0f} pairs on average; "
-            f"share {summary(scores)}",
+            f"{summary(scores)}",
             flush=True,
         )
 

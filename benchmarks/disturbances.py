@@ -1,6 +1,6 @@
 """How often a verdict is wrong when the bench is disturbed at a random time.
 
-python benchmarks/disturbances.py [--runs 1080] [--first-seed 10000] [--workers 2] [--verbose]
+python benchmarks/disturbances.py [--runs 1080] [--first-seed SEED] [--workers 2] [--verbose]
 
 A claim is false if its lower limit is more than 10% above the true ratio at the end of the run.
 Half of the disturbances begin anywhere in the run, and half within its final check.
@@ -17,7 +17,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from shares import bench_of
+from shares import FIRST_SEED, bench_of
 
 import photonet
 from photonet.bench.bench import apparatus_of
@@ -143,7 +143,7 @@ def one_run(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1080)
-    parser.add_argument("--first-seed", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()

@@ -13,6 +13,8 @@ import time
 from importlib.resources import files
 from pathlib import Path
 
+from shares import FIRST_SEED, compared, summary
+
 import photonet
 
 EXAMPLES = {"lab": "probabilistic", "lab-two-ports": "deterministic"}
@@ -22,31 +24,25 @@ def path_of(example):
     return str(files("photonet.network") / "examples" / f"{example}.toml")
 
 
-def share(result, best):
-    return (result.to_dict()["truth"]["ratio"] - 1) / (best.to_dict()["truth"]["ratio"] - 1)
-
-
 def shares(seeds):
-    print("example | lowest share | bench seconds | share of them counting | most CPU seconds")
     for example, variant in EXAMPLES.items():
         options = {"dry_run": True, "variant": variant, "record": False}
         best, rows = photonet.optimize(path_of(example), exact=True, seed=0, **options), []
-        for seed in range(seeds):
-            began = time.process_time()
+        for seed in range(FIRST_SEED, FIRST_SEED + seeds):
             result = photonet.optimize(path_of(example), seed=seed, **options)
             bench, counting = (result.to_dict()["seconds"][key] for key in ("bench", "counting"))
-            rows.append((share(result, best), bench, counting / bench, time.process_time() - began))
-        reached, bench, counting, cpu = zip(*rows, strict=True)
+            rows.append((compared(result.truth, best.truth), bench, counting / bench))
+        scores, bench, counting = zip(*rows, strict=True)
         print(
-            f"{example} | {min(reached):.3f} | {min(bench):.0f} to {max(bench):.0f} | "
-            f"{min(counting):.1%} to {max(counting):.1%} | {max(cpu):.1f}"
+            f"{example}: {summary(scores)}; {min(bench):.0f} to {max(bench):.0f} bench seconds, "
+            f"{min(counting):.1%} to {max(counting):.1%} of them counting"
         )
 
 
 def kills(count, folder):
     best = photonet.optimize(path_of("lab"), dry_run=True, exact=True, record=False)
     held, reached = [], []
-    for seed in range(count):
+    for seed in range(FIRST_SEED, FIRST_SEED + count):
         run = Path(folder) / str(seed)
         journal, size = run / "journal.jsonl", random.Random(seed).randrange(40_000)
         command = [sys.executable, "-c", "from photonet.cli import main; main()", "optimize"]
@@ -61,7 +57,7 @@ def kills(count, folder):
         before = journal.read_bytes()
         if (run / "result.json").exists():
             continue
-        reached.append(share(photonet.resume(run), best))
+        reached.append(compared(photonet.resume(run).truth, best.truth).share)
         assert journal.read_bytes().startswith(before)
         times = [json.loads(line)["time"] for line in journal.read_bytes().splitlines()]
         assert times == sorted(set(times))

@@ -8,6 +8,7 @@ import time
 from itertools import product
 
 import numpy as np
+from shares import FIRST_SEED
 from threadpoolctl import threadpool_limits
 
 from photonet.files.toml import to_toml
@@ -62,7 +63,7 @@ def blind_search(optics, objective, rng):
     return lowest
 
 
-def main(count=12, first=300):
+def main(count=12, first=FIRST_SEED):
     print("links  variant        angles  cases  within 0.5%  worst   better  CPU s each")
     for kind, variant, theta_only in product(
         ["mild", "rough", "harsh"], ["probabilistic", "deterministic"], [False, True]

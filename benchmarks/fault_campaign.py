@@ -343,7 +343,7 @@ def main(runs, first=0):
     logging.disable(logging.WARNING)
     outcomes, gates, began = Counter(), 0, time.process_time()
     with tempfile.TemporaryDirectory() as folder:
-        for seed in range(first, runs):
+        for seed in range(first, first + runs):
             bench, fault = draw_fault(seed)
             outcome, audited = run_with(bench, fault, seed, folder)
             gates += audited

@@ -1,6 +1,6 @@
 """Shares on fibre, whose links turn the polarization anywhere on the sphere.
 
-python benchmarks/fibre.py [CASE ...] [--runs N] [--first SEED]
+python benchmarks/fibre.py [CASE ...] [--runs N] [--first-seed SEED] [--verbose]
 """
 
 import argparse
@@ -11,21 +11,21 @@ from pathlib import Path
 
 import numpy as np
 from fibre_benches import from_example, three_paths, turned
-from shares import bench_of, optimum
+from shares import FIRST_SEED, Score, bench_of, compared, mean_and_error, optimum, summary
 
 import photonet
 from photonet.files.toml import to_toml
 from photonet.network import families
 
 
-def share(truth, reference):
-    return (truth["ratio"] - 1) / (optimum(to_toml(reference))["ratio"] - 1)
+def scored(truth, reference):
+    return compared(truth, optimum(to_toml(reference)))
 
 
 def optimized(bench, reference, seed):
     began = time.process_time()
     result = photonet.optimize(bench_of(bench, seed), record=False)
-    row = {"cpu seconds": time.process_time() - began, "share": share(result.truth, reference)}
+    row = {"cpu seconds": time.process_time() - began, "score": scored(result.truth, reference)}
     row |= {"certified": result.advantage, "misfit": result.fit["contradicted"]}
     if result.alignment:
         row["coincidences a controller"] = result.alignment["coincidences"] / len(
@@ -94,10 +94,10 @@ def dry_run(name, **options):
                     seconds = photonet.calibrate(path, **given).seconds["bench"]
                 except photonet.InstrumentError as error:
                     print(error)
-                    return {"share": 0.0, "certified": False}
+                    return {"score": Score(0, 0, np.inf, 0), "certified": False}
             result = photonet.optimize(path, **given, **options)
         return {
-            "share": share(result.truth, reference),
+            "score": scored(result.truth, reference),
             "certified": result.advantage,
             "bench minutes": (seconds + result.seconds["bench"]) / 60,
             "fidelity bias": result.fidelity.value - result.truth["fidelity"],
@@ -113,7 +113,7 @@ def held(kind, drift, seconds=1800):
         bench, reference = turned(kind, seed, **drifts)
         result = photonet.hold(bench_of(bench, seed), seconds=seconds, record=False)
         return {
-            "share": share(result.truth, reference),
+            "score": scored(result.truth, reference),
             "probing": result.probing,
             "time without lock": result.seconds["lost"] / seconds,
             "searches": result.searches,
@@ -142,21 +142,22 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("cases", nargs="*", default=list(CASES))
     parser.add_argument("--runs", type=int)
-    parser.add_argument("--first", type=int, default=1000, help="seeds below were for development")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
     logging.getLogger("photonet").setLevel(logging.ERROR)
     for name in given.cases:
         case, runs = CASES[name]
-        rows = []
-        for seed in range(given.first, given.first + (given.runs or runs)):
-            rows.append(case(seed))
+        rows, scores = [], []
+        for seed in range(given.first_seed, given.first_seed + (given.runs or runs)):
+            rows.append(row := case(seed))
             if given.verbose:
-                print(seed, {key: round(float(x), 3) for key, x in rows[-1].items()}, flush=True)
-        print(f"{name}, {len(rows)} runs: mean ± standard error (least to most)")
+                print(seed, *(f"{key}: {value};" for key, value in row.items()), flush=True)
+            scores += [row.pop("score")] if "score" in row else []
+        print(f"{name}, {len(rows)} runs: {summary(scores) if scores else ''}")
         for key in dict.fromkeys(key for row in rows for key in row):
             values = np.array([row[key] for row in rows if key in row], dtype=float)
             values = values[np.isfinite(values)]
-            error = values.std() / np.sqrt(max(len(values) - 1, 1))
+            mean, error = mean_and_error(values)
             span = f"{values.min():.4g} to {values.max():.4g}"
-            print(f"  {key}: {values.mean():.4g} ± {error:.2g} ({span})", flush=True)
+            print(f"  {key}: {mean:.4g} ± {error:.2g} ({span})", flush=True)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from itertools import product
 
 import numpy as np
+from shares import FIRST_SEED
 
 from photonet.fringe import FringeError, fit_cosine
 
@@ -43,7 +44,7 @@ def unlit(even, drift, rng):
 
 
 def main(trials):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(FIRST_SEED)
     lights = [(10, True), (1000, True), (1000, False)]
     for periods, even, (mean, poisson) in product((0.8, 2.5, 15), (True, False), lights):
         start = time.process_time()

@@ -1,23 +1,21 @@
 """Holding rough 12-stage networks at 100,000 pairs a second.
 
-python benchmarks/hold.py [drift] [limit] [dark] [length] [--plot docs/images/hold.png]
+python benchmarks/hold.py [drift] [limit] [dark] [--first-seed SEED] [--plot docs/images/hold.png]
 """
 
 import argparse
 import logging
 import tempfile
-import time
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from shares import bench_of, optimum
+from networks import rough
+from shares import FIRST_SEED, bench_of, compared, optimum, summary
 
 import photonet
 from photonet.files.toml import to_toml
 from photonet.jobs.truth import table_figures
-from photonet.network.families import twelve_stage_like
 from photonet.optics.baseline import find_baseline
 from photonet.records.run import Run
 from photonet.search.choice import Choice
@@ -25,14 +23,9 @@ from photonet.support.plotstyle import BLUE, VERMILION, render, style
 
 
 def network(seed, **simulation):
-    bench = twelve_stage_like(np.random.default_rng(seed), rough=True)
+    bench = rough(np.random.default_rng(seed))
     bench["simulation"].update(pair_rate=1e5, **simulation)
     return bench
-
-
-def relative(figures, best):
-    """The share, and the success over the optimum's."""
-    return (figures["ratio"] - 1) / (best["ratio"] - 1), figures["success"] / best["success"]
 
 
 def held(bench, seed, seconds):
@@ -56,47 +49,52 @@ def left_alone(bench, seed, seconds):
     return trace
 
 
-def drift(plot):
-    rows, traces = [], []
-    for seed in range(2000, 2008):
+def picture(traces, best):
+    """A hold and the same network left alone, against time."""
+    with style():
+        figure = Figure(figsize=(7.5, 3))
+        labels = {"share": "share of the advantage", "success": "success over the optimum's"}
+        for axes, (key, label) in zip(figure.subplots(1, 2), labels.items(), strict=True):
+            lines = zip(traces, (BLUE, VERMILION), ("hold", "left alone"), strict=True)
+            for trace, colour, name in lines:
+                values = [getattr(compared(event["truth"], best), key) for event in trace]
+                axes.plot([event["time"] / 60 for event in trace], values, color=colour, label=name)
+            axes.set(xlabel="simulated bench time (min)", ylabel=label)
+        axes.legend()
+        return render(figure, "png", dpi=150)
+
+
+def drift(given):
+    holding, idle, probing = [], [], []
+    for seed in range(given.first_seed, given.first_seed + 8):
         bench = network(seed, phase_drift=0.01)
         best = optimum(to_toml(bench))
         (result, served), alone = held(bench, seed, 1800), left_alone(bench, seed, 1800)
-        both = [
-            np.array([(e["time"], *relative(e["truth"], best)) for e in t]) for t in (served, alone)
-        ]
-        rows.append([*relative(result.truth, best), result.probing, *both[1][:, 1:].mean(axis=0)])
-        traces.append(both)
-    print("share, success, probing; share and success without hold")
-    print(f"  mean {np.mean(rows, axis=0).round(3)}\n  least {np.min(rows, axis=0).round(3)}")
-    print(f"  most {np.max(rows, axis=0).round(3)}", flush=True)
-    if plot:
-        with style():
-            figure = Figure(figsize=(7.5, 3))
-            labels = ("share of the advantage", "success over the optimum's")
-            for column, (axes, label) in enumerate(zip(figure.subplots(1, 2), labels, strict=True)):
-                for trace, colour, name in zip(
-                    traces[0], (BLUE, VERMILION), ("hold", "left alone"), strict=True
-                ):
-                    axes.plot(trace[:, 0] / 60, trace[:, column + 1], color=colour, label=name)
-                axes.set(xlabel="simulated bench time (min)", ylabel=label)
-            axes.legend()
-            plot.write_bytes(render(figure, "png"))
+        means = {key: np.mean([event["truth"][key] for event in alone]) for key in result.truth}
+        holding.append(compared(result.truth, best))
+        idle.append(compared(means, best))
+        probing.append(result.probing)
+        if given.plot and seed == given.first_seed:
+            given.plot.write_bytes(picture((served, alone), best))
+    print(f"hold: {summary(holding)}, probing {np.mean(probing):.1%}")
+    print(f"left alone: {summary(idle)}", flush=True)
 
 
-def limit(plot):
-    for rate in (0.03, 0.1, 0.15, 0.2, 0.3):
-        rows = []
-        for seed in range(2000, 2004):
+def limit(given):
+    for rate in given.rates:
+        scores, times = [], []
+        for seed in range(given.first_seed, given.first_seed + 4):
             bench = network(seed, phase_drift=rate)
             result = photonet.hold(bench_of(bench, seed), seconds=200, record=False)
-            lost = result.seconds["lost"] / result.seconds["hold"]
-            rows.append([*relative(result.truth, optimum(to_toml(bench))), result.probing, lost])
-        print(f"drift {rate}: share, success, probing, lock lost {np.mean(rows, axis=0).round(3)}")
+            scores.append(compared(result.truth, optimum(to_toml(bench))))
+            times.append([result.probing, result.seconds["lost"] / result.seconds["hold"]])
+            print(f"  {seed}: {scores[-1]}")
+        spent = "probing {:.1%}, without lock {:.1%}".format(*np.mean(times, axis=0))
+        print(f"drift {rate}: {summary(scores)}, {spent}", flush=True)
 
 
-def dark(plot):
-    for seed in range(2000, 2010):
+def dark(given):
+    for seed in range(given.first_seed, given.first_seed + 10):
         bench = network(seed, phase_drift=0.01)
         links = photonet.optimize(bench_of(bench, seed), record=False).links
         busiest = max(links, key=lambda name: links[name].light)
@@ -112,7 +110,7 @@ def dark(plot):
             print(f"network {seed}: without {busiest} there is no advantage left to win")
             continue
         served = [one for one in held(bench, seed, 110)[1] if one["time"] > 60]
-        shares = np.array([relative(one["truth"], best)[0] for one in served])
+        shares = np.array([compared(one["truth"], best).share for one in served])
         good = (shares >= 0.8) & [one["locked"] for one in served]
         back = served[good.argmax()]["time"] - 60 if good.any() else np.inf
         print(
@@ -120,33 +118,17 @@ def dark(plot):
         )
 
 
-def length(plot):
-    bench = network(2000, phase_drift=0.01)
-    held(bench, 0, 1)
-    costs = []
-    for seconds in (1, 600, 6000):
-        tracemalloc.start()
-        began = time.process_time()
-        with tempfile.TemporaryDirectory() as folder:
-            photonet.hold(bench_of(bench), seconds=seconds, out=folder)
-        costs.append((time.process_time() - began, tracemalloc.get_traced_memory()[1]))
-        tracemalloc.stop()
-    (start, _), (short, small), (long, large) = costs
-    print(
-        f"ten times as long: {(long - start) / 10 / (short - start):.2f} times the time for a step,"
-    )
-    print(f"{large / small:.2f} times the peak memory")
-
-
 def main():
-    parts = {part.__name__: part for part in (drift, limit, dark, length)}
+    parts = {part.__name__: part for part in (drift, limit, dark)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--rates", type=float, nargs="+", default=(0.03, 0.1, 0.2))
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
     logging.getLogger("photonet").setLevel(logging.ERROR)
     for name in given.parts or parts:
-        parts[name](given.plot)
+        parts[name](given)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import sys
 import time
 
 import numpy as np
+from shares import FIRST_SEED
 
 from photonet.estimation import corrected_fidelity, pauli_fidelity
 from photonet.estimation.correlators import BASES, DIAGONAL, MAGIC
@@ -66,7 +67,7 @@ def cases():
 
 
 def main(trials):
-    rng, results = np.random.default_rng(1), {}
+    rng, results = np.random.default_rng(FIRST_SEED), {}
     for kind, label, *case in cases():
         start = time.process_time()
         coverage, width, bias = campaign(*case, trials, rng)

@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 from interval_coverage import TURNS, WEIGHTS, state_of
+from shares import FIRST_SEED
 
 from photonet.devices.interfaces import NO_CORRECTION
 from photonet.estimation.projectors import ProjectorFit, projector
@@ -52,7 +53,7 @@ def campaign(weights, turn, table, pairs, trials, rng):
 
 
 def main(trials):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(FIRST_SEED)
     for case in CASES:
         start = time.process_time()
         coverage, width = campaign(*case, trials, rng)

@@ -9,6 +9,7 @@ import time
 import numpy as np
 from interval_coverage import TURNS, WEIGHTS, state_of
 from likelihood_coverage import TABLES
+from shares import FIRST_SEED
 
 from photonet.estimation.projectors import ProjectorFit, projector
 
@@ -78,7 +79,7 @@ def campaign(name, table, pairs, trials, rng):
 
 
 def main(trials):
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(FIRST_SEED)
     for case in CASES:
         start = time.process_time()
         figures = zip(("purity", "concurrence"), *campaign(*case, trials, rng), strict=True)

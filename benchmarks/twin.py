@@ -1,23 +1,15 @@
 """The twin's share of the advantage, on freshly drawn networks.
 
-python benchmarks/twin.py [CASE ...] [--networks 20] [--first-seed 2000]
+python benchmarks/twin.py [CASE ...] [--networks 20] [--first-seed SEED] [--verbose]
 """
 
 import argparse
 
 import numpy as np
-from shares import score, summary
+from networks import rough
+from shares import FIRST_SEED, score, summary
 
 import photonet
-from photonet.network.families import lattice, twelve_stage_like, with_random_noise
-
-
-def plain(generator):
-    return twelve_stage_like(generator)
-
-
-def rough(generator):
-    return twelve_stage_like(generator, rough=True)
 
 
 def altered(each_link=None, **whole):
@@ -67,11 +59,8 @@ def example(name):
     return lambda generator: photonet.example(name)
 
 
-THETA = {"theta_only": True}
 ALL_PORTS = {"variant": "deterministic"}
 CASES = {
-    "theta-1e5": (plain, 1e5, THETA),
-    "theta-1e6": (plain, 1e6, THETA),
     "rough-1e5": (rough, 1e5, {}),
     "rough-1e6": (rough, 1e6, {}),
     "rough-1e7": (rough, 1e7, {}),
@@ -86,7 +75,6 @@ CASES = {
     "source": (altered(source_fidelity=0.97), 1e6, {}),
     "all-four": (all_at_once, 1e6, {}),
     "drift": (altered(phase_drift=0.005), 1e6, {}),
-    "lattice": (lambda g: with_random_noise(lattice(10, 10), g, rough=True), 1e8, {}),
 }
 
 
@@ -94,13 +82,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--networks", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--verbose", action="store_true")
     given = parser.parse_args()
     for name in given.cases or CASES:
         draw, pairs, options = CASES[name]
-        count = min(given.networks, 3) if name == "lattice" else given.networks
-        seeds = range(given.first_seed, given.first_seed + count)
+        seeds = range(given.first_seed, given.first_seed + given.networks)
         scores = [score(draw(np.random.default_rng(s)), s, pairs, **options) for s in seeds]
+        for seed, one in zip(seeds, scores, strict=True) if given.verbose else ():
+            print(f"  {seed}: {one}")
         print(f"{name}, {pairs:g} pairs: {summary(scores)}", flush=True)
 
 

@@ -1,6 +1,6 @@
 """On sound benches: how often intervals cover the truth, and how often each verdict is given.
 
-python benchmarks/verdicts.py [--runs 100] [--first-seed 2000] [--cases 0 1 ...]
+python benchmarks/verdicts.py [--runs 100] [--first-seed SEED] [--cases 0 1 ...]
 """
 
 import argparse
@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 from scipy.optimize import brentq
-from shares import bench_of
+from shares import FIRST_SEED, bench_of
 
 import photonet
 from photonet.bench.bench import apparatus_of
@@ -107,7 +107,7 @@ def link_errors_covered(bench, result):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=2000)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--cases", type=int, nargs="+", default=range(len(CASES)))
     given = parser.parse_args()
     for name, draw, options in (CASES[case] for case in given.cases):
