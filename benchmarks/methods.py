@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from rivals import AskAndTell, cobyla, no_search, spsa
 from shares import FIRST_SEED, mean_and_error, score, summary
-from tune_rivals import BUDGETS, FAMILIES, OPTIONS, SIGNS, TUNED, pairs_left
+from tune_rivals import BUDGETS, OPTIONS, SIGNS, TUNED, pairs_left
 
 from photonet.support.plotstyle import BLUE, GREEN, GREY, ORANGE, render, style
 
@@ -50,7 +50,7 @@ def run(family, seed, pairs, rival, **settings):
 def scores(family, pairs, rival, tuned_for, seeds):
     settings = {}
     if rival is no_search:
-        settings, pairs = {"trials": 0}, BUDGETS[0]
+        settings, pairs = {"trials": 0}, 1e5
     elif rival:
         tuned = json.loads(TUNED.read_text("utf-8"))
         settings = tuned[f"{family} {pairs:.0e} {rival.__name__} {tuned_for}"]
@@ -61,12 +61,20 @@ def picture(table, families):
     """`table` has a mean and its error for each family, budget, method and score."""
     with style():
         figure = Figure(figsize=(7.5, 6))
-        grid = figure.subplots(len(LABELS), len(families), sharex=True, sharey="row", squeeze=False)
+        widths = [len(BUDGETS[family]) - 0.5 for family in families]
+        grid = figure.subplots(
+            len(LABELS),
+            len(families),
+            sharex="col",
+            sharey="row",
+            squeeze=False,
+            width_ratios=widths,
+        )
         for (row, name), (column, family) in product(enumerate(LABELS), enumerate(families)):
-            axes = grid[row, column]
+            axes, budgets = grid[row, column], BUDGETS[family]
             for method, (_, colour, line) in METHODS.items():
-                means, errors = np.transpose([table[family, n, method, name] for n in BUDGETS])
-                axes.errorbar(BUDGETS, means, errors, fmt=line, color=colour, label=method)
+                means, errors = np.transpose([table[family, n, method, name] for n in budgets])
+                axes.errorbar(budgets, means, errors, fmt=line, color=colour, label=method)
             axes.axhline(1, color=GREY, linewidth=0.6, linestyle=":")
             axes.set(xscale="log")
             grid[row, 0].set(ylabel=LABELS[name])
@@ -78,12 +86,13 @@ def picture(table, families):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=FAMILIES, metavar="FAMILY")
+    parser.add_argument("families", nargs="*", default=list(BUDGETS), metavar="FAMILY")
     parser.add_argument("--networks", type=int, default=20)
     parser.add_argument("--plot", type=Path)
     given = parser.parse_args()
     seeds, table = range(FIRST_SEED, FIRST_SEED + given.networks), {}
-    for pairs, family, method in product(BUDGETS, given.families, METHODS):
+    cases = [(family, pairs) for family in given.families for pairs in BUDGETS[family]]
+    for (family, pairs), method in product(cases, METHODS):
         rival = METHODS[method][0]
         for name in SIGNS:
             found = scores(family, pairs, rival, name, seeds)

@@ -39,7 +39,7 @@ def spsa(cost, start, generator, *, trials, gain, probe, clip, averaged):
             slope = (cost(path[-1] + shift) - cost(path[-1] - shift)) / (2 * reach)
             step = slope * gain / steps / (k / steps + 0.1) ** 0.602
             path.append(path[-1] - min(max(step, -clip), clip) * signs)
-    return np.mean(path[-math.ceil(averaged * len(path)) :], axis=0)
+    return np.mean(path[-max(round(averaged * len(path)), 1) :], axis=0)
 
 
 def cobyla(cost, start, generator, *, trials, radius, shrink):

@@ -1,11 +1,12 @@
 """Tune COBYLA and SPSA for each family, budget and score, and keep the best in tuned_rivals.json.
 
-python benchmarks/tune_rivals.py [FAMILY ...] [--pairs 1e5 ...]
+python benchmarks/tune_rivals.py [FAMILY ...]
 
-Each setting has a ladder of values. The search climbs until no step along any ladder does better,
-and says where it ended on a ladder's last rung, since the best may then lie beyond it. To afford
-that, it draws counts straight from the network's exact state, having first checked that they give
-the costs that a bench gives. `methods.py` scores the result on whole runs, on other networks.
+Each setting has a ladder of values. From the best point of a coarse grid, the search climbs until
+no step along any ladder gains more than `TOLERANCE`. It says where it ended on a ladder's last
+rung, since the best may then lie beyond it. To afford all that, it draws counts straight from a
+network's exact state, having checked that they give the costs that a bench gives. `methods.py`
+scores the result in whole runs, on other networks.
 """
 
 import argparse
@@ -26,32 +27,42 @@ from photonet.optics.baseline import find_baseline
 from photonet.studies.optima import at_likeliest_port, optics_of
 
 TUNED = Path(__file__).with_name("tuned_rivals.json")
-FAMILIES = ("mild", "spread", "strong")
-BUDGETS = (1e5, 1e6, 1e7)
+BUDGETS = {"mild": (1e5, 1e6, 1e7), "spread": (1e5, 1e6), "strong": (1e5, 1e6)}
 SEEDS = range(60_000, 60_020)
 SIGNS = {"share": 1, "strict": 1, "cost": -1}
 """The scores, and whether more is better."""
 OPTIONS = {"theta_only": True, "check_pairs": 4000}
 FEWEST_SHOTS = 30
+TOLERANCE = 0.003
+"""A smaller gain is luck: a mean score is uncertain by several times as much."""
 
-EXPONENTS = ([0.003, 0.0125, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1, 1.5], EXPONENT)
+EXPONENTS = [0.003, 0.0125, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.45, 0.7, 1, 1.5]
 LADDERS = {
     spsa: {
-        "gain": ([0.1, 0.2, 0.35, 0.6, 1, 1.6, 2.5, 4, 6, 10, 16, 25, 40, 64, 100, 160], 2.5),
-        "probe": ([0.03, 0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8, 1.1], 0.28),
-        "clip": ([0.002, 0.004, 0.008, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1], 0.06),
-        "trials": ([25, 50, 100, 200, 400, 800, 1600, 3200, 6400], 400),
-        "averaged": ([0.001, 0.03, 0.12, 0.25, 0.5, 0.75, 1], 0.25),
+        "gain": [0.1, 0.2, 0.35, 0.6, 1, 1.6, 2.5, 4, 6, 10, 16, 25, 40, 64, 100, 160],
+        "probe": [0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56, 0.8, 1.1, 1.5],
+        "clip": [0.002, 0.004, 0.008, 0.015, 0.03, 0.06, 0.12, 0.25, 0.5, 1, 2],
+        "trials": [25, 50, 100, 200, 400, 800, 1600, 3200, 6400],
+        "averaged": [0, 0.03, 0.12, 0.25, 0.5, 0.75, 1],
         "exponent": EXPONENTS,
     },
     cobyla: {
-        "radius": ([0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.45, 0.7, 1, 1.5], 0.3),
-        "trials": ([4, 8, 14, 20, 28, 40, 60, 90, 140, 200, 300, 450], 28),
-        "shrink": ([1, 1.4, 2, 4, 10, 30, 100], 4),
+        "radius": [0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.45, 0.7, 1, 1.5, 2.2],
+        "trials": [4, 8, 14, 20, 28, 40, 60, 90, 140, 200, 300, 450],
+        "shrink": [1, 1.4, 2, 4, 10, 30, 100],
         "exponent": EXPONENTS,
     },
 }
-"""The values that each setting may take, and where the search begins."""
+COARSE = {
+    spsa: {
+        "gain": [1.6, 6, 25],
+        "probe": [0.28, 0.56],
+        "clip": [0.06, 0.25],
+        "trials": [400],
+        "averaged": [0.12],
+    },
+    cobyla: {"radius": [0.2, 0.7], "trials": [20, 40, 90], "shrink": [2, 10]},
+}
 
 _X, _Y, _Z = np.array([[0, 1], [1, 0]]), np.array([[0, -1j], [1j, 0]]), np.diag([1, -1])
 _PARITIES = [np.kron(_X, _X), -np.kron(_Y, _Y), np.kron(_Z, _Z)]
@@ -76,8 +87,8 @@ class Network:
         self.optics = optics_of(self.bench)
         self.best = optimum(to_toml(self.bench), theta_only=True)
         self.baseline = find_baseline(self.optics)
-        left, even = pairs_left(self.bench, seed, BUDGETS[0])
-        self.usable = left / BUDGETS[0]
+        left, even = pairs_left(self.bench, seed, 1e5)
+        self.usable = left / 1e5
         self.start = self.optics.network.to_angles(even.settings)[0]
 
     def measurer(self, shots):
@@ -117,21 +128,21 @@ class Network:
 
 
 def climb(value, ladders, here):
-    """The settings at which no step along a ladder does better, and those that ended at an end."""
-    moved = True
-    while moved:
-        moved = False
+    """Settings from which no step along a ladder does better."""
+    before = None
+    while here != before:
+        before = here
         for (name, rungs), step in product(ladders.items(), (1, -1)):
             while 0 <= (rung := rungs.index(here[name]) + step) < len(rungs):
-                if value(there := here | {name: rungs[rung]}) <= value(here):
+                if value(there := here | {name: rungs[rung]}) <= value(here) + TOLERANCE:
                     break
-                here, moved = there, True
-    return here, [name for name, rungs in ladders.items() if here[name] in (rungs[0], rungs[-1])]
+                here = there
+    return here
 
 
 def tune(rival, tuning, pairs):
     """For each score, the best settings."""
-    seen = []
+    seen, best, tried = [], {}, 0
 
     @cache
     def means(**settings):
@@ -139,36 +150,42 @@ def tune(rival, tuning, pairs):
         scores = [network.score(rival, pairs, settings) for network in tuning]
         return {name: np.mean([getattr(one, name) for one in scores]) for name in SIGNS}
 
-    ladders = {name: rungs for name, (rungs, _) in LADDERS[rival].items()}
+    ladders = dict(LADDERS[rival])
     ladders["trials"] = [n for n in ladders["trials"] if 0.9 * pairs / n >= FEWEST_SHOTS]
-    means(**{name: first for name, (_, first) in LADDERS[rival].items()})
-    for name, sign in SIGNS.items():
+    for values in product(*COARSE[rival].values()):
+        means(**dict(zip(COARSE[rival], values, strict=True)), exponent=EXPONENT)
+    # What was tried for one score may beat the best for another.
+    while len(seen) > tried:
+        tried = len(seen)
+        for name, sign in SIGNS.items():
 
-        def value(settings, name=name, sign=sign):
-            return sign * means(**settings)[name]
+            def value(settings, name=name, sign=sign):
+                return sign * means(**settings)[name]
 
-        # The plain share ignores the rate, so a free exponent would only throw the light away.
-        free = {k: rungs for k, rungs in ladders.items() if (name, k) != ("share", "exponent")}
-        best, ends = climb(value, free, max(seen, key=value))
+            # The plain share ignores the rate, so a lower exponent would only throw light away.
+            free = ladders | ({"exponent": [EXPONENT]} if name == "share" else {})
+            top = max((one for one in seen if one["exponent"] in free["exponent"]), key=value)
+            near = [one for one in best.values() if one["exponent"] in free["exponent"]]
+            good = (one for one in [*near, top] if value(one) >= value(top) - TOLERANCE)
+            best[name] = climb(value, free, next(good))
+    for name, found in best.items():
+        ends = [key for key, rungs in ladders.items() if found[key] in (rungs[0], rungs[-1])]
         verdict = f"NOT BRACKETED in {', '.join(ends)}" if ends else "bracketed"
-        print(
-            f"  {name} {sign * value(best):.3f}, {verdict}, {len(seen)} tried: {best}", flush=True
-        )
-        yield name, best
+        print(f"  {name} {means(**found)[name]:.3f}, {verdict}, {len(seen)} tried: {found}")
+    return best
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=FAMILIES, metavar="FAMILY")
-    parser.add_argument("--pairs", type=float, nargs="+", default=BUDGETS)
+    parser.add_argument("families", nargs="*", default=list(BUDGETS), metavar="FAMILY")
     given = parser.parse_args()
     tuned = json.loads(TUNED.read_text("utf-8")) if TUNED.exists() else {}
     for family in given.families:
         tuning = [Network(family, seed) for seed in SEEDS]
         tuning[0].require_costs_like_a_bench()
-        for pairs, rival in product(given.pairs, LADDERS):
+        for pairs, rival in product(BUDGETS[family], LADDERS):
             print(case := f"{family} {pairs:.0e} {rival.__name__}", flush=True)
-            tuned |= {f"{case} {name}": best for name, best in tune(rival, tuning, pairs)}
+            tuned |= {f"{case} {name}": best for name, best in tune(rival, tuning, pairs).items()}
             lines = [f"{json.dumps(key)}: {json.dumps(tuned[key])}" for key in sorted(tuned)]
             TUNED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
