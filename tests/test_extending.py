@@ -21,7 +21,8 @@ WIRED = '[instruments.lid]\ndriver = "python"\n[wiring.covers]\n"bob1.0" = { cov
 def added(monkeypatch):
     module = ModuleType("covers")
     monkeypatch.setitem(sys.modules, "covers", module)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), vars(module))
+    section = PAGE.partition("## Adding a role")[2]
+    exec("\n".join(re.findall(r"```python\n(.*?)```", section, re.DOTALL)), vars(module))
     monkeypatch.setitem(TABLE_DEVICES, "cover", module.table_cover)
     monkeypatch.setitem(KINDS, "covered", module.COVERED)
     ROLES.append(module.CoverRole)

@@ -65,7 +65,7 @@ class Bench:
 
     @cached_property
     def station(self) -> Any:
-        """The bench as a QCoDeS station, whose parameters ``docs/python.md`` lists."""
+        """The bench as a QCoDeS station, whose parameters ``docs/reference/python.md`` lists."""
         open_station = load_plugin("photonet.instrument_jobs", "station")
         return self._apparatus.until_closed(open_station(self._apparatus))
 

@@ -47,7 +47,7 @@ class PhaseShifter(ABC):
 
 
 class Mesh(ABC):
-    """All the Mach-Zehnder nodes of a network, in the convention of ``docs/bench-file.md``."""
+    """All the nodes of a network, in the convention of ``docs/reference/glossary.md``."""
 
     @abstractmethod
     def set(self, settings: Settings) -> None:

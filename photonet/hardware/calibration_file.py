@@ -134,7 +134,7 @@ class StepRecord(Table):
 
 
 class Calibration(Table):
-    """The content of a calibration file. ``docs/calibration.md`` describes each key."""
+    """The content of a calibration file. ``docs/reference/calibration.md`` has each key."""
 
     format: Literal[1, 2] = 2
     mode: Mode

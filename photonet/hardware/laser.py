@@ -23,7 +23,7 @@ class _LaserTable(Table):
 
 @dataclass(frozen=True, kw_only=True)
 class Laser:
-    """``docs/laser.md`` describes each key."""
+    """``docs/reference/bench-file.md`` describes each key."""
 
     average_seconds: float
     switch_seconds: float

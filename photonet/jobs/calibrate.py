@@ -110,7 +110,7 @@ def calibrate(
     laser is kept. Each that succeeds is saved and put to use at once, unless ``save`` is false.
     The first that fails changes nothing and raises ``InstrumentError`` with the faults.
     ``exposure`` multiplies every counting time. ``source_blocked`` says that you have blocked the
-    source, and measures only dark counts. ``docs/calibration.md`` explains each step.
+    source, and measures only dark counts. ``docs/reference/calibration.md`` explains each step.
     """
     chosen = parse_steps(steps)
     if source_blocked and chosen not in (None, ["dark"]):

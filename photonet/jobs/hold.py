@@ -46,7 +46,7 @@ TOO_SHORT = "The hold was too short to count in XX, YY and ZZ, so the fidelity i
 
 @dataclass(frozen=True, kw_only=True)
 class Hold(Shown):
-    """How a hold went. ``docs/hold.md`` defines each field."""
+    """How a hold went. ``docs/reference/results.md`` defines each field."""
 
     _kind = "hold"
 

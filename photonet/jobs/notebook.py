@@ -16,7 +16,7 @@ class OfRun:
     run: Path
 
     def plot(self, name: str = "overview") -> "Figure":
-        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        """One figure of the run's report. ``docs/reference/results.md`` lists their names."""
         from photonet.reporting.contents import Contents
         from photonet.reporting.figures import figure
 
@@ -33,7 +33,7 @@ class Shown:
         raise NotImplementedError
 
     def plot(self, name: str = "overview") -> "Figure":
-        """One figure of the run's report. ``docs/reports.md`` lists their names."""
+        """One figure of the run's report. ``docs/reference/results.md`` lists their names."""
         from photonet.reporting.contents import Contents
         from photonet.reporting.figures import figure
 

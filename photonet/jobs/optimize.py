@@ -66,7 +66,7 @@ def optimize(
     ``check_pairs``; both together spend at most ``total_pairs``, and ``seconds`` of bench time.
     With none of these they share 1,200,000 pairs. The run is recorded in ``out``, or in a new
     folder under ``runs/``, unless ``record`` is false. ``watch`` serves its report live.
-    ``docs/optimize.md`` explains every option.
+    ``docs/tasks/optimize.md`` helps to choose the options.
     """
     optimizer = method if isinstance(method, Optimizer) else None
     if optimizer is None and str(method).lower() not in ("twin", "cobyla"):

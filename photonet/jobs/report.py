@@ -46,7 +46,7 @@ class Report:
         }
 
     def plot(self, name: str = OVERVIEW) -> Figure:
-        """One of the run's figures. ``docs/reports.md`` lists their names."""
+        """One of the run's figures. ``docs/reference/results.md`` lists their names."""
         return figure(self._display, name)
 
     def __str__(self) -> str:

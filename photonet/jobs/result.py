@@ -32,7 +32,7 @@ MODES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Shown):
-    """Settings, and what fresh counts at them showed. ``docs/optimize.md`` defines each field."""
+    """Settings, and what fresh counts at them showed. See ``docs/reference/results.md``."""
 
     _kind = "optimize"
 

@@ -23,7 +23,7 @@ _MOST_FAILURES_SHOWN = 5
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """The result of ``study`` or ``sweep``. ``docs/studies.md`` describes the columns."""
+    """The result of ``study`` or ``sweep``. ``docs/reference/results.md`` describes it."""
 
     name: str
     run: Path

@@ -36,7 +36,7 @@ def study(
 
     ``quick`` takes a coarse grid. ``workers`` defaults to every core, and ``scheduler`` is the
     address of a Dask scheduler to use instead. The same call carries on after an interruption.
-    ``docs/studies.md`` lists the studies.
+    ``photonet study`` lists the studies.
     """
     key = str(name).strip().lower().replace("_", "-")
     if key not in STUDIES:

@@ -29,7 +29,12 @@ Nanoseconds = Annotated[Number, Field(ge=0, le=1e6)]
 
 
 class Imperfections(Table):
-    """Everything is nominal unless it is given. ``docs/chip.md`` describes each key."""
+    """Everything is nominal unless it is given. ``docs/reference/simulation.md`` has each key.
+
+    Resistances spread by a third of ``heater_spread``. Each heater's ``crosstalk`` and
+    ``heater_bend`` have a relative spread of 0.2, and the bend grows with a power from 1.5 to 3.
+    The best detector keeps its ``detector_efficiency``.
+    """
 
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
     random_offsets: Flag = False

@@ -182,7 +182,7 @@ def _for_every_analyzer(given: Any) -> Any:
 
 
 class Fibre(Table):
-    """How controllers and shutters differ from nominal. ``docs/fibre.md`` has each key."""
+    """How controllers and shutters differ from nominal. See ``docs/reference/simulation.md``."""
 
     random_offsets: Flag = False
     axis_spread: Annotated[Number, Field(ge=0, le=1)] = 0.0

@@ -15,7 +15,7 @@ from qcodes.parameters import Parameter
 import photonet
 from photonet import InputError, InstrumentError, Request
 
-PAGE = (Path(__file__).parents[2] / "docs" / "own-hardware.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/tasks/own-hardware.md").read_text(encoding="utf-8")
 RETURNS = 'returns = ["1", "2", "3", "4", "1&3", "1&4", "2&3", "2&4"]'
 SMALL = {"pairs": 5e4, "check_pairs": 3e4, "seed": 1}
 
@@ -60,7 +60,7 @@ def test_the_manuals_example_runs_the_main_job(own_bench, module, capsys):
     )
     assert len([line for line in script.splitlines() if line.strip()]) <= 10
     names = {}
-    exec(script, names)
+    exec(script.replace(", dry_run=True", ""), names)
     assert "Real bench" in capsys.readouterr().out
     assert names["result"].advantage and names["result"].ratio.value > 2.4
 

@@ -1,4 +1,4 @@
-"""The examples of docs/drivers.md, run as a lab would run them."""
+"""What the manual's examples of drivers do, beyond running without an error."""
 
 import re
 import sys
@@ -6,15 +6,19 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from qcodes import Station
 
 import photonet
 
-PAGE = (Path(__file__).parents[2] / "docs" / "drivers.md").read_text(encoding="utf-8")
-ALONE, ACME, CONTRACT = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
-ENTRY_POINTS = tomllib.loads(re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL)[0])
-OWN = (Path(__file__).parents[2] / "docs" / "own-hardware.md").read_text(encoding="utf-8")
-PARAMETER = tomllib.loads(re.findall(r"```toml\n(.*?)```", OWN, re.DOTALL)[-1])
+
+def blocks(page, language):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+(ALONE,) = blocks("reference/python.md", "python")
+ACME = blocks("developing.md", "python")[0]
+ENTRY_POINTS = tomllib.loads(blocks("developing.md", "toml")[0])
+PARAMETER = tomllib.loads(blocks("tasks/own-hardware.md", "toml")[-1])
 
 
 @pytest.fixture
@@ -33,9 +37,8 @@ def install(tmp_path, monkeypatch, bench_file):
     sys.modules.pop("acme", None)
 
 
-def test_a_labs_own_driver_passes_the_contract_and_runs_a_bench(install):
+def test_a_labs_own_driver_runs_a_bench(install):
     path = install("photonet.drivers", "photonet.emulators")
-    exec(CONTRACT, {})
     result = photonet.optimize(path, dry_run=True, pairs=1e5, check_pairs=2e4, seed=0)
     assert result.to_dict()["truth"]["ratio"] > 2.3
 
@@ -45,9 +48,8 @@ def test_a_driver_without_an_emulator_cannot_dry_run(install):
         photonet.open_bench(install("photonet.drivers"), dry_run=True)
 
 
-def test_a_driver_alone_in_a_station(bench_file, capsys, monkeypatch):
+def test_a_driver_on_its_own(bench_file, capsys):
     bench_file(name="lab.toml")
-    monkeypatch.setattr(Station, "default", None)
     exec(ALONE, {})
     assert float(capsys.readouterr().out) == pytest.approx(0.8, abs=0.005)
 

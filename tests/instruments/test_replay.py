@@ -46,15 +46,6 @@ def test_format_1_replays_a_port_and_a_library(replay):
     assert "Thorlabs MDT693B 0000000001-01" in shown and "NI emulated card 1000002" in shown
 
 
-def test_the_manual(cli, capsys):
-    page = (Path(__file__).parents[2] / "docs" / "recordings.md").read_text(encoding="utf-8")
-    Path("lab.toml").write_text(photonet.example("lab"), encoding="utf-8")
-    exec(page.partition("```python")[2].partition("```")[0], {})
-    assert capsys.readouterr().out.endswith(
-        "No faults in a replay. No real instrument was touched.\n"
-    )
-
-
 @pytest.mark.parametrize(
     ("example", "fault", "ok"),
     [

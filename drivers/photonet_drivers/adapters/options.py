@@ -37,7 +37,7 @@ def _valid(given: Any) -> Any:
 
 
 class AdapterOptions(Options):
-    """``docs/own-hardware.md`` describes each."""
+    """``docs/reference/own-code.md`` describes each."""
 
     arguments: dict[str, Any] = {}  # noqa: RUF012
     settings: Annotated[dict[Path, Any] | list[dict[Path, Any]], BeforeValidator(_valid)] = {}  # noqa: RUF012
