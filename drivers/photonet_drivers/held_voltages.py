@@ -15,12 +15,12 @@ from photonet_drivers.roles import VoltageDriver
 class HeldVoltages(VoltageDriver):
     """It remembers what each channel should hold, so that ``verify`` can compare."""
 
-    step_volts = 0.001
+    _step_volts = 0.001
     """What a voltage is rounded to before it is sent."""
 
-    def add_outputs(self, channels: tuple[str, ...], read: Callable[[str], float | None]) -> None:
+    def _add_outputs(self, channels: tuple[str, ...], read: Callable[[str], float | None]) -> None:
         """Call this from ``connect``. Each channel gets a submodule with a ``voltage``."""
-        self.held: dict[str, float] = {}
+        self._held: dict[str, float] = {}
         """The last voltage that each channel confirmed. A channel in doubt is left out."""
         self._rests: dict[str, float] = {}
         self._most: dict[str, float] = {}
@@ -36,14 +36,14 @@ class HeldVoltages(VoltageDriver):
             self.add_submodule(output.short_name, output)
 
     @abstractmethod
-    def send_voltage(self, channel: str, volts: float) -> None:
+    def _send_voltage(self, channel: str, volts: float) -> None:
         """Return when the output has this voltage, which is within its range."""
 
     def prepare_voltage(
         self, channel: str, rest_volts: float, most_volts: float, max_amperes: float | None
     ) -> None:
         self._rests[channel], self._most[channel] = rest_volts, most_volts
-        self.held.pop(channel, None)
+        self._held.pop(channel, None)
         self.set_voltage(channel, rest_volts)
 
     def set_voltage(self, channel: str, volts: float) -> None:
@@ -52,21 +52,21 @@ class HeldVoltages(VoltageDriver):
             raise self.fault(
                 f"{volts:g} V is not between {low:g} and {high:g} V. Nothing was sent.", channel
             )
-        steps = round(volts / self.step_volts)
-        if abs(steps * self.step_volts) > self._most.get(channel, math.inf) + 1e-12 >= abs(volts):
-            steps = math.trunc(volts / self.step_volts)
-        if (volts := steps * self.step_volts) != self.held.get(channel):
+        steps = round(volts / self._step_volts)
+        if abs(steps * self._step_volts) > self._most.get(channel, math.inf) + 1e-12 >= abs(volts):
+            steps = math.trunc(volts / self._step_volts)
+        if (volts := steps * self._step_volts) != self._held.get(channel):
             self._rests.setdefault(channel, min(max(low, 0.0), high))
-            self.held.pop(channel, None)
-            self.send_voltage(channel, volts)
-            self.held[channel] = volts
+            self._held.pop(channel, None)
+            self._send_voltage(channel, volts)
+            self._held[channel] = volts
 
-    def rest_all(self, blurt: Callable[[str, float], object] = lambda *_: None) -> None:
+    def _rest_all(self, blurt: Callable[[str, float], object] = lambda *_: None) -> None:
         """Take every channel that was used to rest. One failure does not hold up the others.
 
         ``blurt`` sends a voltage unconfirmed: an instrument whose replies are lost may still hear.
         """
-        self.held.clear()
+        self._held.clear()
         for channel, volts in self._rests.items():
             blurt(channel, volts)
         faults = []
@@ -75,6 +75,6 @@ class HeldVoltages(VoltageDriver):
                 self.set_voltage(channel, volts)
             except InstrumentError as fault:
                 faults.append(fault)
-        self.held.clear()
+        self._held.clear()
         if faults:
             raise faults[0]

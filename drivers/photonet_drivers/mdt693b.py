@@ -59,7 +59,7 @@ class Mdt693b(Wired, HeldVoltages):
             )
             for at in present
         }
-        self.add_outputs(present, self._measure)
+        self._add_outputs(present, self._measure)
         return {"vendor": "Thorlabs", "model": found[1], "firmware": found[2], "serial": found[3]}
 
     def _soft_limits(self, channel: str, end: str) -> list[float]:
@@ -83,11 +83,11 @@ class Mdt693b(Wired, HeldVoltages):
         return f"{channel.lower()}voltage={volts:.3f}"
 
     def set_voltage(self, channel: str, volts: float) -> None:
-        if channel in self.held:
+        if channel in self._held:
             self._require_untouched(channel)
         super().set_voltage(channel, volts)
 
-    def send_voltage(self, channel: str, volts: float) -> None:
+    def _send_voltage(self, channel: str, volts: float) -> None:
         offset = self._offsets.get(channel, math.inf)
         reading = self._settle(channel, volts)
         if abs(reading - volts - offset) > self.options.drift_volts:
@@ -114,9 +114,9 @@ class Mdt693b(Wired, HeldVoltages):
                 )
 
     def _require_untouched(self, channel: str) -> None:
-        reading, before = self._measure(channel), self.held[channel] + self._offsets[channel]
+        reading, before = self._measure(channel), self._held[channel] + self._offsets[channel]
         if abs(reading - before) > self.options.drift_volts:
-            del self.held[channel]
+            del self._held[channel]
             raise self.fault(
                 f"its output went from {before:g} to {reading:g} V by itself. Was its knob turned, "
                 "or has it restarted? If it only drifts, raise drift_volts.",
@@ -124,11 +124,11 @@ class Mdt693b(Wired, HeldVoltages):
             )
 
     def verify(self) -> None:
-        for channel in list(self.held):
+        for channel in list(self._held):
             self._require_untouched(channel)
 
     def make_safe(self) -> None:
         self.even_if_replugged(
-            lambda: self.rest_all(lambda at, volts: self.dialogue.blurt(self._order(at, volts))),
+            lambda: self._rest_all(lambda at, volts: self.dialogue.blurt(self._order(at, volts))),
             self._idn,
         )

@@ -43,7 +43,7 @@ class NiDaq(HeldVoltages, MeterDriver):
 
     option_table = _Options
     channels = tuple(f"{kind}{number}" for kind in ("ao", "ai") for number in range(_CHANNELS))
-    step_volts = 1e-6
+    _step_volts = 1e-6
 
     @classmethod
     def channel(cls, text: str) -> str:
@@ -80,10 +80,10 @@ class NiDaq(HeldVoltages, MeterDriver):
         self._present = (*outputs, *inputs)
         self.voltage_range = (min(ends), max(ends))
         self._can_read_back: dict[str, bool] = {}
-        self.add_outputs(outputs, lambda channel: self.held.get(channel))
+        self._add_outputs(outputs, lambda channel: self._held.get(channel))
         for channel in inputs:
             module = InstrumentChannel(self, f"ch{channel}")
-            read = partial(self.read_power, channel, 0.01)
+            read = partial(self._read_power, channel, 0.01)
             module.add_parameter("power", unit="W", get_cmd=read, snapshot_get=False)
             self.add_submodule(module.short_name, module)
         return identity
@@ -114,7 +114,7 @@ class NiDaq(HeldVoltages, MeterDriver):
             raise self.fault("it is an input, and cannot hold a voltage.", channel)
         return self.voltage_range
 
-    def send_voltage(self, channel: str, volts: float) -> None:
+    def _send_voltage(self, channel: str, volts: float) -> None:
         # The card picks the range that holds these, and refuses a voltage beyond them.
         (low, high), most = self.voltage_range, self._most.get(channel, math.inf)
         with self._task(f"setting {volts:g} V", channel) as task:
@@ -141,14 +141,14 @@ class NiDaq(HeldVoltages, MeterDriver):
                     self._can_read_back[channel] = math.isfinite(self._read_back(channel))
 
     def verify(self) -> None:
-        for channel, volts in list(self.held.items()):
+        for channel, volts in list(self._held.items()):
             if not self._can_read_back.get(channel):
                 # This shows at least that the card is still there.
-                self.send_voltage(channel, volts)
+                self._send_voltage(channel, volts)
             elif (
                 not abs((found := self._read_back(channel)) - volts) <= self.options.tolerance_volts
             ):
-                self.held.clear()
+                self._held.clear()
                 raise self.fault(
                     f"it holds {found:.3f} V, not the {volts:.3f} V that was set. Has the card "
                     "restarted, or does the load draw more current than it gives?",
@@ -159,18 +159,18 @@ class NiDaq(HeldVoltages, MeterDriver):
         # A USB card takes a few seconds to come back after a glitch.
         for _ in range(5):
             with suppress(InstrumentError):
-                return self.rest_all()
+                return self._rest_all()
             self.clock.sleep(1.0)
-        return self.rest_all()
+        return self._rest_all()
 
-    def prepare_meter(self, channel: str) -> None:
+    def _prepare_meter(self, channel: str) -> None:
         if not channel.startswith("ai"):
             raise self.fault("it is an output, and cannot read a power.", channel)
         if self.options.watts_per_unit is None:
             raise self.fault("give watts_per_unit: the watts of light that make 1 V.", channel)
 
-    def read_power(self, channel: str, seconds: float) -> float:
-        self.prepare_meter(channel)
+    def _read_power(self, channel: str, seconds: float) -> float:
+        self._prepare_meter(channel)
         options = self.options
         count = max(round(seconds * options.samples_per_second), 2)
         with self._task("reading it", channel) as task:

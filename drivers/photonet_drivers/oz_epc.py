@@ -37,7 +37,7 @@ class OzEpc(Wired, HeldVoltages):
         )
         self._rates = self.dialogue.identify("an OZ Optics EPC driver")[0]
         self._is_steady = False
-        self.add_outputs(self.channels, lambda channel: self._voltages()[channel])
+        self._add_outputs(self.channels, lambda channel: self._voltages()[channel])
         return {"vendor": "OZ Optics", "model": "EPC"}
 
     def _voltages(self) -> dict[str, float]:
@@ -47,7 +47,7 @@ class OzEpc(Wired, HeldVoltages):
     def _scrambles(self) -> bool:
         return self.dialogue.ask("M?", rf"[ -~]*Mode: *([AD]C)[ -~]*{_DONE}")[1] == "AC"
 
-    def send_voltage(self, channel: str, volts: float) -> None:
+    def _send_voltage(self, channel: str, volts: float) -> None:
         if not self._is_steady:
             self.dialogue.ask("MDC", rf"[ -~]*{_DONE}")
             if self._scrambles():
@@ -59,13 +59,13 @@ class OzEpc(Wired, HeldVoltages):
             raise self.fault(f"it took {found[1]} mV for {volts * 1e3:.0f} mV.", channel)
 
     def verify(self) -> None:
-        if not self.held:
+        if not self._held:
             return
         if self._scrambles():
             self._lose_track()
             raise self.fault("it has begun to scramble. Has it restarted?")
         for channel, volts in self._voltages().items():
-            if abs(volts - (wanted := self.held.get(channel, volts))) > _STEP_VOLTS:
+            if abs(volts - (wanted := self._held.get(channel, volts))) > _STEP_VOLTS:
                 self._lose_track()
                 raise self.fault(
                     f"it holds {volts:g} V, not the {wanted:g} V that was set. Has it restarted?",
@@ -73,12 +73,12 @@ class OzEpc(Wired, HeldVoltages):
                 )
 
     def _lose_track(self) -> None:
-        self.held.clear()
+        self._held.clear()
         self._is_steady = False
 
     def make_safe(self) -> None:
         def rest() -> None:
             self._lose_track()
-            self.rest_all(lambda at, volts: self.dialogue.blurt(f"V{at},{round(volts * 1e3)}"))
+            self._rest_all(lambda at, volts: self.dialogue.blurt(f"V{at},{round(volts * 1e3)}"))
 
         self.even_if_replugged(rest, self._rates)

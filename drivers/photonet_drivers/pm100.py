@@ -51,7 +51,7 @@ class Pm100(Wired, MeterDriver):
         self.power = self.add_parameter(
             "power",
             unit="W",
-            get_cmd=partial(self.read_power, "", 0.01),
+            get_cmd=partial(self._read_power, "", 0.01),
             snapshot_get=False,
             docstring="An average over 10 ms.",
         )
@@ -81,7 +81,7 @@ class Pm100(Wired, MeterDriver):
                 )
         return f"head {name}"
 
-    def prepare_meter(self, channel: str) -> None:
+    def _prepare_meter(self, channel: str) -> None:
         # All of these may be left over from an earlier program, whose errors are none of ours.
         self._errors()
         if int(self._head[-1]) & _HAS_WAVELENGTH:
@@ -129,9 +129,9 @@ class Pm100(Wired, MeterDriver):
                 errors.append(entry[0])
         return errors
 
-    def read_power(self, channel: str, seconds: float) -> float:
+    def _read_power(self, channel: str, seconds: float) -> float:
         if not self._prepared:
-            self.prepare_meter(channel)
+            self._prepare_meter(channel)
         if (samples := max(round(seconds / self._sample_seconds), 1)) != self._samples:
             self._samples = 0
             self._set("SENS:AVER", samples)

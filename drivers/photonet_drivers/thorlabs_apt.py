@@ -57,7 +57,7 @@ class _Axis(InstrumentChannel):
             "angle",
             unit="deg",
             vals=Numbers(-1e6, 1e6),
-            get_cmd=partial(unit.read_angle, channel),
+            get_cmd=partial(unit._read_angle, channel),
             set_cmd=partial(unit.move, channel),
             docstring="The angle from home. Setting returns when it has arrived.",
         )
@@ -161,7 +161,7 @@ class _Apt(Wired, MountDriver):
         # Whether a position wraps at 360° is not known.
         return abs(math.remainder(status.degrees - (axis.target or 0.0), 360))
 
-    def read_angle(self, channel: str) -> float:
+    def _read_angle(self, channel: str) -> float:
         """Degrees from home."""
         axis = self._axis(channel)
         return sorted(self._status(axis).degrees for _ in range(3))[1]

@@ -24,11 +24,11 @@ _MOST_WATTS = 1e3
 class MeterDriver(Driver):
     """Channels that each read an optical power."""
 
-    def prepare_meter(self, channel: str) -> None:
+    def _prepare_meter(self, channel: str) -> None:
         """Apply the options, such as the wavelength and the range, to a channel that is in use."""
 
     @abstractmethod
-    def read_power(self, channel: str, seconds: float) -> float:
+    def _read_power(self, channel: str, seconds: float) -> float:
         """Watts, averaged over about that time, all of it after the call.
 
         Raise ``InstrumentError`` if the channel is over its range. Darkness is no fault, and may
@@ -39,8 +39,8 @@ class MeterDriver(Driver):
         """A channel, prepared, that refuses a number which is no power."""
         channel = self.channel(channel)
         self.inspect(channel)
-        self.prepare_meter(channel)
-        return _Meter(self, channel, partial(self.read_power, channel))
+        self._prepare_meter(channel)
+        return _Meter(self, channel, partial(self._read_power, channel))
 
 
 class _Meter(PowerMeter):
