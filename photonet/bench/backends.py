@@ -1,9 +1,11 @@
 """What a back end hands to a bench, and how the core finds back ends without importing them."""
 
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from importlib.metadata import entry_points
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
 from typing import TYPE_CHECKING, Any, Protocol
 
 from photonet.devices.clock import Clock
@@ -72,7 +74,17 @@ Backend = Callable[[BenchFile, int], AbstractContextManager[Devices]]
 
 def load_plugin(group: str, name: str) -> Any:
     """The object that an installed package registered under an entry point."""
-    found = entry_points(group=group)
+    found = _registered(group, tuple(sys.path))
+    if name not in found.names:
+        # Its package may have been installed while a notebook was running.
+        _registered.cache_clear()
+        found = _registered(group, tuple(sys.path))
     if name not in found.names:
         raise InputError(f'nothing named "{name}" is in {group}. {suggest(name, found.names)}')
     return found[name].load()
+
+
+@cache
+def _registered(group: str, path: tuple[str, ...]) -> EntryPoints:
+    """Looking reads a file of every installed package, and a dry run looks for each instrument."""
+    return entry_points(group=group)
