@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tomllib
@@ -13,6 +14,18 @@ from photonet.files.toml import to_toml
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # The libraries that the tests import never become garbage, and are slow to search for some.
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """For a test of something else, which would spend much of its time on a run's plots."""
+    monkeypatch.setattr("photonet.support.plotstyle.render", lambda *_, **__: b"")
 
 
 @pytest.fixture(autouse=True)

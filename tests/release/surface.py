@@ -33,12 +33,17 @@ DOCUMENTED = {
     "photonet_drivers.tdc1": "Tdc1",
     "photonet_drivers.abacus": "Abacus",
     "photonet_drivers.swabian": "TimeTagger",
+    "photonet_drivers.mdt693b": "Mdt693b",
+    "photonet_drivers.nidaqmx": "NiDaq",
+    "photonet_drivers.oz_epc": "OzEpc",
+    "photonet_drivers.pm100": "Pm100",
+    "photonet_drivers.thorlabs_apt": "K10cr1 Kdc101 Mpc320",
     "photonet_drivers.driver": "Wired",
     # Gate and Timing are not on the page, but no CounterDriver can be written without Gate.
-    "photonet_drivers.roles": "HeaterDriver MountDriver CounterDriver Gate Timing",
+    "photonet_drivers.roles": "HeaterDriver VoltageDriver MountDriver CounterDriver Gate Timing",
     "photonet_drivers.transport.dialogue": "Dialogue Marker",
     "photonet_drivers.contracts": "ContractError check_driver check_phase_shifter check_mesh "
-    "check_analyzer check_counter check_current_source check_rotator",
+    "check_analyzer check_counter check_current_source check_voltage_source check_rotator",
     "photonet_simulators.emulators.emulator": "WireEmulator",
     "photonet.fringe": "fit_cosine FringeError",
     "photonet.meshes": "layout",
@@ -166,6 +171,22 @@ def entry_points():
     return found
 
 
+def file_keys():
+    """Every key that some table of a bench file, a calibration or a recording takes."""
+    from photonet.files.toml import Table
+
+    def below(cls):
+        return [cls, *(inner for one in cls.__subclasses__() for inner in below(one))]
+
+    for module in ("photonet_simulators.dry_run", "photonet.files.traffic"):
+        importlib.import_module(module)
+    homes = ("photonet.network", "photonet.hardware", "photonet.files", "photonet_")
+    tables = [one for one in below(Table) if one.__module__.startswith(homes)]
+    # Tables that are made for one bench have its own names as keys.
+    tables = [one for one in tables if one.__name__ in vars(sys.modules[one.__module__])]
+    return {key: True for table in tables for key in table.model_fields}
+
+
 def keys(value, named=False):
     if isinstance(value, list):
         value, named = dict(enumerate(value)), "[]"
@@ -204,7 +225,9 @@ def by_running():
 
     lab = photonet.example("lab-uncalibrated")
     write("lab.toml", lab)
-    write("sim.toml", lab[: lab.index("[instruments")] + lab[lab.index("[simulation]") :])
+    two_paths = photonet.example("path-noise").partition("[simulation]")[0]
+    chip = lab[lab.index("[chip]") : lab.index("[instruments")]
+    write("sim.toml", two_paths + chip + lab[lab.index("[simulation.chip]") :])
     write("b.toml", photonet.example("three-paths"))
     write("mesh.toml", photonet.mesh_layout(2))
     write("u.csv", "0,1\n1,0\n")
@@ -286,10 +309,10 @@ def surface(run):
         "documented": documented(),
         "commands": commands(),
         "entry_points": entry_points(),
+        "file_keys": file_keys(),
         "examples": dict.fromkeys(photonet.examples(), True),
     }
     if run:
-        logging.getLogger("photonet").setLevel(logging.ERROR)
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             found |= by_running()
     return json.loads(json.dumps(found))
@@ -313,6 +336,11 @@ def breaks(old, new, path=""):
             yield f"required {path}/{key}"
 
 
+def all_breaks(then, now):
+    parts = (then.keys() & now.keys()) - {"version", "not_sampled"}
+    return [line for part in sorted(parts) for line in breaks(then[part], now[part], part)]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -320,12 +348,12 @@ if __name__ == "__main__":
     parser.add_argument("--no-run", action="store_true")
     parser.add_argument("--against", type=Path)
     given = parser.parse_args()
+    logging.getLogger("photonet").setLevel(logging.ERROR)
     now = surface(not given.no_run)
     if not given.against:
         print(json.dumps(now, indent=1, sort_keys=True, ensure_ascii=False))
         sys.exit()
     then = json.loads(given.against.read_text(encoding="utf-8"))
-    parts = (then.keys() & now.keys()) - {"version", "not_sampled"}
-    broken = [line for part in sorted(parts) for line in breaks(then[part], now[part], part)]
+    broken = all_breaks(then, now)
     print(*broken or ["Nothing broke."], sep="\n")
     sys.exit(bool(broken))

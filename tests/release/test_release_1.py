@@ -1,9 +1,7 @@
-"""What was written against release 1, or stored with it, still works."""
+"""What was stored with release 1 still works."""
 
 import json
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -24,19 +22,6 @@ def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def holds_all_of(new, old):
-    if isinstance(old, dict):
-        return all(key in new and holds_all_of(new[key], old[key]) for key in old)
-    return new == old
-
-
-def test_no_public_name_flag_or_key_is_lost():
-    script = Path(__file__).with_name("surface.py")
-    command = [sys.executable, "-P", script, "--against", SAMPLES / "surface.json"]
-    ran = subprocess.run(command, capture_output=True, text=True)
-    assert (ran.returncode, ran.stdout) == (0, "Nothing broke.\n"), ran.stderr
-
-
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_is_listed_reported_and_exported_whole(stored, name):
     run, finished = stored / name, name != "optimize-interrupted"
@@ -49,10 +34,10 @@ def test_a_run_is_listed_reported_and_exported_whole(stored, name):
 
 
 @pytest.mark.parametrize("name", FINISHED)
-def test_a_finished_run_gives_its_result(stored, name):
-    then, now = read(stored / name / "result.json"), photonet.resume(stored / name).to_dict()
+def test_a_finished_run_gives_its_result(stored, name, holds_all_of):
+    now = photonet.resume(stored / name).to_dict()
     assert Path(now["run"]) == stored / name
-    assert holds_all_of(now, {key: then[key] for key in then.keys() - {"run", "format"}})
+    assert holds_all_of(now, stored / name / "result.json", "run", "format")
 
 
 def test_an_interrupted_run_is_finished_from_its_journal(stored, caplog):
