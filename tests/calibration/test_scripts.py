@@ -12,7 +12,7 @@ EXAMPLE = "lab.calibration.dry-run.json"
 
 
 @pytest.fixture
-def script(monkeypatch, capsys):
+def script(monkeypatch, capsys, no_pictures):
     """Dry-runs a script on the unknown lab, with the example calibration and a fixed seed."""
     Path("lab.toml").write_text(photonet.example("lab-uncalibrated"), "utf-8")
     shutil.copy(SCRIPTS / EXAMPLE, EXAMPLE)
@@ -49,7 +49,9 @@ def test_analyzers(script):
 
 
 def test_whole_chip(script):
-    Path(EXAMPLE).unlink()
+    # A test of the steps takes the unknown lab the same way, through its drivers.
+    chip = photonet.example("lab-uncalibrated").partition("[simulation.chip]")[2]
+    Path("lab.toml").write_text(f"{photonet.example('path-noise')}[simulation.chip]{chip}", "utf-8")
     assert "Superposed paths beat the best single one" in script("whole_chip.py")
 
 

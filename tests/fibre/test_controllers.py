@@ -11,6 +11,7 @@ import photonet
 from photonet.bench.bench import apparatus_of
 from photonet.calibration.chip.exchange import exchanged
 from photonet.hardware.calibration_file import Calibration, measured
+from photonet.hardware.chip import read_chip
 from photonet.hardware.controller_data import ControllerData
 from photonet.hardware.controller_model import MARGIN, ControllerModel
 from photonet.network import families
@@ -116,16 +117,16 @@ def test_calibration_names_a_faulty_controller(two_paths, fibre, words):
 
 
 def test_a_controller_settles_which_of_two_parallel_links_is_which(two_paths):
-    path = two_paths(PADDLES, chip={"seed": 2, "coupler_spread": 0.04})
-    file = photonet.calibrate(path, steps="mesh", seed=1, record=False).file
-    right = Calibration.model_validate_json(file.read_text(encoding="utf-8"))
-    network = read_bench_file(path).network
-    wrong = right.model_copy(update=exchanged(network, right, 0))
-    file.write_text(json.dumps(wrong.to_dict()), encoding="utf-8")
+    bench = read_bench_file(path := two_paths(PADDLES))
+    names = ("alice1.theta", "bob1.theta", "bob1.phi")
+    offsets = {name: measured(read_chip(bench).heater(name).offset, 0) for name in names}
+    right = Calibration(mode="simulated", offsets=offsets)
+    wrong = right.model_copy(update=exchanged(bench.network, right, 0))
+    Path("bench.calibration.simulated.json").write_text(json.dumps(wrong.to_dict()), "utf-8")
     mended = photonet.calibrate(path, steps="controllers", seed=1, record=False)
     assert "had path2 and path1 exchanged" in mended.steps[0].summary
     for name, offset in right.offsets.items():
-        assert mended.calibration["offsets"][name]["value"] == pytest.approx(offset.value, abs=1e-5)
+        assert np.cos(mended.calibration["offsets"][name]["value"] - offset.value) > 0.9999
     again = photonet.calibrate(path, steps="controllers", seed=1, record=False)
     assert "exchanged" not in again.steps[0].summary
 

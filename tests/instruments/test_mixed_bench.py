@@ -50,7 +50,7 @@ def sent_values(total_mw):
         yield seen
 
 
-def test_calibrate_and_then_optimize(bench_file):
+def test_calibrate_and_then_optimize(bench_file, no_pictures):
     path = bench_file("lab-mixed", ("seed = 1", "seed = 7"))
     with sent_values(400) as seen:
         calibration = photonet.calibrate(path, dry_run=True, seed=1, out="run").calibration
