@@ -24,8 +24,14 @@ def pytest_collection_finish():
 
 @pytest.fixture
 def no_pictures(monkeypatch):
-    """For a test of something else, which would spend much of its time on a run's plots."""
-    monkeypatch.setattr("photonet.support.plotstyle.render", lambda *_, **__: b"")
+    """For a test of something else, which would spend much of its time on a run's PNG files."""
+    from matplotlib.figure import Figure
+
+    def save(figure, file, *, format, plain=Figure.savefig, **options):
+        if format != "png":
+            plain(figure, file, format=format, **options)
+
+    monkeypatch.setattr(Figure, "savefig", save)
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,6 @@
 """The detector and analyzer steps on a telecom bench, with its dark counts and accidentals."""
 
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -156,13 +155,14 @@ def test_one_detector_behind_an_analyzer_is_enough(telecom):
     ("blocked", "message"), [([], "do not fall on a line"), (["source"], "beyond shot noise")]
 )
 def test_stray_light_that_changes_fails_the_dark_counts(telecom, monkeypatch, blocked, message):
-    steady = ChipTable.rates
+    steady = ChipTable.count
 
-    def flickering(table, time):
-        rates = steady(table, time)
-        return replace(rates, singles=rates.singles + 5000 * (time % 4 < 2))
+    def flickering(table, start, seconds):
+        stray = 5000 * ((start + seconds / 2) % 4 < 2)
+        table.spec = table.spec.model_copy(update={"dark_counts": 5000.0 + stray})
+        return steady(table, start, seconds)
 
-    monkeypatch.setattr(ChipTable, "rates", flickering)
+    monkeypatch.setattr(ChipTable, "count", flickering)
     with (
         telecom(chip={"delay_spread_ns": 0, "blocked": blocked}) as bench,
         pytest.raises(InstrumentError, match=message),

@@ -2,6 +2,7 @@
 
 import pytest
 
+from photonet.bench.backends import load_plugin
 from photonet.network.benchfile import read_bench_file
 from photonet_drivers.transport import ports
 from photonet_drivers.wiring_file import read_wiring
@@ -77,3 +78,12 @@ def test_other_spellings_give_the_same_wiring(bench_file):
 def test_a_fault_that_cannot_be_injected_is_refused(cli, bench_file, instrument, kind, message):
     printed = cli("check", bench_file(more=FAULT.format(instrument, kind)), "--dry-run")
     assert printed.status == 2 and message in printed.err
+
+
+def test_a_plugin_that_is_installed_while_the_program_runs_is_found(tmp_path, monkeypatch):
+    (record := tmp_path / "late-1.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: late\nVersion: 1\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    load_plugin("photonet.drivers", "qontrol")
+    (record / "entry_points.txt").write_text("[photonet.drivers]\nlate = math:pi\n")
+    assert load_plugin("photonet.drivers", "late") == pytest.approx(3.1416, abs=1e-4)
