@@ -122,12 +122,14 @@ class Apparatus:
         limit: float = math.inf,
         recall: Callable[[Request], Acquisition | None] | None = None,
         seconds: float = math.inf,
+        now: Callable[[], float] | None = None,
     ) -> Iterator[tuple[int, Acquisition]]:
         """Yield the index and acquisition of each of `ordered`, but for those beyond `limit`.
 
         A request for pairs is cut short once the gates have taken so many `seconds` together.
+        `now` gives an acquisition's time, in place of the bench's clock.
         """
-        rig = self.rig
+        rig, now = self.rig, now or self.devices.clock.now
         pointed = None
         for index, request in ordered:
             if request.pairs and not self._rate.affords(self.devices.counter, limit):
@@ -142,11 +144,11 @@ class Apparatus:
                 pointed = None if request.controls else pointing
                 counts = self._count(request, limit, seconds)
                 efficiencies = rig.efficiencies if rig else {}
-                acquisition = Acquisition(request, counts, self.devices.clock.now(), efficiencies)
+                acquisition = Acquisition(request, counts, now(), efficiencies)
             self._pointing, self._placing = pointing, _placing(request)
-            self._rate.learn(acquisition.counts)
-            limit -= acquisition.counts.pairs
-            seconds -= acquisition.counts.seconds
+            counts = acquisition.counts
+            self._rate.learn(counts)
+            limit, seconds = limit - counts.pairs, seconds - counts.seconds
             yield index, acquisition
 
     def _slow_parts_last(self, requests: Sequence[Request]) -> list[int]:
@@ -154,11 +156,10 @@ class Apparatus:
             return list(range(len(requests)))
         if len({frozenset(request.controllers) for request in requests}) > 1:
             return list(range(len(requests)))
-        places: dict[object, dict[object, list[int]]] = {self._placing: {}}
+        places: dict[object, dict[object, list[int]]] = {self._placing: {self._pointing: []}}
         # Open shutters come last, where the next batch most likely wants them.
         for index in sorted(range(len(requests)), key=lambda k: not requests[k].blocked):
-            groups = places.setdefault(_placing(requests[index]), {})
-            groups.setdefault(self._pointing, [])
+            groups = places.setdefault(_placing(requests[index]), {self._pointing: []})
             groups.setdefault(_pointing(requests[index]), []).append(index)
         return [k for groups in places.values() for group in groups.values() for k in group]
 
@@ -168,18 +169,17 @@ class Apparatus:
         return aimed and sets_all(self.network, request.settings) and not request.controls
 
     def _move(self, request: Request, *, turn: bool) -> None:
-        turning = {
-            name: analyzer
-            for name, analyzer in self.devices.analyzers.items()
-            if turn and (request.basis or name in request.directions)
-        }
-        for name, analyzer in turning.items():
+        analyzers = self.devices.analyzers.items() if turn else ()
+        turning = [
+            (name, one) for name, one in analyzers if request.basis or name in request.directions
+        ]
+        for name, analyzer in turning:
             analyzer.start(*_aim(request, name))
         # The heaters settle while the waveplates turn.
         if request.settings is not None:
             self.devices.mesh.set(request.settings)
         self.place(request.controllers, request.blocked)
-        for analyzer in turning.values():
+        for _, analyzer in turning:
             analyzer.wait()
         if request.controls and self.rig:
             self.rig.set(request.controls)

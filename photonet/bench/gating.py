@@ -30,11 +30,11 @@ class PairRate:
         if self._source.is_dark(counts):
             return
         self._source.learn(counts)
-        fade = min(1.0, _MEMORY / (self._pairs + 1))
+        fade, pairs = min(1.0, _MEMORY / (self._pairs + 1)), counts.pairs
         expected = self._pairs / self._seconds * counts.seconds if self._seconds else 0.0
-        if abs(counts.pairs - expected) > 0.5 * expected + _SIGMAS * math.sqrt(expected + 9):
+        if abs(pairs - expected) > 0.5 * expected + _SIGMAS * math.sqrt(expected + 9):
             fade = 0.0
-        self._pairs = fade * self._pairs + counts.pairs
+        self._pairs = fade * self._pairs + pairs
         self._seconds = fade * self._seconds + counts.seconds
 
     def start_afresh(self) -> None:
@@ -66,7 +66,8 @@ class PairRate:
             counts = counter.count(max(gate, counter.shortest_gate))
             self._require_light(counts)
             total = add_counts(total, counts) if total else counts
-            if total.pairs >= wanted or (gate >= full and counts.pairs >= 0.5 * (wanted - got)):
+            gained = counts.pairs
+            if got + gained >= wanted or (gate >= full and gained >= 0.5 * (wanted - got)):
                 return total
 
     def _require_light(self, counts: Counts) -> None:

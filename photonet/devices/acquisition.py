@@ -68,7 +68,7 @@ class Request:
     def to_dict(self) -> dict[str, Any]:
         """The fields that are in use, as JSON values."""
         used = {key: one for key, one in vars(self).items() if one or type(one) in (int, float)}
-        if isinstance(self.settings, FrozenSettings):
+        if type(self.settings) is FrozenSettings:
             used["settings"] = self.settings.to_dict()
         for key in ("corrections", "controllers"):
             if key in used:
@@ -77,7 +77,8 @@ class Request:
             used["directions"] = {k: np.asarray(v).tolist() for k, v in self.directions.items()}
         if "blocked" in used:
             used["blocked"] = list(self.blocked)
-        return {**used, "basis": self.basis}
+        used["basis"] = self.basis
+        return used
 
 
 @explained
@@ -88,12 +89,12 @@ def valid_request(request: Request, network: Network) -> Request:
         raise InputError(f'there is no basis "{basis}". Give two of X, Y and Z, Alice first.')
     if (request.pairs is None) == (request.seconds is None):
         raise InputError("a request needs either pairs or seconds. Give one of them.")
-    for name, amount, most in [
-        ("pairs", request.pairs, MAX_PAIRS),
-        ("seconds", request.seconds, MAX_SECONDS),
-    ]:
-        if amount is not None and not 0 < amount <= most:
-            raise InputError(f"a request for {amount} {name}: give more than 0, up to {most:g}.")
+    if request.pairs is not None:
+        name, amount, most = "pairs", request.pairs, MAX_PAIRS
+    else:
+        name, amount, most = "seconds", request.seconds or 0, MAX_SECONDS
+    if not 0 < amount <= most:
+        raise InputError(f"a request for {amount} {name}: give more than 0, up to {most:g}.")
     corrections = {}
     for port, angles in request.corrections.items():
         if port not in (ALICE, *network.ports):
@@ -159,7 +160,9 @@ class Acquisition:
 
     def to_dict(self) -> dict[str, Any]:
         """One line of a journal."""
-        counts = {key: seen for key, seen in vars(self.counts).items() if key != "watts" or seen}
+        counts = dict(vars(self.counts))
+        if not counts["watts"]:
+            del counts["watts"]
         line = {"time": self.time, "request": self.request.to_dict(), "counts": counts}
         return {**line, "efficiencies": self.efficiencies} if self.efficiencies else line
 

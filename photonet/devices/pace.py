@@ -28,7 +28,9 @@ class Pace:
         slow_parts = pointing, request.controllers, request.blocked
         turned = slow_parts != self._pointing
         total, number = self._pauses[turned]
-        lost = sum(end - start for start, end in self.unused if end < acquisition.time)
+        lost = 0.0
+        for start, end in self.unused:
+            lost += end - start if end < acquisition.time else 0.0
         pause = max(acquisition.time - lost - self.time - counts.seconds, 0.0)
         self._pauses[turned] = total + pause, number + 1
         self.time, self._pointing = acquisition.time - lost, slow_parts

@@ -67,11 +67,14 @@ class BenchView:
                 done[index] = acquisition
                 if self._out_of_time():
                     break
-        self.exhausted |= any(acquisition is None for acquisition in done)
+        self.exhausted |= not all(done)
         return done
 
     def _out_of_time(self) -> bool:
-        return self.pace.pairs_until(self.deadline, 1, 1) < self.pace.fewest_pairs
+        pace = self.pace
+        return (
+            self.deadline < math.inf and pace.pairs_until(self.deadline, 1, 1) < pace.fewest_pairs
+        )
 
     def limited(self, pairs: float, deadline: float = math.inf) -> "BenchView":
         """A view on the same bench with a budget of its own."""

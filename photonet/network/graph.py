@@ -162,10 +162,9 @@ class Network:
         return {node: self._check_setting(node, given) for node, given in settings.items()}
 
     def _check_setting(self, node: str, given: Mapping[str, Any], move: bool = False) -> Setting:
-        if node not in self._index:
+        if (index := self._index.get(node)) is None:
             raise InputError(f'there is no node "{node}". {suggest(str(node), self.nodes)}')
-        fixed = self.fixed.get(self._index[node])
-        if type(given) is dict and len(given) == 2 and fixed is None:
+        if type(given) is dict and len(given) == 2 and index not in self.fixed:
             # The common case, met for every node of every request.
             theta, phi = given.get("theta"), given.get("phi")
             if type(theta) is float and type(phi) is float and abs(theta) + abs(phi) < 1e6:
@@ -181,7 +180,7 @@ class Network:
                     f'{key} of node "{node}" is {angle!r:.40}. Give a number in radians.'
                 )
             angles[str(key).lower()] = float(angle)
-        if fixed is not None:
+        if (fixed := self.fixed.get(index)) is not None:
             if abs(angles["theta"] - fixed) > _TYPED_ANGLE:
                 raise InputError(
                     f'node "{node}" is a fixed coupler with theta = {fixed:.4f}, and cannot take '
@@ -258,9 +257,9 @@ def moved(network: Network, angles: Floats, moves: Settings) -> Floats:
     """The angles after some moves, which are checked. The array that is given stays as it is."""
     if _is_frozen(moves, network):
         return moves.angles
-    thetas, phis = angles.tolist()
+    (thetas, phis), indices = angles.tolist(), network._index
     for node, move in check_moves(network, moves).items():
-        index = network._index[node]
+        index = indices[node]
         thetas[index], phis[index] = move.get("theta", thetas[index]), move["phi"]
     return np.array([thetas, phis])
 

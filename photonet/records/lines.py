@@ -15,11 +15,11 @@ MOST_PLAIN_NODES = 100
 
 def to_line(acquisition: Acquisition, network: Network) -> dict[str, Any]:
     """JSON values."""
-    settings = acquisition.request.settings or {}
+    settings = acquisition.request.settings
     if len(network.nodes) <= MOST_PLAIN_NODES or not sets_all(network, settings):
         return acquisition.to_dict()
     line = _with_settings(acquisition, None).to_dict()
-    line["request"]["angles"] = pack(network.to_angles(settings), network.nodes)
+    line["request"]["angles"] = pack(network.to_angles(settings or {}), network.nodes)
     return line
 
 

@@ -111,23 +111,19 @@ class Recording:
             recalled = self._recall(request)
             return recalled
 
-        ordered = self.bench.ordered(requests)
-        for index, acquisition in self.bench.acquire(ordered, limit, recall, seconds):
-            if not recalled:
-                acquisition = self._record(acquisition)
+        taken = self.bench.acquire(
+            self.bench.ordered(requests), limit, recall, seconds, self._stamp
+        )
+        for index, acquisition in taken:
+            if self._journals and not recalled:
+                line = to_line(acquisition, self.bench.network)
+                self._journals[0].append(conforming(line, JournalLine))
             self.counting += acquisition.counts.seconds
             self.on_counts(acquisition)
             yield index, acquisition
 
-    def _record(self, taken: Acquisition) -> Acquisition:
-        """Journal it, with its time counted from the start of the run."""
-        time = round(taken.time - self._origin, 9)
-        acquisition = Acquisition(taken.request, taken.counts, time, taken.efficiencies)
-        if self._journals:
-            self._journals[0].append(
-                conforming(to_line(acquisition, self.bench.network), JournalLine)
-            )
-        return acquisition
+    def _stamp(self) -> float:
+        return round(self.devices.clock.now() - self._origin, 9)
 
     def _recall(self, request: Request) -> Acquisition | None:
         """A run is a function of its seed and its counts, so it asks again for what it holds."""

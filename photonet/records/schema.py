@@ -351,15 +351,15 @@ def salvage(model: type[_Model], content: Mapping[str, Any]) -> tuple[_Model, li
 
 
 @cache
-def _keys(model: type[BaseModel]) -> set[str]:
-    return {field.alias or name for name, field in model.model_fields.items()}
+def _keys(model: type[BaseModel], also: tuple[str, ...]) -> set[str]:
+    return {field.alias or name for name, field in model.model_fields.items()} | set(also)
 
 
 def conforming(content: Mapping[str, Any], model: type[BaseModel], *also: str) -> Mapping[str, Any]:
     """What is about to be stored. A mismatch is our bug, and must not cost the user any counts."""
     try:
         model.model_validate(content)
-        trouble = ", ".join(set(content).difference(_keys(model), also))
+        trouble = ", ".join(content.keys() - _keys(model, also))
     except ValidationError as error:
         trouble = ", ".join(str(fault["loc"]) for fault in error.errors())
     if trouble:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from itertools import islice
 
 import numpy as np
 
@@ -27,7 +26,7 @@ from photonet.optics.polarization import (
     best_correction,
     compose,
 )
-from photonet.search.exchange import balanced, exchanges
+from photonet.search.exchange import EXCHANGES, balanced, exchanges
 from photonet.support.arrays import Floats
 
 Shares = Mapping[str, float]
@@ -126,12 +125,14 @@ class Tally:
 
 def measure(view: BenchView, measurements: Sequence[Measurement], label: str) -> list[Tally]:
     """Measure all the measurements as one batch, so that the analyzers visit each basis once."""
-    network, groups = view.network, []
-    for owner, measurement in enumerate(measurements):
+    network, requests, groups = view.network, list[Request](), []
+    tallies = [Tally() for _ in measurements]
+    for tally, measurement in zip(tallies, measurements, strict=True):
         variants = [frozen(network, angles) for angles in _flips(measurement)]
         for basis, share in measurement.shares.items():
-            requests = [
-                Request(
+            first = len(requests)
+            for settings in variants:
+                request = Request(
                     settings=settings,
                     basis=basis,
                     corrections=measurement.corrections,
@@ -140,19 +141,17 @@ def measure(view: BenchView, measurements: Sequence[Measurement], label: str) ->
                     pairs=max(measurement.pairs * share / len(variants), 1.0),
                     label=measurement.label or label,
                 )
-                for settings in variants
-            ]
-            exchanged = measurement.exchanged
-            groups.append(
-                (owner, [exchanges(r, network.ports) if exchanged else [r] for r in requests])
-            )
-    done = iter(view.measure(r for _, parts in groups for ways in parts for r in ways))
-    tallies = [Tally() for _ in measurements]
-    for owner, parts in groups:
-        taken = [list(filter(None, islice(done, len(ways)))) for ways in parts]
-        if list(map(len, taken)) == list(map(len, parts)):
-            whole = (balanced(ways) if ways[1:] else ways[0] for ways in taken)
-            tallies[owner].acquisitions.append(reduce(_together, whole))
+                requests += (
+                    exchanges(request, network.ports) if measurement.exchanged else [request]
+                )
+            groups.append((tally, measurement.exchanged, first, len(requests)))
+    done, ways = view.measure(requests), len(EXCHANGES)
+    for tally, exchanged, first, end in groups:
+        taken = list(filter(None, done[first:end]))
+        if len(taken) == end - first:
+            if exchanged:
+                taken = [balanced(taken[k : k + ways]) for k in range(0, len(taken), ways)]
+            tally.acquisitions.append(reduce(_together, taken))
     return tallies
 
 

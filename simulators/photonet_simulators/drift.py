@@ -65,9 +65,14 @@ class DriftingLinks:
         self._noise = RandomWalk(size, spec.noise_drift, NOISE_STEP, [seed, 2])
         self._turns = PolarizationWalk(size, spec.polarization_drift, [seed, 4])
         self._built: tuple[object, Optics] | None = None
+        drifts = spec.phase_drift, spec.polarization_drift, spec.noise_drift
+        self._steady = not (any(drifts) or spec.events)
 
     def pieces(self, start: float, end: float) -> list[tuple[float, float]]:
         """The middle and the length of each stretch over which the links count as constant."""
+        if self._steady:
+            end = start + (end - start)  # It rounds as the last of several edges does.
+            return [((start + end) / 2, end - start)]
         fast = self._spec.phase_drift or self._spec.polarization_drift
         step, drifting = PHASE_STEP if fast else NOISE_STEP, fast or self._spec.noise_drift
         count = min(int((end - start) / step) + 1, _MOST_PIECES) if drifting else 1
@@ -78,6 +83,8 @@ class DriftingLinks:
 
     def optics(self, time: float) -> Optics:
         """The links at a time."""
+        if self._steady and self._built:
+            return self._built[1]
         optics = self._without_phase_drift(time)
         if self._spec.polarization_drift:
             optics = optics.with_operators(self._turns.at(time))

@@ -58,9 +58,9 @@ class IdealTable(OpticalTable):
             known.clear()
             self._known_for = optics
         key = blake2b(self.angles.tobytes()).digest()
-        if key not in known:
-            known[key] = optics.states(self.angles)
-        return known[key]
+        if (states := known.get(key)) is None:
+            states = known[key] = optics.states(self.angles)
+        return states
 
 
 class IdealMesh(Mesh):

@@ -34,6 +34,8 @@ class OpticalTable(ABC):
         """The full width of the coincidence window, in seconds."""
         self.captured: Floats = np.ones((len(network.ports), 2, 2))
         """The share of each detector pair's true coincidences that falls inside the window."""
+        self._tilt = (2 * spec.source_balance - 1) * (4 * spec.source_fidelity - 1) / 3
+        self._flaws = spec.dark_counts, spec.dead_time
         self._turns: dict[str, Complexes] = {}
         self._closed: dict[str, bool] = {}
         self._operators: Complexes | None = None
@@ -114,11 +116,10 @@ class OpticalTable(ABC):
 
     def count(self, start: float, seconds: float) -> Counts:
         """Sample one gate. The same seed and start give the same counts. The clock stays put."""
-        spec, ports = self.spec, self.network.ports
+        ports, tilt = self.network.ports, self._tilt
         bras, conjugates = _joint(self.bras.tobytes())
-        tilt = (2 * spec.source_balance - 1) * (4 * spec.source_fidelity - 1) / 3
         hers = 1 + tilt * (abs(self.bras[0]) ** 2 @ [1, -1]) if tilt else _BALANCED
-        means, flaws = no_counts(len(ports)), (spec.dark_counts, spec.dead_time, float(self.window))
+        means, flaws = no_counts(len(ports)), (*self._flaws, float(self.window))
         for middle, length in self._pieces(start, start + seconds):
             born = (bras @ self._states(middle)) * conjugates
             pair_rate, efficiencies, captured = self._disturbed(middle)
