@@ -55,6 +55,16 @@ def lattice(rows: int, columns: int) -> Content:
     return content("n0_0.0", [f"{last}.0", f"{last}.1"], links)
 
 
+def chain(loops: int) -> Content:
+    """Interferometers of two links each, one after the other."""
+    links = {
+        f"{arm}{k}": [f"n{k}.{side}", f"n{k + 1}.{side}"]
+        for k in range(loops)
+        for side, arm in enumerate("ab")
+    }
+    return content("n0.0", [f"n{loops}.0", f"n{loops}.1"], links)
+
+
 def bottleneck(rows: int, columns: int) -> Content:
     """Two lattices of that size, with a single link from the one to the other."""
     half = lattice(rows, columns)["network"]

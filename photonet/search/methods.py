@@ -14,8 +14,10 @@ from photonet.search.model_free.optimizers import Optimizer, ask_and_tell, cobyl
 from photonet.search.model_free.trials import Sampler
 from photonet.search.options import Options
 from photonet.search.route_scan import RouteScan, scan_routes
+from photonet.search.twin.large.loop import LargeSearch
 from photonet.search.twin.loop import TwinSearch
 from photonet.search.twin.memory import Memory
+from photonet.search.twin.size import MOST_LINKS
 from photonet.support.arrays import Floats
 
 _BY_SHUTTERS = 5.0
@@ -39,8 +41,9 @@ class SearchResult:
 
     @property
     def memory(self) -> Memory | None:
-        """What a later search can start from. Fibre drifts, so its twin is not kept."""
-        return self.twin.twin.remembered() if self.twin and not self.twin.twin.is_jones else None
+        """What a later search can start from. Fibre drifts, and a lean twin would fill 90 MB."""
+        twin = self.twin and self.twin.twin
+        return twin.remembered() if twin and not (twin.is_jones or twin.layout.lean) else None
 
 
 def search(
@@ -72,7 +75,9 @@ def search(
         scan = tomography.reframed(seen)
     twin = None
     if options.method == "twin":
-        twin = TwinSearch(view, objective, scan, generator, seen, as_release_1=options.as_release_1)
+        large = len(network.links) > MOST_LINKS and not options.as_release_1
+        kind = LargeSearch if large else TwinSearch
+        twin = kind(view, objective, scan, generator, seen, as_release_1=options.as_release_1)
         choice = twin.run(start, memory, options.shots)
         scan, hints = twin.scan, twin.hints
     else:

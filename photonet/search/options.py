@@ -13,7 +13,7 @@ from photonet.network.graph import Network, free_angles
 from photonet.optics.plan import plan
 from photonet.search.objective import Objective, Variant
 from photonet.search.route_scan import fewest_pairs
-from photonet.search.twin.fit import require_size
+from photonet.search.twin.size import require_size
 from photonet.search.verdict.final_check import fewest_check_pairs
 
 Pairs = Annotated[float, Field(ge=1, le=MAX_PAIRS)]
@@ -75,7 +75,7 @@ class Options(Table):
             raise InputError("every coupler is fixed, so --theta-only leaves nothing to move.")
         if self.exact:
             return
-        if self.method == "twin":
+        if self.method == "twin" and not self.as_release_1:
             require_size(network)
         search, check = fewest_pairs(network), fewest_check_pairs(network)
         together = (self.pairs or search) + (self.check_pairs or check)

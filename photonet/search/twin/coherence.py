@@ -43,7 +43,8 @@ def groups(tree: RouteTree) -> list[tuple[int, ...]]:
 
 def _sums(twin: Twin) -> tuple[list[tuple[int, ...]], Floats]:
     """The groups, and for each a row that adds up its dephasing."""
-    found = groups(twin.tree) if twin.free[twin.layout.dephasing].any() else []
+    each = twin.free[twin.layout.dephasing].any() and not twin.layout.lean
+    found = groups(twin.tree) if each else []
     rows = np.zeros((len(found), twin.layout.size))
     for row, links in zip(rows, found, strict=True):
         row[twin.layout.dephasing.start + np.array(links)] = 1

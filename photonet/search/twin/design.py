@@ -7,6 +7,7 @@ the regret as far as any candidate can (an L-optimal design).
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -26,7 +27,19 @@ _STEP = 1e-4
 _COLUMNS = ("angles", "rows", "own", "effect")
 
 
-class Stakes:
+@dataclass
+class Outlook:
+    """The twin's optimum, and what a search could still gain near it."""
+
+    best: Point
+    regret: float
+    """The relative rise in cost to expect from what is still unknown."""
+    directions: Floats
+    """The cost's principal axes in the angles."""
+    curvatures: Floats
+
+
+class Stakes(Outlook):
     """What the choice of settings depends on, given the twin's local optima, best first.
 
     `also` has rows like those of Z, for what is worth knowing but does not move the optimum.
@@ -38,9 +51,8 @@ class Stakes:
         self._movable = np.flatnonzero(free_angles(twin.network, landscape.objective.theta_only))
         curvature, coupling = self._second_derivatives()
         values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
-        self.curvatures: Floats = np.maximum(values, _FLATTEST)
-        self.directions: Floats = np.zeros((len(values), self.best.angles.size))
-        """The cost's principal axes in the angles."""
+        self.curvatures = np.maximum(values, _FLATTEST)
+        self.directions = np.zeros((len(values), self.best.angles.size))
         self.directions[:, self._movable] = vectors.T
         rows = [vectors.T @ coupling / np.sqrt(self.curvatures)[:, None]]
         here = landscape.gradients(self.best)[1]
@@ -54,7 +66,6 @@ class Stakes:
         weights = np.concatenate([*rows, also])
         shares, mixes = np.linalg.eigh(weights @ twin.covariance @ weights.T)
         self.regret = float(shares.sum() / 2)
-        """The relative rise in cost to expect from what is still unknown."""
         self.weights: Floats = mixes[:, shares >= 1e-4 * shares[-1]].T @ weights
         """Z, without the rows that matter little."""
 

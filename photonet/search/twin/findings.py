@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import cho_factor
 from scipy.special import gammaincinv
 
 from photonet.estimation import Estimate
 from photonet.optics.plan import plan
 from photonet.search.twin.coherence import amplitudes
 from photonet.search.twin.landscape import TwinLandscape
+from photonet.search.twin.matrices import inverse
 from photonet.support.arrays import Floats
 
 _DB = 10 / np.log(10)
@@ -76,17 +78,23 @@ def link_findings(
     live, loops = set(tree.links), set(tree.loops)
     information = twin.information[np.ix_(free, free)]
     information[np.diag_indices_from(information)] *= 1 + 1e-11
-    prior = np.diag(twin.prior.terms(twin.vector)[2][free])
+    prior = twin.prior.terms(twin.vector)[2][free]
     # The prior's curvature at the mode overstates what it says about a value near zero, so the
     # intervals use half of it. What the counts alone determine stays so under a far weaker one.
-    covariance, unaided = (np.linalg.inv(information + prior / by) for by in (2, 100))
+    covariance, unaided = (
+        inverse(cho_factor(information + np.diag(prior / by), overwrite_a=True)) for by in (2, 100)
+    )
     unpulled = layout.total_errors(twin.unpulled())
-    column = np.cumsum(free) - 1
+    column, of_errors = (
+        np.maximum(np.cumsum(free) - 1, 0),
+        layout.of_links[: layout.kinds].T.tolist(),
+    )
 
     def combine(indices: list[int], signs: list[float]) -> tuple[float, float, float]:
         """A signed sum of unknowns, its deviation, and that without the prior's help."""
-        weights = np.array(signs) * free[indices]
-        block = np.ix_(column[indices], column[indices])
+        weights = np.bincount(column[indices], np.array(signs) * free[indices])
+        used = np.flatnonzero(weights)
+        weights, block = weights[used], np.ix_(used, used)
         spread, alone = (
             abs(weights @ one[block] @ weights) ** 0.5 for one in (covariance, unaided)
         )
@@ -100,7 +108,7 @@ def link_findings(
                 None, None, None, ("error", "phase", "loss_db", "vacuum_amplitude"), dead, 0.0
             )
             continue
-        error, spread, alone = combine([link + k * layout.links for k in range(3)], [1.0] * 3)
+        error, spread, alone = combine(of_errors[link], [1.0] * layout.kinds)
         shape = (error / spread) ** 2
         low = max(min(error, float(unpulled[link])) - _Z * spread, 0.0)
         skewed = float(gammaincinv(shape, 0.975)) * error / shape

@@ -1,22 +1,20 @@
 """The twin's unknowns given all counts so far: a Poisson likelihood, fitted by Fisher scoring."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 from scipy.special import chdtrc, xlogy
 
-from photonet.errors import InputError
 from photonet.network.graph import Network
+from photonet.network.routes import RouteTree
 from photonet.search.route_scan import RouteScan
+from photonet.search.twin.matrices import Factor
 from photonet.search.twin.memory import Memory, topology
 from photonet.search.twin.model import Model
-from photonet.search.twin.parameters import MANY_LINKS, Layout, Prior
-from photonet.search.twin.prediction import Evidence, Expected, Prediction, chunks
+from photonet.search.twin.parameters import FEW_LINKS, MANY_LINKS, Layout, Prior
+from photonet.search.twin.prediction import Counted, Evidence, Expected, Means, Prediction, chunks
 from photonet.support.arrays import Floats
-
-MAX_LINKS = 1600
 
 CONTRADICTION = 5e-4
 """The p-value below which the counts contradict the model. A run tests about ten times."""
@@ -39,17 +37,9 @@ class Goodness:
         return self.p_value < CONTRADICTION
 
 
-def require_size(network: Network) -> None:
-    """Refuse a network whose fit would take hours."""
-    if len(network.links) > MAX_LINKS:
-        raise InputError(
-            f"the network has {len(network.links):,} links, and the twin's limit is "
-            f"{MAX_LINKS:,}. Use --exact, or an optimizer of your own."
-        )
-    if len(network.links) > MANY_LINKS:
-        logging.getLogger("photonet").warning(
-            "With %d links, each of the twin's rounds will take minutes.", len(network.links)
-        )
+def curvatures(weights: Floats, counts: Floats, means: Floats) -> Floats:
+    """Where a count is far above its mean, the likelihood curves more than expected."""
+    return np.asarray(weights / means * np.maximum(counts / (means + 3), 1))
 
 
 class Twin:
@@ -58,11 +48,12 @@ class Twin:
     is_jones = False
     """Whether it models rotations of any size."""
 
-    def __init__(self, network: Network, scan: RouteScan):
+    def __init__(self, network: Network, scan: RouteScan, *, as_release_1: bool = False):
         self.network, self.frames = network, scan.frames
-        self.layout = layout = Layout(network, jones=self.is_jones)
-        self.prior = Prior(layout)
-        self.tree = scan.tree(network)
+        self.layout = layout = self._layout()
+        wide = layout.links > FEW_LINKS and not (self.is_jones or as_release_1)
+        self.prior = Prior(layout, wide=wide)
+        self.tree = self._tree(scan)
         self.loop_phases = layout.phases.start + np.array(self.tree.loops, dtype=int)
         """Where the phase of each loop sits in the vector."""
         self.lit = np.isfinite(scan.losses)
@@ -76,8 +67,9 @@ class Twin:
 
         live = self.lit[: layout.links]
         self.free = np.ones(layout.size, dtype=bool)
-        self.free[layout.errors], self.free[layout.losses] = np.tile(live, 3), live
-        self.free[layout.dephasing] = live & (layout.links <= MANY_LINKS)
+        self.free[layout.errors], self.free[layout.losses] = np.tile(live, layout.kinds), live
+        # Only a resumed run of release 1 has many links and no lean layout.
+        self.free[layout.dephasing] = layout.lean or live & (layout.links <= MANY_LINKS)
         # Only the phase around a loop can be seen, so the links of the tree are the reference.
         self.free[layout.phases] = np.isin(np.arange(layout.links), self.tree.loops)
         self.free[layout.port_losses] = self.lit[layout.links :]
@@ -91,11 +83,40 @@ class Twin:
         """Of the unknowns that are `free`."""
         self.goodness = Goodness(0.0, 0.0, 1.0)
 
-    def _first_guess(self, scan: RouteScan) -> Floats:
-        layout, seen = self.layout, self.observations
+    def _layout(self) -> Layout:
+        return Layout(self.network, jones=self.is_jones)
+
+    def _tree(self, scan: RouteScan) -> RouteTree:
+        return scan.tree(self.network)
+
+    def _typical(self) -> Floats:
+        """Links that are all alike, and share the errors that the routes have shown."""
         depth = max(float(self.tree.cost_from[self.network.source.node]) - 1, 1.0)
-        self.prior.errors.typical = min(self._route_infidelity(), 0.4) / depth
+        if not self.prior.wide:
+            self.prior.errors.typical = min(self._route_infidelity(), 0.4) / depth
+            return self.prior.typical()
+        kinds = self._route_errors().reshape(self.layout.kinds, -1).mean(axis=1)
+        self.prior.errors.set_sizes(3 * kinds / depth)
+        self.prior.dephasing.typical = 0.03 / self.layout.links
         vector = self.prior.typical()
+        vector[self.layout.jitter] *= FEW_LINKS / self.layout.links
+        vector[self.layout.background] *= np.exp(-depth * vector[self.layout.losses].mean())
+        return vector
+
+    def _route_errors(self) -> Floats:
+        """The sums of the X, Y and Z errors along the routes that have been measured."""
+        seen = self.observations
+        aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
+        agree, disagree = (
+            np.bincount(seen.design.alice, one, 3) for one in (seen.counts * aligned).sum(axis=1).T
+        )
+        decays = -np.log(np.maximum((agree - disagree) / (agree + disagree + 2), 0.05)) / 2
+        # Each basis shows the other two kinds of error.
+        noise = np.sqrt((disagree + 1) / (agree + disagree + 2) ** 2).mean()
+        return np.asarray(np.maximum(decays.sum() / 2 - decays, noise / 10))
+
+    def _first_guess(self, scan: RouteScan) -> Floats:
+        layout, seen, vector = self.layout, self.observations, self._typical()
         losses = np.where(self.lit, scan.losses, 0.0)[: layout.links]
         vector[layout.losses] = np.maximum(vector[layout.losses] + losses, 0.01)
         expected = self.predict(vector).means.sum(axis=(0, 2))
@@ -125,8 +146,17 @@ class Twin:
         """The network at the best fit, or at another vector."""
         return Model(self.network, self.layout, self.vector if vector is None else vector, self.lit)
 
-    def predict(self, vector: Floats) -> Expected:
-        """The expected value of every count so far."""
+    @property
+    def counted(self) -> Counted:
+        """Every count so far."""
+        seen = self.observations
+        return Counted(seen.counts, seen.inflation, seen.design.pairs)
+
+    def predict(self, vector: Floats) -> Means:
+        """The expected value of each."""
+        return self._expected(vector)
+
+    def _expected(self, vector: Floats) -> Expected:
         return Prediction(self.model(vector), self.observations.design, rotated=self.rotated)
 
     def variances(self, means: Floats, pairs: Floats) -> Floats:
@@ -140,7 +170,7 @@ class Twin:
 
     def surprise(self, vector: Floats, weights: Floats | float = 1.0) -> float:
         """Minus the log of the posterior density, up to a constant."""
-        means, counts = self.predict(vector).means, self.observations.counts
+        means, counts = self.predict(vector).means, self.counted.counts
         value = float((weights * (means - counts + xlogy(counts, counts / means))).sum())
         value += self.prior.terms(vector)[0]
         return value + (self.memory.terms(vector)[0] if self.memory else 0.0)
@@ -148,13 +178,15 @@ class Twin:
     def fit(self) -> None:
         """Move the unknowns to the posterior's mode, and judge the fit."""
         means = self.predict(self.vector).means
-        weights = means / self.variances(means, self.observations.design.pairs)
-        weights /= self.observations.inflation
-        if self.layout.ports > _MANY_PORTS:
+        weights = means / self.variances(means, self.counted.pairs)
+        weights /= self.counted.inflation
+        if means.shape[1] > _MANY_PORTS:
             ranks = (-means.sum(axis=2)).argsort(axis=1).argsort(axis=1)
             weights[ranks >= 3] = 0.0
         level = self.surprise(self.vector, weights)
-        for _ in range(25 if self.layout.links <= MANY_LINKS else 3):
+        # A wide prior goes on adapting, and so there is always a little more to gain.
+        enough = 0.05 * max(1.0, self.free.sum() / (25 if self.prior.wide else 150))
+        for _ in range(25 if self.prior.wide or self.layout.links <= MANY_LINKS else 3):
             gradient, factor = self._linearise(weights)
             step = np.zeros(self.layout.size)
             step[self.free] = -cho_solve(factor, gradient[self.free])
@@ -164,16 +196,21 @@ class Twin:
                 if (reached := self.surprise(moved, weights)) < level:
                     self.vector, level = moved, reached
                     break
-            if before - level < 0.05 * max(1.0, self.free.sum() / 150):
+            if before - level < enough:
                 break
-        self.covariance = cho_solve(self._linearise(weights)[1], np.eye(self.free.sum()))
+            if self.prior.wide:
+                self.prior.adapt_to(self.vector, self.free)
+                level = self.surprise(self.vector, weights)
+        self.covariance = self._inverse(self._linearise(weights)[1])
         self._judge()
         self._adapt_prior()
 
-    def _linearise(self, weights: Floats) -> tuple[Floats, tuple[Floats, bool]]:
-        """The gradient of `surprise`, and the Cholesky factor of its curvature."""
-        prediction, counts = self.predict(self.vector), self.observations.counts
-        free = np.ix_(self.free, self.free)
+    def _inverse(self, factor: Factor) -> Floats:
+        return np.asarray(cho_solve(factor, np.eye(self.free.sum())))
+
+    def _gather(self, weights: Floats) -> None:
+        """Set the `slope` and the `information` of the counts."""
+        prediction, counts = self._expected(self.vector), self.observations.counts
         information = np.zeros((self.free.sum(),) * 2)
         self.slope = np.zeros(self.layout.size)
         for port in np.flatnonzero(self.lit[self.layout.links :]).tolist():
@@ -183,17 +220,19 @@ class Twin:
                 self.slope[self.free] += (
                     weight * (1 - counts[rows, port].ravel() / means)
                 ) @ jacobian
-                # Where a count is far above its mean, the likelihood curves more than expected.
-                curvature = weight / means * np.maximum(counts[rows, port].ravel() / (means + 3), 1)
-                jacobian *= np.sqrt(curvature)[:, None]
+                jacobian *= np.sqrt(curvatures(weight, counts[rows, port].ravel(), means))[:, None]
                 information += jacobian.T @ jacobian
         self.information[:] = 0
-        self.information[free] = information
+        self.information[np.ix_(self.free, self.free)] = information
+
+    def _linearise(self, weights: Floats) -> tuple[Floats, Factor]:
+        """The gradient of `surprise`, and the Cholesky factor of its curvature."""
+        self._gather(weights)
         if self.memory:
             self.slope += self.memory.terms(self.vector)[1]
             self.information += self.memory.information
         _, gradient, curvature = self.prior.terms(self.vector)
-        precision = self.information[free]
+        precision = self.information[np.ix_(self.free, self.free)]
         # The last term keeps rounding errors from breaking the factorisation.
         precision[np.diag_indices_from(precision)] *= 1 + 1e-11
         precision[np.diag_indices_from(precision)] += curvature[self.free]
@@ -207,7 +246,7 @@ class Twin:
         change = step[layout.positive] / old
         falling = 0.5 * np.exp(np.clip(2 * change + 1, -3, 0))
         moved[layout.positive] = old * np.where(change > -0.5, 1 + change, falling)
-        errors = moved[layout.errors].reshape(3, -1)
+        errors = moved[layout.errors].reshape(layout.kinds, -1)
         errors /= np.maximum(errors.sum(axis=0) / 0.95, 1)
         moved[layout.source] = np.minimum(moved[layout.source], 0.7)
         moved[layout.port_losses] = np.clip(moved[layout.port_losses], -300, 300)
@@ -215,11 +254,10 @@ class Twin:
 
     def _judge(self) -> None:
         """Set `goodness`, and the `excess` that the next fit allows for."""
-        means, counts = self.predict(self.vector).means, self.observations.counts
-        pairs = self.observations.design.pairs
+        means, (counts, inflation, pairs) = self.predict(self.vector).means, self.counted
         # Counts that are expected to be nearly zero are judged together.
         ample = means >= 2
-        squares = np.where(ample, (counts - means) ** 2 / self.observations.inflation, 0.0)
+        squares = np.where(ample, (counts - means) ** 2 / inflation, 0.0)
         rare = means[~ample].sum() + 2
         chi2 = float((squares / means).sum() + (counts[~ample].sum() + 2 - rare) ** 2 / rare)
         # Alice's pairs are counted too, so a count that takes most of them cannot vary much.
@@ -259,15 +297,18 @@ class Twin:
         def level(at: Floats) -> float:
             return memory.terms(at)[0] + self.prior.terms(at)[0] / 10
 
-        for _ in range(20 if self.layout.links <= MANY_LINKS else 3):
+        for _ in range(20 if self.layout.links <= MANY_LINKS else 4):
             _, gradient, curvature = self.prior.terms(vector)
             gradient = memory.terms(vector)[1] + gradient / 10
             diagonal = curvature / 10 + 1e-11 * np.diag(self.information)
             precision = self.information[free] + np.diag(diagonal[self.free])
             step = np.zeros(self.layout.size)
-            step[self.free] = -np.linalg.solve(precision, gradient[self.free])
+            step[self.free] = -cho_solve(cho_factor(precision), gradient[self.free])
             tries = (self._moved(vector, step / 2**k) for k in range(8))
-            vector = next((one for one in tries if level(one) < level(vector)), vector)
+            before = level(vector)
+            vector = next((one for one in tries if level(one) < before), vector)
+            if before - level(vector) < 1e-5 * self.free.sum():
+                break
         return vector
 
     def deviations(self) -> Floats:

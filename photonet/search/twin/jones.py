@@ -21,9 +21,6 @@ from photonet.search.twin.landscape import TwinLandscape
 from photonet.search.twin.prediction import Design, Expected, pauli_design
 from photonet.support.arrays import Floats
 
-MOST_LINKS = 120
-"""A larger network is left to the plain twin, which follows small rotations only."""
-
 _PHASES = np.arange(8) * np.pi / 4
 _DEPHASING = np.array([1e-3, 0.15, 0.5, 1.0, 2.0, 4.0])
 _PAULI_SIGNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
@@ -68,7 +65,7 @@ class JonesTwin(Twin):
         at = self.vector if vector is None else vector
         return JonesModel(self.network, self.layout, at, self.lit, self.turns)
 
-    def predict(self, vector: Floats) -> Expected:
+    def _expected(self, vector: Floats) -> Expected:
         return JonesPrediction(self.model(vector), self.observations.design)
 
     def find_fringes(self, generator: np.random.Generator) -> None:

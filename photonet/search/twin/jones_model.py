@@ -81,7 +81,7 @@ class JonesModel(Model):
             np.zeros((len(seeds), 2, len(network.nodes))),
         )
         left, mueller = self._matrices
-        given = _PRODUCTS, self._links[2], np.ascontiguousarray(angles), passing, probes, seeds
+        given = _PRODUCTS, self.factors[2], np.ascontiguousarray(angles), passing, probes, seeds
         jones_kernel.propagate(self._steps, left, mueller, *given, *self._memory, *found)
         return found
 

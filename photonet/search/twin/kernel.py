@@ -77,7 +77,7 @@ def _scale(rho: Complexes, s: int, factor: complex, diagonal: Floats) -> None:
 
 
 @inner
-def _forward(
+def forward(
     steps: Integers,
     pass_on: Complexes,
     keep: Floats,
@@ -87,6 +87,7 @@ def _forward(
     tape: Complexes,
     values: Floats,
 ) -> None:
+    """Fill `values` [port, 4] for one setting, and the tape."""
     clear(rho)
     for m in range(4):
         rho[0, 0, m] = 1.0
@@ -99,7 +100,7 @@ def _forward(
 
 
 @inner
-def _backward(
+def backward(
     steps: Integers,
     pass_on: Complexes,
     keep: Floats,
@@ -111,6 +112,7 @@ def _backward(
     by_link: Floats,
     by_node: Floats,
 ) -> None:
+    """From the tape, fill the derivatives of one seed. See `propagate`."""
     clear(rho)
     for n in range(len(steps) - 1, -1, -1):
         step = steps[n]
@@ -171,9 +173,9 @@ def propagate(
     [setting, seed, 4, 2, node] those in θ and in the variance of that θ. `keep[-2]` must be ones.
     """
     for s in range(len(angles)):
-        _forward(steps, pass_on, keep, jitter, angles[s], rho, tape, values[s])
+        forward(steps, pass_on, keep, jitter, angles[s], rho, tape, values[s])
         for j in range(len(seeds)):
-            _backward(
+            backward(
                 steps,
                 pass_on,
                 keep,

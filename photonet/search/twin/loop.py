@@ -26,14 +26,15 @@ from photonet.search.tally import (
 )
 from photonet.search.twin.bases import in_their_frames, with_mixed_bases
 from photonet.search.twin.coherence import coherence_stakes
-from photonet.search.twin.design import Stakes, choose_settings
+from photonet.search.twin.design import Outlook, Stakes, choose_settings
 from photonet.search.twin.first_guesses import recall, rethink_phases, take_phases
 from photonet.search.twin.fit import Twin
 from photonet.search.twin.fringes import Fringes, Interferometers, compensate
-from photonet.search.twin.jones import MOST_LINKS, JonesTwin, landscape_of
+from photonet.search.twin.jones import JonesTwin, landscape_of
 from photonet.search.twin.landscape import TwinLandscape
 from photonet.search.twin.memory import Memory
 from photonet.search.twin.refine import better_of, brighter_of, refine
+from photonet.search.twin.size import MOST_LINKS
 from photonet.support.arrays import Floats
 
 GOOD_ENOUGH = 1e-4
@@ -50,11 +51,14 @@ _RUGGED = 0.8
 _GROWTH = 1.4
 _TIE = 0.005
 _CAUTION = 0.15
-_MODEL_FREE_SHARE = 0.3
 
 
 class TwinSearch:
     """One search. After `run`, its attributes say what it learned and how it ended."""
+
+    _FRINGE_SHARE = 0.03
+    _MODEL_FREE_SHARE = 0.3
+    _MOST_ROUNDS = 8
 
     def __init__(
         self,
@@ -75,7 +79,7 @@ class TwinSearch:
         )
         self._may_turn = not as_release_1 and 0 < len(view.network.links) <= MOST_LINKS
         """Whether the Jones twin can still take over."""
-        self.twin = Twin(view.network, scan)
+        self.twin = self._first_twin()
         if view.network.fixed or (seen and self._may_turn):
             self._take_jones_twin(seen or {})
         self.interferometers = Interferometers(self.twin.tree, objective.theta_only)
@@ -85,6 +89,9 @@ class TwinSearch:
         turned = any(frame not in PAULI_CORRECTIONS for frame in scan.frames.values())
         if turned and not self.twin.is_jones:
             self.twin.allow_rotations()
+
+    def _first_twin(self) -> Twin:
+        return Twin(self.view.network, self.scan, as_release_1=self._as_release_1)
 
     def run(
         self, start: Floats | None = None, memory: Memory | None = None, shots: float | None = None
@@ -97,21 +104,21 @@ class TwinSearch:
         if self.twin.sees_rotations or self.twin.goodness.contradicted or worst > _SUSPECT:
             self._look_round_the_loops()
         twin = self.twin
-        stakes = self._optimise(start)
-        rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, 8))
+        outlook = self._optimise(start)
+        rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, self._MOST_ROUNDS))
         done, looked, misfitted = 0, twin.sees_rotations, twin.goodness.contradicted
         while view.remaining > max(0.01 * budget, 200):
             rotated = False
             if not looked and (done >= 2 or twin.goodness.contradicted):
-                looked, rotated = True, self._look_for_rotation(stakes.best, 0.03 * budget)
+                looked, rotated = True, self._look_for_rotation(outlook.best, 0.03 * budget)
             first_misfit = twin.goodness.contradicted and not misfitted
             misfitted |= first_misfit
             if ((rotated or first_misfit) and self._look_round_the_loops()) or rotated:
-                twin, stakes, looked = self.twin, self._optimise(), True
-            settled = done >= 3 and stakes.regret < GOOD_ENOUGH
-            reserve = _MODEL_FREE_SHARE * budget if twin.goodness.contradicted else 0.0
+                twin, outlook, looked = self.twin, self._optimise(), True
+            settled = done >= 3 and outlook.regret < GOOD_ENOUGH
+            reserve = self._MODEL_FREE_SHARE * budget if twin.goodness.contradicted else 0.0
             if reserve and done >= 3 and (settled or view.remaining < 1.2 * reserve):
-                return self._refine(stakes)
+                return self._refine(outlook)
             if settled:
                 self.stopped_early = True
                 break
@@ -123,10 +130,10 @@ class TwinSearch:
                 # Some pairs must be left when the model is judged for the last time but one.
                 if not reserve and view.remaining > 0.2 * budget > view.remaining - pairs:
                     pairs = view.remaining - 0.19 * budget
-            self._round(stakes, pairs, shots)
-            stakes = self._optimise()
+            self._round(outlook, pairs, shots)
+            outlook = self._optimise()
             done += 1
-        return self.landscape.choice(stakes.best)
+        return self.landscape.choice(outlook.best)
 
     @property
     def hints(self) -> RouteHints:
@@ -173,7 +180,9 @@ class TwinSearch:
         loops = max(len(twin.tree.loops), 1)
         per_coincidence = 1 / self.scan.brightest
         pairs = np.clip(
-            0.03 * view.remaining / loops, 6 * ENOUGH * per_coincidence, 1e4 * per_coincidence
+            self._FRINGE_SHARE * view.remaining / loops,
+            6 * ENOUGH * per_coincidence,
+            1e4 * per_coincidence,
         )
         pairs = min(float(pairs), 0.5 * view.remaining / loops)
         shares = EVEN if twin.is_jones else None
@@ -185,6 +194,7 @@ class TwinSearch:
             twin.find_fringes(self._generator)
         else:
             take_phases(twin, self.fringes, self.objective.theta_only)
+            memory = None if twin.layout.lean else memory
             if memory and recall(twin, memory):
                 return
             self.forgot = memory is not None
@@ -199,7 +209,7 @@ class TwinSearch:
         )
         return compensate(self.twin.network, angles, shifts[self.twin.layout.phases])
 
-    def _optimise(self, start: Floats | None = None) -> Stakes:
+    def _optimise(self, start: Floats | None = None) -> Outlook:
         """Find the optimum of the twin as it is now."""
         # The cost can be nearly flat along a trade of rate for fidelity. The lost rate is certain
         # and the gain only predicted, so the rate counts for more while the twin is unsure.
@@ -209,6 +219,17 @@ class TwinSearch:
         starts = self.optima[:1]
         if start is not None:
             starts = [Point(start, int(landscape.propagate(start, {})[0].argmax()))]
+        outlook = self._outlook(landscape, starts)
+        self._regret = outlook.regret
+        fidelity = landscape.infidelity(outlook.best).complement().to_dict()
+        details = {"pairs": self.view.spent, "fidelity": fidelity, "from": "model"}
+        details["light"] = landscape.model.light(outlook.best.angles).round(4).tolist()
+        misfit = self.twin.goodness.contradicted
+        details["errors"] = [] if misfit else landscape.resistances.round(5).tolist()
+        self.view.log("step", details)
+        return outlook
+
+    def _outlook(self, landscape: TwinLandscape, starts: list[Point]) -> Outlook:
         # With θ alone and phases to work around, the cost has many local minima.
         rugged = self.objective.theta_only and bool(self.twin.free[self.twin.layout.phases].any())
         # So it has with loops that turn the polarization.
@@ -216,21 +237,14 @@ class TwinSearch:
         restarts = (8 if rugged else 2) * (len(landscape.network.nodes) <= 150)
         self.optima = landscape.optima(self._generator, starts, restarts=restarts)
         self.optima = _brightest_of_the_best_first(landscape, self.optima)
-        stakes = Stakes(landscape, self.optima, self._also_wanted())
-        self._regret = stakes.regret
-        fidelity = landscape.infidelity(stakes.best).complement().to_dict()
-        details = {"pairs": self.view.spent, "fidelity": fidelity, "from": "model"}
-        details["light"] = landscape.model.light(stakes.best.angles).round(4).tolist()
-        misfit = self.twin.goodness.contradicted
-        details["errors"] = [] if misfit else landscape.resistances.round(5).tolist()
-        self.view.log("step", details)
-        return stakes
-
-    def _also_wanted(self) -> Floats:
         wanted = coherence_stakes(self.twin)
-        return wanted[:0] if self._as_release_1 else wanted
+        return Stakes(landscape, self.optima, wanted[:0] if self._as_release_1 else wanted)
 
-    def _round(self, stakes: Stakes, pairs: float, shots: float | None) -> None:
+    def _settings(
+        self, outlook: Outlook, pairs: float, shots: float | None
+    ) -> list[tuple[Floats, float]]:
+        """Those of a round, each with its pairs."""
+        assert isinstance(outlook, Stakes)
         twin, landscape = self.twin, self.landscape
         network = twin.network
         count = min(4 + len(twin.tree.loops), 60, pairs * self.scan.brightest / 300)
@@ -240,24 +254,26 @@ class TwinSearch:
         standing = np.array(
             [*(route_angles(network, r) for r in routes), *self.interferometers.angles]
         )
-        chosen = choose_settings(stakes, standing, count, pairs, self._generator)
+        return choose_settings(outlook, standing, count, pairs, self._generator)
+
+    def _in_bases(self, chosen: list[Measurement], best: Point, pairs: float) -> list[Measurement]:
+        """With the mixed bases too, once rotations have been seen."""
+        landscape, pace = self.landscape, self.view.pace
+        if self.twin.is_jones:
+            return in_their_frames(landscape, pace, chosen, best, pairs)
+        return with_mixed_bases(
+            landscape, pace, chosen, best, pairs, as_release_1=self._as_release_1
+        )
+
+    def _round(self, outlook: Outlook, pairs: float, shots: float | None) -> None:
+        twin, chosen = self.twin, self._settings(outlook, pairs, shots)
         measurements = [Measurement(angles, n, THREE, twin.frames) for angles, n in chosen]
-        if twin.is_jones:
-            measurements = in_their_frames(
-                landscape, self.view.pace, measurements, stakes.best, pairs
-            )
-        elif twin.sees_rotations:
-            measurements = with_mixed_bases(
-                landscape,
-                self.view.pace,
-                measurements,
-                stakes.best,
-                pairs,
-                as_release_1=self._as_release_1,
-            )
+        if twin.is_jones or twin.sees_rotations:
+            measurements = self._in_bases(measurements, outlook.best, pairs)
         twin.observations.add(gathered(measure(self.view, measurements, "search")))
         twin.fit()
-        if twin.goodness.contradicted and self.objective.theta_only and not twin.is_jones:
+        has_phases = not (twin.is_jones or twin.layout.lean)
+        if twin.goodness.contradicted and self.objective.theta_only and has_phases:
             rethink_phases(twin, self.fringes, self._generator)
 
     def _look_for_rotation(self, best: Point, pairs: float) -> bool:
@@ -287,11 +303,11 @@ class TwinSearch:
         corrections = self.landscape.corrections(best.angles)
         return replace(self.scan, frames=dict(zip(self.scan.frames, corrections, strict=True)))
 
-    def _refine(self, stakes: Stakes) -> Choice:
+    def _refine(self, outlook: Outlook) -> Choice:
         view, nine = self.view, self.twin.sees_rotations
         self.refined = True
-        sampler = Sampler(view, self.objective, self._framed_for(stakes.best), nine=nine)
-        infidelity, success = self.landscape.figures(stakes.best)
+        sampler = Sampler(view, self.objective, self._framed_for(outlook.best), nine=nine)
+        infidelity, success = self.landscape.figures(outlook.best)
         error_rate = max(infidelity, 1e-9) * success * self.scan.brightest
         reserve = min(0.25 * view.remaining, 3e3 / error_rate)
         # A wrong twin may have misjudged which of its optima is best, a single route included.
@@ -299,12 +315,12 @@ class TwinSearch:
             view.network, self.landscape.resistances, 1, self.landscape.port_costs
         )
         start = route_angles(view.network, route[0])
-        start = better_of(sampler, stakes.best.angles, start, reserve / 3)
+        start = better_of(sampler, outlook.best.angles, start, reserve / 3)
         angles = refine(
             sampler,
             start,
-            stakes.directions,
-            stakes.curvatures,
+            outlook.directions,
+            outlook.curvatures,
             error_rate,
             view.remaining - reserve,
         )

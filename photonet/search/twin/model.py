@@ -10,9 +10,6 @@ from photonet.search.twin import kernel
 from photonet.search.twin.parameters import Layout
 from photonet.support.arrays import Floats
 
-# How an X, Y or Z error lowers the probability, XX, -YY and ZZ.
-_DAMAGE = 2.0 * np.array([[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]])
-
 
 class Derivatives(NamedTuple):
     """Of the four parts of some weighted sums. See `kernel.propagate`."""
@@ -37,13 +34,14 @@ class Model:
             1j * vector[layout.phases] - vector[layout.dephasing] / 2
         )
         self._keep = self.transmissions[:, None] * (
-            1 - vector[layout.errors].reshape(3, -1).T @ _DAMAGE
+            1 - vector[layout.errors].reshape(layout.kinds, -1).T @ layout.damage
         )
-        self._links = (
+        self.factors = (
             np.concatenate([self.amplitudes, [0]]),
             np.concatenate([self._keep, [np.ones(4), np.zeros(4)]]),
             float(np.exp(-vector[layout.jitter][0] / 8)),
         )
+        """`pass_on`, `keep` and `jitter`, as the kernel takes them."""
         self._memory = (
             np.empty((order.width, order.width, 4), dtype=complex),
             np.empty((len(order.steps), 2, order.width, 4), dtype=complex),
@@ -59,7 +57,7 @@ class Model:
         slopes = Derivatives(
             np.zeros((*shape, 3, layout.links)), np.zeros((*shape, 2, len(self.network.nodes)))
         )
-        kernel.propagate(self._steps, *self._links, angles, *self._memory, seeds, values, *slopes)
+        kernel.propagate(self._steps, *self.factors, angles, *self._memory, seeds, values, *slopes)
         return values, slopes
 
     def light(self, angles: Floats) -> Floats:
@@ -74,15 +72,21 @@ class Model:
             light[self._steps[:, LINK + side]] = rows[:, 0].real
         return np.maximum(light[:-1], 0.0)
 
-    def fill_jacobian(self, jacobian: Floats, by_link: Floats, by_jitter: Floats) -> None:
-        """Turn derivatives [row, 4, 3, link] and [row] into those in the link unknowns."""
-        layout = self.layout
+    def in_unknowns(self, by_link: Floats) -> Floats:
+        """Turn derivatives [row, 4, 3, link] into those in the unknowns of `Layout.of_links`."""
         by_size, by_phase = by_link[:, :, 0].sum(axis=1), by_link[:, :, 1].sum(axis=1)
         by_keep = by_link[:, :, 2]
-        by_error = -(_DAMAGE @ by_keep) * self.transmissions
+        by_error = -(self.layout.damage @ by_keep) * self.transmissions
         by_error -= (by_size / (2 - 2 * self.errors))[:, None]
-        jacobian[:, layout.errors] = by_error.reshape(len(jacobian), -1)
-        jacobian[:, layout.dephasing] = -by_size / 2
-        jacobian[:, layout.losses] = -by_size / 2 - (by_keep * self._keep.T).sum(axis=1)
-        jacobian[:, layout.phases] = by_phase
+        by_loss = -by_size / 2 - (by_keep * self._keep.T).sum(axis=1)
+        return np.concatenate([by_error, np.stack([-by_size / 2, by_loss, by_phase], 1)], axis=1)
+
+    def fill_jacobian(self, jacobian: Floats, by_link: Floats, by_jitter: Floats) -> None:
+        """Turn derivatives [row, 4, 3, link] and [row] into those in the link unknowns."""
+        layout, slopes = self.layout, self.in_unknowns(by_link)
+        jacobian[:, layout.errors] = slopes[:, :-3].reshape(len(jacobian), -1)
+        by_dephasing = slopes[:, -3]
+        shared = by_dephasing.sum(axis=1, keepdims=True) if layout.lean else by_dephasing
+        jacobian[:, layout.dephasing] = shared
+        jacobian[:, layout.losses], jacobian[:, layout.phases] = slopes[:, -2], slopes[:, -1]
         jacobian[:, layout.jitter] = by_jitter[:, None]

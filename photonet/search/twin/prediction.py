@@ -6,7 +6,7 @@ outcomes that do not. Bob's correction and the rotations only turn the axis alon
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,10 +40,25 @@ class Design:
     """For each setting, where any has closed shutters."""
 
 
-class Expected(Protocol):
-    """Counts [acquisition, port, agreeing or not], and their derivatives."""
+class Counted(NamedTuple):
+    """What a fit is to explain."""
+
+    counts: Floats
+    """[row, port, agreeing or not]"""
+    inflation: Floats
+    """The variance of each count over its mean."""
+    pairs: Floats
+    """Of each row."""
+
+
+class Means(Protocol):
+    """What a model expects of the counts."""
 
     means: Floats
+
+
+class Expected(Means, Protocol):
+    """Counts [acquisition, port, agreeing or not], and their derivatives."""
 
     def jacobian(self, port: int, rows: Integers) -> Floats:
         """[acquisition, agreeing or not, unknown] for one port and some acquisitions."""
@@ -124,15 +139,18 @@ def pauli_design(angles: Floats, ports: int, pairs: float) -> Design:
 
 
 class Prediction:
-    """Expected counts for one model and one design."""
+    """Expected counts for one model and one design, from its `values` if those are at hand."""
 
-    def __init__(self, model: Model, design: Design, *, rotated: bool):
+    def __init__(
+        self, model: Model, design: Design, *, rotated: bool, values: Floats | None = None
+    ):
         self._model, self._design = model, design
         layout, vector = model.layout, model.vector
-        self._values = model.propagate(design.angles)[0][design.setting]
+        values = model.propagate(design.angles)[0] if values is None else values
+        self._values = values[design.setting]
         turns = bloch_rotation(rotation_matrix(vector[layout.frames].reshape(-1, 3)))
         self._axes = np.einsum("pba,rpb->rpa", turns, design.bob)
-        self._scale = design.pairs[:, None] * model.gains / 2
+        self.scale: Floats = design.pairs[:, None] * model.gains / 2
         rows = np.arange(len(design.alice))
         total = self._values[:, :, 0] + model.background
         # Where Bob's qubit points, given Alice's outcome, times the probability.
@@ -155,7 +173,7 @@ class Prediction:
                 self._bloch += sign[..., None] * images[design.setting, :, :, design.alice]
         self._correlation = (self._axes * self._bloch).sum(axis=2)
         signed = total[..., None] + SIGNS * model.purity * self._correlation[..., None]
-        self.means: Floats = np.maximum(self._scale[..., None] * signed, 1e-9)
+        self.means: Floats = np.maximum(self.scale[..., None] * signed, 1e-9)
         """[acquisition, port, agreeing or not]"""
 
     @property
@@ -167,15 +185,11 @@ class Prediction:
         """[acquisition, agreeing or not, unknown] for one port and some acquisitions."""
         model, design, layout = self._model, self._design, self._model.layout
         settings, setting = np.unique(design.setting[rows], return_inverse=True)
-        alice, axes, scale = design.alice[rows], self._axes[rows, port], self._scale[rows, port]
-        count = len(alice)
+        count = len(rows)
         seed = np.zeros((1, layout.ports, 4))
         seed[0, port] = 1
         slopes = model.propagate(design.angles[settings], seed)[1]
-        weights = np.zeros((count, 2, 4))
-        weights[:, :, 0] = 1
-        along = model.purity * axes[np.arange(count), alice]
-        weights[np.arange(count), :, 1 + alice] = along[:, None] * SIGNS
+        weights = self.weights(port, rows)
         by_link = slopes.by_link[setting] * weights[..., None, None]
         if self._coherent:
             by_rotation = self._add_coherent(by_link, port, rows)
@@ -183,16 +197,30 @@ class Prediction:
         jacobian = np.zeros((count, 2, layout.size))
         flat = jacobian.reshape(2 * count, -1)
         model.fill_jacobian(flat, by_link.reshape(2 * count, 4, 3, -1), by_jitter.ravel())
-        jacobian[:, :, layout.background] = 1
-        jacobian[:, :, layout.source.start] = -4 / 3 * SIGNS * self._correlation[rows, port, None]
-        torque = model.purity * np.cross(self._bloch[rows, port], axes)
-        first = layout.frames.start + 3 * port
-        jacobian[:, :, first : first + 3] = SIGNS[:, None] * torque[:, None]
         if self._coherent:
             jacobian[:, :, layout.rotations] = by_rotation.reshape(count, 2, -1)
-        jacobian *= scale[:, None, None]
-        jacobian[:, :, layout.port_losses.start + port] = -self.means[rows, port]
+        jacobian *= self.scale[rows, port, None, None]
+        jacobian[:, :, layout.of_port(port)] = self.direct_slopes(port, rows)
         return jacobian
+
+    def weights(self, port: int | Integers, rows: Integers) -> Floats:
+        """[acquisition, agreeing or not, 4]: a count's slope in the port's values, over `scale`."""
+        alice, each = self._design.alice[rows], np.arange(len(rows))
+        weights = np.zeros((len(rows), 2, 4))
+        weights[:, :, 0] = 1
+        along = self._model.purity * self._axes[rows, port, alice]
+        weights[each, :, 1 + alice] = along[:, None] * SIGNS
+        return weights
+
+    def direct_slopes(self, port: int | Integers, rows: Integers) -> Floats:
+        """[acquisition, agreeing or not, 6]: in the unknowns of `Layout.of_port`."""
+        slopes = np.ones((len(rows), 2, 6))
+        slopes[:, :, 0] = -4 / 3 * SIGNS * self._correlation[rows, port, None]
+        torque = self._model.purity * np.cross(self._bloch[rows, port], self._axes[rows, port])
+        slopes[:, :, 3:] = SIGNS[:, None] * torque[:, None]
+        slopes *= self.scale[rows, port, None, None]
+        slopes[:, :, 2] = -self.means[rows, port]
+        return slopes
 
     def _add_coherent(self, by_link: Floats, port: int, rows: Integers) -> Floats:
         """Add what the rotations change in `by_link`, and return the derivatives in them."""
