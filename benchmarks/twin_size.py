@@ -15,7 +15,7 @@ import numpy as np
 from shares import FIRST_SEED, compared, optimum
 
 from photonet.files.toml import to_toml
-from photonet.network.families import chain, lattice, parallel, with_random_noise
+from photonet.network.families import chain, in_fibre, lattice, parallel, with_random_noise
 
 
 def rough(bench):
@@ -51,6 +51,7 @@ CASES = {
     "32x32": (rough(lattice(32, 32)), 1e10),
     "5x209": (lossless(lattice(5, 209)), 1e9),
     "256-paths": (lossless(parallel([{}] * 256)), 1e9),
+    "6x11-fibre": (lambda g: in_fibre(rough(lattice(6, 11))(g), g, controllers=True), 1e8),
 }
 
 

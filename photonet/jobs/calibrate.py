@@ -75,7 +75,7 @@ class CalibrationResult(Shown):
         lines.append(
             f"{self.seconds['bench'] / 60:.1f} minutes of {self.mode} bench time"
             + f", {self.pairs:,} pairs" * bool(self.pairs)
-            + ". The heaters are off."
+            + ". The outputs are off."
         )
         lines.append(
             f"Saved as revision {self.calibration['revision']} in {near(self.file)}, whose values "

@@ -16,14 +16,13 @@ from photonet.files.text import write_bytes
 from photonet.holding.loop import ERROR_CHANGE, RELEARN_PAIRS, HoldLoop
 from photonet.jobs.notebook import Shown
 from photonet.jobs.optimize import (
-    LEFT_ON,
     asked_of_a_person,
     coarse_gates,
     counting_pairs,
     opened_for_search,
 )
 from photonet.jobs.result import MODES, stored_form
-from photonet.jobs.running import BenchLike, recording
+from photonet.jobs.running import LEFT_ON, BenchLike, recording
 from photonet.jobs.start import SettingsLike, Start
 from photonet.jobs.truth import table_figures
 from photonet.network.graph import Rotation, Setting

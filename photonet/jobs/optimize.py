@@ -17,7 +17,7 @@ from photonet.estimation import Estimate
 from photonet.files.text import write_bytes
 from photonet.jobs.breaks import bridge_the_break
 from photonet.jobs.result import Result
-from photonet.jobs.running import BenchLike, opened, recording
+from photonet.jobs.running import LEFT_ON, BenchLike, opened, recording
 from photonet.jobs.start import SettingsLike, Start, read_start
 from photonet.jobs.truth import table_figures, true_figures
 from photonet.network.graph import Network
@@ -34,8 +34,6 @@ from photonet.search.summary import learned
 from photonet.support.progress import progress
 
 FEWEST_GATES = 100
-
-LEFT_ON = "The mesh is left at these settings, with its heaters on."
 
 
 def optimize(

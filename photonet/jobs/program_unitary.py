@@ -12,7 +12,7 @@ from photonet.devices.acquisition import Request
 from photonet.errors import InputError, InstrumentError
 from photonet.hardware.laser import INPUT, Laser
 from photonet.jobs.compile_mesh import compile_mesh
-from photonet.jobs.running import BenchLike, opened, recording
+from photonet.jobs.running import LEFT_ON, BenchLike, opened, recording
 from photonet.meshes import Scheme
 from photonet.meshes.fidelity import amplitude_fidelity, best_fidelity, without_couplings
 from photonet.meshes.networks import MeshLayout, layout_text
@@ -138,7 +138,7 @@ def program_unitary(
             elif laser and not check:
                 notes.append(f"The expected shares are for the laser in input {lit}.")
             if ready.mode != "simulated":
-                notes.append("The mesh is left at these settings, with its heaters on.")
+                notes.append(LEFT_ON)
             result = Programmed(
                 run=job.run.folder if job.run else None,
                 mode=ready.mode,

@@ -16,6 +16,8 @@ from photonet.records.recording import Recording
 from photonet.records.run import Out, Run, near, require_free_folder
 from photonet.records.schema import Header
 
+LEFT_ON = "The mesh is left at these settings, with its outputs on."
+
 BenchLike = Bench | str | PathLike[str]
 
 _NOT_EXACT = "--exact needs a simulated network. Add --dry-run, or leave it out."

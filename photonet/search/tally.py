@@ -1,5 +1,6 @@
 """Asking for one setting in several bases, and adding up what comes back."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -197,8 +198,11 @@ def without_imbalance(row: Floats) -> Floats:
     return np.asarray(total / 4 * (1 + correlation * np.array([1, -1, -1, 1])))
 
 
-def is_rotated(counts: Mapping[str, Floats], pauli: int = 0) -> bool:
-    """Whether the six mixed bases show a rotation away from a Pauli frame, beyond their noise."""
+def is_rotated(counts: Mapping[str, Floats], pauli: int = 0, tries: int = 1) -> bool:
+    """Whether the six mixed bases show a rotation away from a Pauli frame, beyond their noise.
+
+    The more `tries` there are at finding one, the more it takes.
+    """
     signs = {"X": 1, "Y": -1, "Z": 1}
     flips = {axis: 1 if pauli in (0, 1 + k) else -1 for k, axis in enumerate("XYZ")}
     statistic = 0.0
@@ -210,7 +214,7 @@ def is_rotated(counts: Mapping[str, Floats], pauli: int = 0) -> bool:
                 turn += sense * signs[alice] * flips[bob] * (row @ [1, -1, -1, 1]) / row.sum()
                 variance += 1 / row.sum()
         statistic += turn**2 / variance if variance else 0.0
-    return statistic > _ROTATION_THRESHOLD
+    return statistic > _ROTATION_THRESHOLD + 2 * math.log(tries)
 
 
 def supported_correction(counts: Mapping[str, Floats], applied: Correction) -> Correction:

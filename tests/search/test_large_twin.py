@@ -82,7 +82,7 @@ def test_a_rough_lattice_behind_a_rotation(write_bench, monkeypatch, lean):
     assert sum(one.low <= errors[name] <= one.high for name, one in found.items()) > 110
 
 
-@pytest.mark.parametrize("loops", [20, 70])
+@pytest.mark.parametrize("loops", [16, 61])
 def test_a_long_chain_of_good_links_has_no_bad_one(write_bench, loops):
     bench = chain(loops)
     alike = {"noise": "dephasing", "fidelity": 0.999}

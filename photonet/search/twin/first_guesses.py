@@ -14,6 +14,9 @@ def take_phases(twin: Twin, fringes: Fringes, theta_only: bool) -> None:
     visibilities = fringes.visibilities
     phases, sizes = np.angle(visibilities), np.abs(visibilities)
     faint = fringes.faint
+    if twin.prior.wide:
+        # They may be the first counts in the ports' own frames.
+        twin.vector[twin.layout.errors] = twin.typical()[twin.layout.errors]
     if theta_only:
         # A phase and lost coherence make the same fringe. Further counts will tell.
         phases = np.where(visibilities.real < -3 * fringes.noise, np.pi, 0.0)

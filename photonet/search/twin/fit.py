@@ -89,7 +89,7 @@ class Twin:
     def _tree(self, scan: RouteScan) -> RouteTree:
         return scan.tree(self.network)
 
-    def _typical(self) -> Floats:
+    def typical(self) -> Floats:
         """Links that are all alike, and share the errors that the routes have shown."""
         depth = max(float(self.tree.cost_from[self.network.source.node]) - 1, 1.0)
         if not self.prior.wide:
@@ -110,13 +110,15 @@ class Twin:
         agree, disagree = (
             np.bincount(seen.design.alice, one, 3) for one in (seen.counts * aligned).sum(axis=1).T
         )
-        decays = -np.log(np.maximum((agree - disagree) / (agree + disagree + 2), 0.05)) / 2
+        # A basis that has not been measured yet counts as fairly good.
+        total = agree + disagree + 10
+        decays = -np.log(np.maximum((agree - disagree + 9) / total, 0.05)) / 2
+        noise = (np.sqrt(disagree + 1) / total).mean()
         # Each basis shows the other two kinds of error.
-        noise = np.sqrt((disagree + 1) / (agree + disagree + 2) ** 2).mean()
         return np.asarray(np.maximum(decays.sum() / 2 - decays, noise / 10))
 
     def _first_guess(self, scan: RouteScan) -> Floats:
-        layout, seen, vector = self.layout, self.observations, self._typical()
+        layout, seen, vector = self.layout, self.observations, self.typical()
         losses = np.where(self.lit, scan.losses, 0.0)[: layout.links]
         vector[layout.losses] = np.maximum(vector[layout.losses] + losses, 0.01)
         expected = self.predict(vector).means.sum(axis=(0, 2))
@@ -186,22 +188,26 @@ class Twin:
         level = self.surprise(self.vector, weights)
         # A wide prior goes on adapting, and so there is always a little more to gain.
         enough = 0.05 * max(1.0, self.free.sum() / (25 if self.prior.wide else 150))
+        gradient, factor = self._linearise(weights)
         for _ in range(25 if self.prior.wide or self.layout.links <= MANY_LINKS else 3):
-            gradient, factor = self._linearise(weights)
             step = np.zeros(self.layout.size)
             step[self.free] = -cho_solve(factor, gradient[self.free])
+            if self.prior.wide and -gradient @ step / 2 < enough:
+                break
             before = level
             for length in 0.5 ** np.arange(12):
                 moved = self._moved(self.vector, length * step)
                 if (reached := self.surprise(moved, weights)) < level:
                     self.vector, level = moved, reached
                     break
-            if before - level < enough:
-                break
+            gain = before - level
             if self.prior.wide:
                 self.prior.adapt_to(self.vector, self.free)
                 level = self.surprise(self.vector, weights)
-        self.covariance = self._inverse(self._linearise(weights)[1])
+            gradient, factor = self._linearise(weights)
+            if gain < enough:
+                break
+        self.covariance = self._inverse(factor)
         self._judge()
         self._adapt_prior()
 

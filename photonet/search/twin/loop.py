@@ -59,6 +59,7 @@ class TwinSearch:
     _FRINGE_SHARE = 0.03
     _MODEL_FREE_SHARE = 0.3
     _MOST_ROUNDS = 8
+    _LAST_ROUND = 0.19
 
     def __init__(
         self,
@@ -105,7 +106,7 @@ class TwinSearch:
             self._look_round_the_loops()
         twin = self.twin
         outlook = self._optimise(start)
-        rounds = int(np.clip(4 + len(twin.tree.loops) // 2, 5, self._MOST_ROUNDS))
+        rounds = min(max(4 + len(twin.tree.loops) // 2, 5), self._MOST_ROUNDS)
         done, looked, misfitted = 0, twin.sees_rotations, twin.goodness.contradicted
         while view.remaining > max(0.01 * budget, 200):
             rotated = False
@@ -128,8 +129,9 @@ class TwinSearch:
             if done >= 3:
                 pairs = min(pairs, view.remaining - reserve)
                 # Some pairs must be left when the model is judged for the last time but one.
-                if not reserve and view.remaining > 0.2 * budget > view.remaining - pairs:
-                    pairs = view.remaining - 0.19 * budget
+                last = self._LAST_ROUND * budget
+                if not reserve and view.remaining > last + 0.01 * budget > view.remaining - pairs:
+                    pairs = view.remaining - last
             self._round(outlook, pairs, shots)
             outlook = self._optimise()
             done += 1

@@ -167,9 +167,9 @@ class Comparison:
         (port,) = one.ports
         counts = one.tally.counts(port)
         worth = WORTH_A_FRAME * standing.infidelity
-        if standing.turned <= worth or not is_rotated(counts, best_pauli(counts)[0]):
+        if standing.turned <= worth or not is_rotated(counts, pauli := best_pauli(counts)[0]):
             return
-        self.saw_rotation = True
+        self.saw_rotation |= is_rotated(counts, pauli, tries=len(self.routes) * (self.blocks or 1))
         # Late in a check, the counts that it has are worth more than a better frame.
         if standing.turned > worth * 4 ** (self.blocks - 0.5):
             frame = supported_correction(counts, one.corrections[port])

@@ -15,10 +15,10 @@ from photonet.support.arrays import Floats, Integers
 _ROUTES = (1, 2, 2, 4)
 """The numbers of routes in successive settings."""
 
-_EXPLORING = 0.25
+_EXPLORING = 0.15
 """The weight of the even flow, which tries links that the optimum leaves dark."""
 
-_KEPT_LIGHT = 0.5
+_KEPT_LIGHT = 0.7
 """About this share of the light arrives where several routes meet out of phase."""
 
 

@@ -15,6 +15,9 @@ from photonet.search.twin.parameters import MANY_LINKS, Layout
 from photonet.search.twin.prediction import Counted, Design, Prediction
 from photonet.support.arrays import Floats
 
+_MOVED = 0.15
+"""The relative change in the counts' weights that calls for a new sum of the information."""
+
 
 class PooledPrediction:
     """The expected counts of a pool."""
@@ -72,6 +75,8 @@ class LargeTwin(Twin):
 
     _pooled: Pool | None = None
     _latest: PooledPrediction | None = None
+    _informed = np.zeros(0), 0
+    """The counts' curvatures and the number of unknowns for which `information` was last summed."""
 
     def _layout(self) -> Layout:
         return Layout(self.network, lean=len(self.network.links) > MANY_LINKS)
@@ -110,7 +115,7 @@ class LargeTwin(Twin):
 
     def _first_guess(self, scan: RouteScan) -> Floats:
         """The scan says too little of single links' losses, and its errors add up along a route."""
-        vector, pool, ports = self._typical(), self._pool, self.layout.ports
+        vector, pool, ports = self.typical(), self._pool, self.layout.ports
         expected, seen = (
             np.bincount(pool.ports, counts[pool.rows, pool.ports].sum(axis=1), ports)
             for counts in (self.predict(vector).whole.means, self.observations.counts)
@@ -143,11 +148,12 @@ class LargeTwin(Twin):
         return inverse(factor)
 
     def _gather(self, weights: Floats) -> None:
+        """The information costs most, and is kept for as long as the fit has hardly moved."""
         prediction, counts = self.predict(self.vector), self.counted.counts
-        means = prediction.means
-        self.slope = prediction.linearise(
-            weights * (1 - counts / means),
-            curvatures(weights, counts, means),
-            self.free,
-            self.information,
-        )
+        means, (earlier, free) = prediction.means, self._informed
+        curving = curvatures(weights, counts, means)
+        stale = self.memory or earlier.shape != curving.shape or free != self.free.sum()
+        if stale := stale or np.std(np.log(curving / earlier)) > _MOVED:
+            self._informed = curving, self.free.sum()
+        total = self.information if stale else np.zeros((0, 0))
+        self.slope = prediction.linearise(weights * (1 - counts / means), curving, self.free, total)

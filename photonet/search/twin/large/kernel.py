@@ -113,7 +113,7 @@ def _add_squares(rows: Floats, columns: Integers, count: int, line: Floats, tota
                 part[j] += factor * rest[j]
         target, places = total[columns[i]], columns[i:count]
         for j in range(len(part)):
-            target[places[j]] += part[j]
+            target[np.uint64(places[j])] += part[j]
 
 
 @compiled
@@ -142,7 +142,7 @@ def propagate(
     each: in the view's four values, and then in the unknowns `of_ports` [port], apart from the
     last, which is the jitter. `chain` [link, 4, 3, k] takes the kernel's derivatives to those in
     the unknowns `of_links` [link, k]. With J the result in the `free` unknowns, pulls·J is added to
-    `slope`, and JᵀJ to the upper triangle of `information`.
+    `slope`, and JᵀJ to the upper triangle of `information`, unless that is empty.
     """
     size, most = len(slope), 0
     for v in range(len(firsts) - 1):
@@ -169,7 +169,8 @@ def propagate(
         for r in range(last - first):
             for i in range(count):
                 slope[columns[0, i]] += pulls[first + r] * rows[r, i]
-        _add_squares(rows[: last - first], columns[0], count, slopes[4], information)
+        if len(information):
+            _add_squares(rows[: last - first], columns[0], count, slopes[4], information)
 
 
 @inner

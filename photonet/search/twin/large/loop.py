@@ -24,7 +24,8 @@ class LargeSearch(TwinSearch):
 
     _FRINGE_SHARE = 0.08
     _MODEL_FREE_SHARE = 0.05
-    _MOST_ROUNDS = 5
+    _MOST_ROUNDS = 4
+    _LAST_ROUND = 0.0
 
     _phases: Floats | None = None
     """Those for which the last optimum was found."""
