@@ -9,7 +9,7 @@ from photonet.network.graph import FrozenSettings, Network, Settings, sets_all
 from photonet.records.packing import pack, unpack
 from photonet.records.schema import JournalLine
 
-MOST_PLAIN_NODES = 100
+MOST_PLAIN_NODES = 250
 """In a larger network, a request that sets every node has packed `angles` and no `settings`."""
 
 

@@ -17,14 +17,14 @@ from photonet.network.graph import frozen
 from photonet.records.run import Run
 from photonet.reporting.contents import Contents
 
-ANGLES = np.random.default_rng(1).uniform(0, 6, (3, 2, 102))
+ANGLES = np.random.default_rng(1).uniform(0, 6, (3, 2, 252))
 ANGLES[0, :, 9:] = 0
 
 
 @pytest.fixture
 def measure(write_bench):
     """Records the run, or carries it on."""
-    path = write_bench(families.lattice(2, 51))
+    path = write_bench(families.lattice(2, 126))
 
     def run(angles=ANGLES, spelt=frozen):
         held = Run.open("run") if Path("run").exists() else None

@@ -153,7 +153,8 @@ class LargeTwin(Twin):
         means, (earlier, free) = prediction.means, self._informed
         curving = curvatures(weights, counts, means)
         stale = self.memory or earlier.shape != curving.shape or free != self.free.sum()
-        if stale := stale or np.std(np.log(curving / earlier)) > _MOVED:
-            self._informed = curving, self.free.sum()
+        if stale := stale or np.mean(np.log(curving / earlier) ** 2) > _MOVED**2:
+            # A memory's information is added to it, which then serves only once.
+            self._informed = curving[:0] if self.memory else curving, self.free.sum()
         total = self.information if stale else np.zeros((0, 0))
         self.slope = prediction.linearise(weights * (1 - counts / means), curving, self.free, total)
