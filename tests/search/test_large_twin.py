@@ -68,6 +68,10 @@ def test_a_rough_lattice_behind_a_rotation(write_bench, monkeypatch, lean):
         monkeypatch.setattr(fit, "MANY_LINKS", 100)
     bench = with_random_noise(lattice(6, 12), np.random.default_rng(3), rough=True)
     links = bench["simulation"]["links"]
+    # Behind a rotation, dephasing is along a tilted axis.
+    for (segment,) in links.values():
+        segment["noise"] = "dephasing"
+    links["h1_6"][0]["fidelity"] = 0.8
     errors = {name: 1 - link[0]["fidelity"] for name, link in links.items()}
     for name in ("h0_0", "v0_0"):
         links[name][0]["rotation"] = [0.5, -1.0, 0.3]
@@ -77,6 +81,7 @@ def test_a_rough_lattice_behind_a_rotation(write_bench, monkeypatch, lean):
     assert (result.truth["ratio"] - 1) / (best["ratio"] - 1) > 0.9
     assert result.truth["success"] > 0.9 * best["success"]
     assert result.advantage
+    assert result.worst_link == "h1_6"
     assert [name for name, link in result.links.items() if link.dead] == ["h2_5"]
     found = {name: link.error for name, link in result.links.items() if link.error}
     assert sum(one.low <= errors[name] <= one.high for name, one in found.items()) > 110

@@ -15,9 +15,13 @@ _MOST_PORTS = 2
 class Pool:
     """The counts of each view, in cells of an agreeing and a disagreeing one.
 
-    A `lean` twin does not know a link's own mixture of X, Y and Z errors. So it gets the sum over
-    XX, YY and ZZ where those had equal pairs, and otherwise only the number of coincidences.
-    Mixed bases serve to find a port's frame, which only the brightest port of a setting shows.
+    Where counts show more than the twin can express, they are added up so that it cancels:
+
+    - A `lean` twin lacks a link's own mixture of X, Y and Z errors. It gets the sum over XX, YY and
+      ZZ where those had equal pairs.
+    - No large twin has errors along tilted axes, which show alike in XY and YX. It gets the
+      difference of the two, which shows a rotation, at a setting's brightest port.
+    - Of all else it gets only the number of coincidences.
     """
 
     def __init__(self, evidence: Evidence, *, lean: bool):
@@ -36,20 +40,24 @@ class Pool:
         """Each acquisition and port that is fitted."""
         view = (np.cumsum(fitted) - 1).reshape(lit.shape)[design.setting[self.rows], self.ports]
         alice, pairs = design.alice[self.rows], design.pairs[self.rows]
-        along = design.bob[self.rows, self.ports, alice]
-        self.aligned = along > 0.9
+        axes = design.bob[self.rows, self.ports]
+        bob, in_frame = axes.argmax(axis=1), axes.max(axis=1) > 0.99
+        self.aligned = in_frame & (bob == alice)
         """Whether each was measured in XX, YY or ZZ of its port's frame."""
-
-        summed, each = self.aligned & lean, np.arange(len(view))
+        mixed = in_frame & (bob != alice) & (ranks[design.setting[self.rows], self.ports] == 0)
         by_basis = np.zeros((len(self.views), 3))
-        np.add.at(by_basis, (view, alice), pairs * summed)
-        uneven = (by_basis.min(axis=1) < 0.9 * by_basis.max(axis=1))[view]
-        dim = ranks[design.setting[self.rows], self.ports] > 0
-        total_only = np.where(abs(along) < 0.1, dim, lean & (uneven | ~self.aligned))
-        keys, cell = np.unique(view * (len(view) + 1) + (each + 1) * ~summed, return_inverse=True)
-        self.firsts = 2 * np.searchsorted(keys // (len(view) + 1), np.arange(len(self.views) + 1))
+        np.add.at(by_basis, (view, alice), pairs * self.aligned)
+        uneven = lean & (by_basis.min(axis=1) < 0.9 * by_basis.max(axis=1))[view]
+        total_only = ~(mixed | (self.aligned & ~uneven))
+
+        # Within a view, what has the same part is added up.
+        own = 4 + np.arange(len(view))
+        part = np.where(mixed, alice + bob, np.where(self.aligned & lean, 0, own))
+        keys, cell = np.unique(view * (len(view) + 4) + part, return_inverse=True)
+        self.firsts = 2 * np.searchsorted(keys // (len(view) + 4), np.arange(len(self.views) + 1))
         """Where the counts of each view begin."""
-        places = np.column_stack([2 * cell, 2 * cell + ~total_only]).ravel()
+        first = mixed & (alice > bob)
+        places = (2 * cell[:, None] + np.column_stack([first, ~first & ~total_only])).ravel()
         self._adding = csr_array(
             (np.ones(len(places)), (places, np.arange(len(places)))),
             shape=(2 * len(keys), len(places)),
