@@ -14,6 +14,7 @@ from photonet.devices.acquisition import PAULI_BASES, Acquisition, NoLight, Requ
 from photonet.devices.source import SourceWatch
 from photonet.devices.view import BenchView
 from photonet.estimation import Estimate, pauli_fidelity
+from photonet.holding.allowance import MOST_SAVED, Allowance
 from photonet.holding.lock import Lock
 from photonet.holding.polarization import CorrectionWatch, LoopWatch
 from photonet.holding.pool import Pool
@@ -27,9 +28,6 @@ from photonet.search.tally import Tally, gathered
 from photonet.search.verdict.steadiness import errors_exceed, least_infidelity
 from photonet.support.arrays import Floats
 
-PROBING_CAP = 0.09
-"""The share of the time that probing may take in the long run."""
-
 SAG = 0.012
 """The fall in the rate at which phases are measured again."""
 
@@ -42,7 +40,6 @@ ERROR_CHANGE = 0.15
 RELEARN_PAIRS = 400_000
 _RELEARN_SECONDS = 25.0
 _LONGEST_SWEEP = 5.0
-_MOST_SAVED = 30.0
 _RETRY_SECONDS = 20.0
 _GATE_COUNTS = 30_000
 
@@ -56,16 +53,19 @@ class HoldLoop:
         options: Options,
         generator: np.random.Generator,
         searched: SearchResult,
+        counting: Callable[[], float],
     ):
+        """`counting` gives the seconds for which gates have been open so far."""
         self.view, self._options, self._generator = view, options, generator
         self.lock = Lock(view)
         self.probing = 0.0
         """Seconds spent away from the working point."""
+        self.longest_probe = 0.0
         self.searches = 0
         self._counts = {basis: np.zeros(4) for basis in PAULI_BASES}
         self.served = Pool()
         self._excess = 1.0
-        self._saved = 0.0
+        self._allowance, self._counting = Allowance(), counting
         self._pair_rate = view.pace.rate
         self._source = SourceWatch(view.pace.rate, searched.scan.brightest)
         self._spoiled = False
@@ -190,7 +190,7 @@ class HoldLoop:
     def _watch_rate(self, counts: float, pairs: int, basis: str, end: float) -> bool:
         """Probe if the rate calls for it, and tell whether this gate had enough light."""
         point, now = self.point, self.view.now()
-        self._saved = min(self._saved + PROBING_CAP * (now - self._accrued), _MOST_SAVED)
+        self._allowance.accrue(now - self._accrued)
         self._accrued = now
         # The rate right after a correction is the reference: it holds no error of the twin's.
         (self._fresh if self._fresh.counts < _GATE_COUNTS / 2 else self._recent).add(
@@ -204,18 +204,23 @@ class HoldLoop:
             self.lock.lose(f"the rate fell to {counts / expected:.0%} of what it should be")
         elif self._good_gates >= 3 and not (self._changed or self._spoiled):
             self.lock.regain()
-        if self._saved <= -self._overdraft(end) or now < self._retry_at or end - now < 1:
+        allowance, least = self._allowance, -self._overdraft(end)
+        if allowance.for_phases <= least or now < self._retry_at or end - now < 1:
             return not low
         change, noise = self._recent.change_from(self._fresh)
+        sagging = bool(self._is_dim() or change < -max(SAG, 2.5 * noise))
+        in_debt, counted = allowance.saved <= least, self._counting()
         try:
-            self._probe(
-                basis, end, bool(low), bool(self._is_dim() or change < -max(SAG, 2.5 * noise))
-            )
+            if not in_debt:
+                self._probe(basis, end, bool(low), sagging)
+            elif not self._changed and (low or sagging):
+                self._follow_phases(basis, end - now, bool(low))
         except (NoLight, TooDim):
             self.lock.lose("no route has enough light")
             self._retry_at = self.view.now() + _RETRY_SECONDS
-        self.probing += self.view.now() - now
-        self._saved -= self.view.now() - now
+        took = self.view.now() - now
+        self.probing, self.longest_probe = self.probing + took, max(self.longest_probe, took)
+        allowance.spend(took, 0.0 if in_debt else took - (self._counting() - counted))
         return not low
 
     def _is_dim(self) -> bool:
@@ -241,26 +246,29 @@ class HoldLoop:
         self.lock.blame(fault)
         self._changed, self._retry_at = True, self.view.now() + _RETRY_SECONDS
 
+    def _follow_phases(self, basis: str, left: float, low: bool) -> None:
+        point, most = self.point, self._pair_rate * min(_LONGEST_SWEEP, left)
+        followed = point.has_phases and point.follow_phases(self.view, basis, most)
+        self._changed = not followed and (point.has_phases or low)
+        if self._changed:
+            self.lock.lose("a link's transmission or polarization has changed")
+        self._restart_watch()
+
     def _probe(self, basis: str, end: float, low: bool, sagging: bool) -> None:
         point, now = self.point, self.view.now()
         moved = not self._changed and self._realign(end, sagging=low or self._is_dim())
         if not self._changed and (low or sagging or moved):
-            most = self._pair_rate * min(_LONGEST_SWEEP, end - now)
-            followed = point.has_phases and point.follow_phases(self.view, basis, most)
-            self._changed = not followed and (point.has_phases or low)
-            if self._changed:
-                self.lock.lose("a link's transmission or polarization has changed")
-            elif moved:
+            self._follow_phases(basis, end - now, low)
+            if moved and not self._changed:
                 self._follow_the_frame()
-            self._restart_watch()
         elif point.dead.any() and now - self._looked_at > 60:
             self._looked_at, self._changed = now, point.dead_link_is_back(self.view, basis)
         if self._changed:
-            self._search_again(end, self._saved + self._overdraft(end))
+            self._search_again(end, self._allowance.saved + self._overdraft(end))
 
     def _overdraft(self, end: float) -> float:
         """With lock lost, probing may take a further 1% of the whole hold."""
-        return 0.0 if self.lock.held else min(0.01 * (end - self.began), _MOST_SAVED)
+        return 0.0 if self.lock.held else min(0.01 * (end - self.began), MOST_SAVED)
 
     def _judge_errors(self, basis: str, tally: Tally) -> None:
         """Against the search, since the first counts in service may already be spoiled."""

@@ -13,6 +13,7 @@ from photonet.devices.interfaces import Correction
 from photonet.errors import InputError
 from photonet.estimation import Estimate
 from photonet.files.text import write_bytes
+from photonet.holding.allowance import PROBING_CAP
 from photonet.holding.loop import ERROR_CHANGE, RELEARN_PAIRS, HoldLoop
 from photonet.jobs.notebook import Shown
 from photonet.jobs.optimize import (
@@ -168,9 +169,14 @@ def hold(
 
 
 def _setbacks(loop: HoldLoop, misfit: bool) -> list[str]:
-    """Lock is regained at the best that a new search finds, which may be far worse."""
+    """Long probes, and a bench that has got worse: lock is regained at whatever is best now."""
     first, last = loop.first.infidelity, loop.point.expected.infidelity
     notes = []
+    if loop.longest_probe > 2 * PROBING_CAP * (loop.view.now() - loop.began):
+        notes.append(
+            f"One probe took {loop.longest_probe:,.0f} s, so probing falls to a tenth of the "
+            f"time only in a hold of {loop.longest_probe / PROBING_CAP:,.0f} s or more."
+        )
     if last.low > (1 + ERROR_CHANGE) * first.high:
         notes.append(
             f"The bench has got worse: the first search expected an infidelity of {first.value:.2g}"
@@ -202,7 +208,7 @@ def _hold(job: Recording, options: Options, start: Start | None, seconds: float)
         found_first = Start(searched.choice.angles, searched.memory, searched.choice.controllers)
         for name, content in found_first.files(job.bench.network).items():
             write_bytes(job.run.folder / name, content)
-    loop = HoldLoop(job.view, options, generator, searched)
+    loop = HoldLoop(job.view, options, generator, searched, lambda: job.counting)
     truth = _TrueMeans(job.devices.truth) if job.devices.truth else None
     shown = reported = loop.began
     bases: set[str | None] = set()

@@ -8,6 +8,7 @@ import pytest
 
 import photonet
 from photonet.files.toml import to_toml
+from photonet.holding.polarization import LoopWatch
 from photonet.network import families
 from photonet.network.benchfile import parse_bench_file
 from photonet.network.routes import RouteTree
@@ -123,6 +124,21 @@ def test_the_rotations_of_links_stay_rotations_through_a_long_hold():
         turns = turns.explaining(tree, seen)
         turns.links = turns.links[::-1]
     assert np.linalg.det(turns.links) == pytest.approx(1)
+
+
+def test_a_hold_follows_phases_after_an_alignment_that_waited_long_for_motors(turned, monkeypatch):
+    path = turned(pair_rate=2e4, events=[{"at": 340, "link": "path2", "phase": 2.0}])
+    waits = [300]
+
+    def slowly(self, *arguments, plain=LoopWatch.align):
+        bench.clock.sleep(waits.pop())
+        return plain(self, *arguments)
+
+    monkeypatch.setattr(LoopWatch, "align", slowly)
+    with photonet.open_bench(path, seed=1) as bench:
+        result = photonet.hold(bench, seconds=360, pairs=1e5, record=False)
+    assert result.locked and result.truth["success"] > 0.85
+    assert "One probe took 30" in str(result)
 
 
 def test_a_hold_follows_drifting_polarization(turned):

@@ -28,7 +28,9 @@ def test_a_hold_shows_when_lock_was_lost(held):
 
     with photonet.export(held.run, format="csv").csv[-1].open() as file:
         rows = list(csv.DictReader(file))
-    drawn = held.plot("hold").axes[1].lines[0].get_xydata()
+    axes = held.plot("hold").axes[1]
+    assert axes.get_xlim()[0] <= held.seconds["bench"] - held.seconds["hold"]
+    drawn = axes.lines[0].get_xydata()
     np.testing.assert_allclose(drawn, [[float(r["time (s)"]), float(r["success"])] for r in rows])
 
 

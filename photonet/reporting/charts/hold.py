@@ -47,6 +47,7 @@ def hold_chart(contents: Contents) -> Chart | None:
             axes.set_ylim(0, 1.08 * max(axes.dataLim.ymax, 0.01))
         panels[2].yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
         panels[2].set_xlabel(f"Bench time, {unit}")
+        panels[2].update_datalim([((events.began or 0.0) / scale, 0)], updatey=False)
         panels[2].margins(x=0.005)
         key_above(panels[0], 3)
         figure.align_ylabels(panels)
