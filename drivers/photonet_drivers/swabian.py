@@ -27,7 +27,7 @@ _MODULES = ("Swabian", "Swabian.TimeTagger", "TimeTagger")
 
 class _Options(Options):
     trigger_volts: Annotated[Number, Field(ge=-2.5, le=2.5)] = 0.5
-    window_ns: Annotated[Number, Field(gt=0, le=10_000)] = 2
+    window_ns: Annotated[Number, Field(ge=0.001, le=10_000)] = 2
     delays_ns: dict[str, Annotated[Number, Field(ge=-1e6, le=1e6)]] = {}  # noqa: RUF012
     timeout_seconds: Timeout = 5.0
 

@@ -25,7 +25,7 @@ _MARKERS = (Marker("*IDN?", "TDC1"), Marker(f"time 31416{_AND}time?", r"^\s*3141
 class _Options(WireOptions):
     level: Literal["TTL", "NIM"] = "TTL"
     trigger_volts: Annotated[Number, Field(ge=-3.3, le=3.3)] | None = None
-    window_ns: Annotated[Number, Field(gt=0, le=10_000)] | None = None
+    window_ns: Annotated[Number, Field(ge=0.001, le=10_000)] | None = None
     """It cannot be set or read. This states it, where the lab knows it."""
 
 

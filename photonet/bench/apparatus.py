@@ -15,6 +15,7 @@ from photonet.devices.directions import onto_z, unit_vector
 from photonet.devices.interfaces import ALICE, NO_CORRECTION, Correction, Counts
 from photonet.errors import InputError
 from photonet.network.benchfile import BenchFile
+from photonet.network.flow import loose_ends
 from photonet.network.graph import Rotation, sets_all
 from photonet.optics.polarization import compose
 from photonet.support.signals import hears_signals
@@ -55,12 +56,13 @@ class Apparatus:
             self.devices: Devices = stack.enter_context(connection)
             self._stack = stack.pop_all()
         self.rig = self.devices.rig
+        self._opening_notes = [*loose_ends(file.network), *self.devices.notes]
 
     def start(self) -> None:
         """Take every output to rest and home the mounts, unless that has been done."""
         self.require_open()
         if self._started is None:
-            for note in self.devices.notes:
+            for note in self._opening_notes:
                 logging.getLogger("photonet").warning("%s", note)
             self.guard.make_safe = self.devices.make_safe
             with self.guard.safely():
@@ -69,7 +71,7 @@ class Apparatus:
     @property
     def notes(self) -> list[str]:
         """What the user should know before trusting a result, such as a missing calibration."""
-        return [*self.devices.notes, *(self.rig.notes() if self.rig else ())]
+        return [*self._opening_notes, *(self.rig.notes() if self.rig else ())]
 
     def snapshot(self) -> dict[str, Any]:
         """JSON that a run records: ``instruments``, ``calibration``, ``station`` and so on."""

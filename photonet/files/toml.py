@@ -1,7 +1,7 @@
 """TOML: checking a user's tables against a model, with errors in plain words, and writing it."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -57,13 +57,25 @@ def validate(model: type[T], given: object, file: str, section: str = "") -> T:
     try:
         return model.model_validate(given)
     except ValidationError as error:
-        faults = [_describe(fault, section) for fault in error.errors()[:5]]
+        faults = dict.fromkeys(_describe(fault, given, section) for fault in error.errors()[:5])
         raise InputError("\n".join(f"{file}: {fault}" for fault in faults)) from None
 
 
-def _describe(fault: ErrorDetails, section: str) -> str:
-    steps = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in fault["loc"])
-    place = (section + steps).lstrip(".")
+def _as_written(steps: Sequence[int | str], given: object) -> Iterator[str]:
+    """The way to a value, without the lists and tables that a model puts round a short form."""
+    for step in steps:
+        if isinstance(given, int | float):
+            return
+        if isinstance(step, str):
+            yield f".{step}"
+            given = given.get(step) if isinstance(given, Mapping) else None
+        elif not isinstance(given, Mapping):
+            yield f"[{step + 1}]"
+            given = given[step] if isinstance(given, list) and step < len(given) else None
+
+
+def _describe(fault: ErrorDetails, given: object, section: str) -> str:
+    place = (section + "".join(_as_written(fault["loc"], given))).lstrip(".")
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     if fault["type"] == "value_error":

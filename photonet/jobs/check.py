@@ -11,6 +11,7 @@ from photonet.bench.bench import Bench
 from photonet.bench.findings import Finding
 from photonet.errors import InputError
 from photonet.network.benchfile import read_bench_file
+from photonet.network.flow import warn_of_loose_ends
 from photonet.support.signals import interrupt_on_signals
 
 if TYPE_CHECKING:
@@ -86,6 +87,7 @@ def check(
     if "instruments" not in file.sections:
         Bench(file, seed=0).close()
         return CheckResult("simulated", ())
+    warn_of_loose_ends(file.network)
     interrupt_on_signals()
     test = load_plugin("photonet.instrument_jobs", "check-dry-run" if dry_run else "check")
     return CheckResult("dry-run" if dry_run else "real", tuple(test(file)))

@@ -11,6 +11,7 @@ from photonet.devices.interfaces import NO_CORRECTION
 from photonet.errors import InputError
 from photonet.jobs.start import SettingsLike, read_settings
 from photonet.network.benchfile import read_bench_file
+from photonet.network.flow import warn_of_loose_ends
 from photonet.optics.baseline import find_baseline
 from photonet.optics.polarization import best_correction, overlap
 
@@ -66,6 +67,7 @@ def simulate(bench: str | PathLike[str], settings: SettingsLike) -> Simulation:
     if "instruments" in file.sections and "simulation" not in file.sections:
         raise InputError(f"{bench}: there is nothing to simulate. Add a [simulation] section.")
     optics = load_plugin("photonet.optics", "simulated")(file)
+    warn_of_loose_ends(file.network)
     given = read_settings(settings, file.network)[0]
     optics = optics.with_controllers(given.controllers)
     states = optics.states(given.angles)

@@ -1,7 +1,10 @@
 """Mistakes in `[instruments]` and `[wiring]` are named before any port is opened."""
 
+import tomllib
+
 import pytest
 
+import photonet
 from photonet.bench.backends import load_plugin
 from photonet.network.benchfile import read_bench_file
 from photonet_drivers.transport import ports
@@ -87,3 +90,18 @@ def test_a_plugin_that_is_installed_while_the_program_runs_is_found(tmp_path, mo
     load_plugin("photonet.drivers", "qontrol")
     (record / "entry_points.txt").write_text("[photonet.drivers]\nlate = math:pi\n")
     assert load_plugin("photonet.drivers", "late") == pytest.approx(3.1416, abs=1e-4)
+
+
+@pytest.mark.parametrize("driver", ["tdc1", "swabian", "abacus", "python"])
+def test_a_window_given_in_seconds_is_refused(write_bench, driver):
+    content = tomllib.loads(photonet.example("lab"))
+    content["instruments"]["counter"] = {"driver": driver, "address": "COM6", "window_ns": 2e-9}
+    with pytest.raises(photonet.InputError, match="window_ns is 2e-09"):
+        photonet.check(write_bench(content), dry_run=True)
+
+
+def test_a_check_warns_of_a_misspelt_node(write_bench, caplog):
+    content = tomllib.loads(photonet.example("lab"))
+    content["network"]["links"]["path3"] = ["alice2.1", "bob22.1"]
+    photonet.check(write_bench(content), dry_run=True)
+    assert caplog.text.count('Link "path3" leads nowhere') == 1

@@ -5,7 +5,9 @@ import pytest
 
 import photonet
 from photonet.network import graph
+from photonet.network.benchfile import parse_bench_file
 from photonet.network.families import content, parallel
+from photonet.network.flow import loose_ends
 
 GOOD = """format = 1
 [network]
@@ -67,6 +69,42 @@ def test_a_wrong_file_gets_one_message_and_leaves_nothing(cli, old, new, message
     assert printed.err.startswith("bench.toml: ")
     assert message in printed.err
     assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize(
+    ("ends", "warning"),
+    [
+        ('["alice.1", "bbob.1"]', 'leads nowhere: nothing else names its node "bbob". Did you'),
+        ('["elsa.1", "bob.1"]', 'gets no light: nothing else names its node "elsa". Check'),
+    ],
+)
+def test_a_misspelt_node_is_named(caplog, ends, warning):
+    Path("bench.toml").write_text(GOOD.replace('["alice.1", "bob.1"]', ends))
+    result = photonet.optimize("bench.toml", exact=True, record=False)
+    assert f'Link "lower" {warning}' in result.notes[0]
+    photonet.simulate("bench.toml", result)
+    photonet.check("bench.toml")
+    assert caplog.text.count(warning) == 3
+
+
+def test_no_example_has_a_loose_end():
+    texts = [*map(photonet.example, photonet.examples()), photonet.mesh_layout(3)]
+    assert not any(loose_ends(parse_bench_file(text, "example").network) for text in texts)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place"),
+    [
+        ("0.9", "1.2", "links.upper.fidelity is 1.2"),
+        ("{ " + NOISE + " }", "[{}, { loss_db = -1 }]", "links.upper[2].loss_db is -1"),
+        ("[simulation.links]", "[simulation]\ndetector_efficiency = 70\n[simulation.links]", "70"),
+    ],
+)
+def test_a_wrong_value_is_named_once_and_as_it_was_written(old, new, place):
+    with pytest.raises(photonet.InputError) as refused:
+        simulate(GOOD.replace(old, new))
+    (line,) = str(refused.value).splitlines()
+    assert place in line and "[1]" not in line and "default" not in line
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])

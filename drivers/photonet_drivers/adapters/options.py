@@ -51,7 +51,7 @@ class AdapterOptions(Options):
     returns: list[str] | None = None
     gate: Path | Seconds | None = None
     shortest_gate: Seconds = 1e-3
-    window_ns: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    window_ns: Annotated[Number, Field(ge=0.001, le=1e6)] | None = None
 
     @property
     def settings_in_order(self) -> list[tuple[str, Any]]:
