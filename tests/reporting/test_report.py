@@ -249,8 +249,12 @@ def test_no_line_crosses_a_node_or_a_name(seed):
             assert not inside.any(), (network.links[link], box)
 
 
-def test_a_thousand_nodes_lose_their_names_and_stay_small(drawn_run):
-    report = photonet.report(drawn_run(families.lattice(25, 40)))
+def test_a_thousand_nodes_lose_their_names_and_stay_small(drawn_run, rewrite):
+    content = families.lattice(25, 40)
+    run, worst = drawn_run(content), list(content["network"]["links"])[500]
+    rewrite(run / "result.json", worst_link=worst)
+    report = photonet.report(run)
+    assert f"worst link: {worst}" in text_of(report)
     assert report.report.stat().st_size < 2_000_000
     assert report.report.read_text("utf-8").count("data:image/png") == 1
     assert "935 more are in" in text_of(report)

@@ -19,12 +19,13 @@ from photonet.reporting.charts.diagram import BOX_HEIGHT, FONT_SIZE, Diagram, di
 from photonet.reporting.contents import Contents
 from photonet.reporting.links import LinkView, Source, link_views
 from photonet.support.arrays import Floats
-from photonet.support.plotstyle import BLUE, GREY, INK
+from photonet.support.plotstyle import BLUE, GREY, INK, literal
 
 # Lightness rises all along this map, so it needs no colour vision. Its yellow end is lost on white.
 _ERRORS = ListedColormap(colormaps["plasma"](np.linspace(0, 0.85, 64)))
 _KEY_HEIGHT, _LEAST_WIDTH = 0.85, 7.6
 _DOTTED = (0, (1, 2))
+_HALO = "#F7DCA6"
 
 _SOURCES: dict[Source, str] = {
     "result": "Width is the share of the photons that enter a link, and colour its infidelity. "
@@ -46,6 +47,7 @@ def network_chart(contents: Contents) -> Chart | None:
     caption = _SOURCES[source]
     if source == "result" and all(view.error is None for view in views):
         caption = "Width is the share of the photons that enter a link, by a model that misfits."
+    worst = None
     if contents.result.worst_link in network.links:
         worst = network.links.index(contents.result.worst_link or "")
         tail, head = (network.nodes[end[worst].node] for end in (network.tails, network.heads))
@@ -70,7 +72,7 @@ def network_chart(contents: Contents) -> Chart | None:
         tips[f"link-{k}"] = ", ".join([name, *(["dark"] if view.dead else facts)])
     kept = [port in contents.result.ports for port in network.ports]
     size = (max(drawing.width, _LEAST_WIDTH), drawing.height + _KEY_HEIGHT + 0.1)
-    draw = partial(_draw, network, drawing, views, kept, source == "ideal", size)
+    draw = partial(_draw, network, drawing, views, kept, source == "ideal", size, worst)
     return Chart("network", "The network", caption, size, draw, tips if drawing.named else {})
 
 
@@ -81,6 +83,7 @@ def _draw(
     kept: list[bool],
     ideal: bool,
     size: tuple[float, float],
+    worst_link: int | None,
     figure: FigureBase,
 ) -> None:
     axes = figure.add_subplot(aspect="equal")
@@ -109,7 +112,19 @@ def _draw(
     if drawing.folds:
         axes.plot(*zip(*drawing.folds, strict=True), ">", color=GREY, markersize=5)
     x = drawing.width / 2 - _LEAST_WIDTH / 2 + 0.2
-    _key(axes, (x, drawing.height + 0.25), views, ticks if worst else None, widest, ideal)
+    y = drawing.height + 0.25
+    _key(axes, (x, y), views, ticks if worst else None, widest, ideal)
+    if worst_link is not None and not drawing.labels:
+        _single_out(axes, paths[worst_link], network.links[worst_link], (x + 5.3, y))
+
+
+def _single_out(axes: Axes, path: Path, name: str, key: tuple[float, float]) -> None:
+    """The search avoids the worst link, so among many it is a thin line that is easily missed."""
+    x, y = key
+    for line in (path, Path([(x, y), (x + 0.4, y)])):
+        axes.add_artist(PathPatch(line, fill=False, edgecolor=_HALO, linewidth=8, zorder=0))
+    label = f"worst link: {literal(name, 14)}"
+    axes.text(x + 0.5, y, label, size=8, va="center_baseline", color=GREY, in_layout=False)
 
 
 def _thickness(light: float, widest: float) -> float:
