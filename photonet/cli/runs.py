@@ -21,7 +21,8 @@ def runs(
         print(json.dumps({"runs": [summary.to_dict() for summary in found]}, indent=2))
         return
     if not found:
-        print(f"There are no runs in {folder or 'runs/'}.")
+        elsewhere = "" if folder else " For those made with --out, name the folder that holds them."
+        print(f"There are no runs in {folder or 'runs/'}.{elsewhere}")
         return
     rows = [("run", "kind", "bench", "mode", "status", "ratio", "verdict")]
     for one in found:

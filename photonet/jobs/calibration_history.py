@@ -46,7 +46,10 @@ class CalibrationHistory:
         return "\n\n".join([f"{head} ({found.mode})", *map(str, value_tables(found))])
 
     def _why_none(self) -> str:
-        return self.problem or f"There is no calibration: {self.file} is missing."
+        missing = f"There is no calibration: {self.file} is missing."
+        if self.file.with_suffix(".dry-run.json").exists():
+            missing += " For that of the dry runs, add --dry-run."
+        return self.problem or missing
 
     def __str__(self) -> str:
         used = self.current["revision"] if self.current else None

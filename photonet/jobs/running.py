@@ -20,7 +20,7 @@ LEFT_ON = "The mesh is left at these settings, with its outputs on."
 
 BenchLike = Bench | str | PathLike[str]
 
-_NOT_EXACT = "--exact needs a simulated network. Add --dry-run, or leave it out."
+_NOT_EXACT = "--exact needs a simulated network. Add --dry-run, or leave out --exact."
 
 
 @contextmanager

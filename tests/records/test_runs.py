@@ -24,6 +24,7 @@ def interrupted(folder, copy, kept):
 
 
 def test_the_demo_finds_an_advantage_and_leaves_a_whole_run(cli):
+    assert "made with --out, name the folder" in cli("runs").out
     printed = cli("demo", "--seed", 1)
     assert "Superposed paths beat the best single one" in printed.out
     assert "Simulated bench" in printed.out

@@ -58,7 +58,8 @@ def test_the_command_lists_every_value_with_its_error(cli, lab):
         phase = curve.slope.value * effort / (1 - curve.rise.value * effort)
         assert phase == pytest.approx(math.tau, rel=0.003)
     assert with_error(held.waveplates["alice"].qwp_zero, 180 / math.pi) in printed
-    assert "There is no calibration" in cli("calibration", "show", lab).out
+    printed = cli("calibration", "show", lab).out
+    assert "There is no calibration" in printed and "add --dry-run" in printed
 
 
 def test_a_shifter_with_no_curve_says_so(found):
