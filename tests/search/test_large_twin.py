@@ -107,9 +107,9 @@ def with_controller(bench):
 @pytest.mark.parametrize(
     ("bench", "message"),
     [
-        (lattice(11, 100), "2,089 links, and the twin's limit is 2,000"),
-        (chain(448), "401,408 for links times longest route"),
-        (with_controller(lattice(6, 12)), "126 links with controllers"),
+        (lattice(11, 100), "links is 2,089, and the limit is 2,000"),
+        (chain(448), "longest route is 401,408"),
+        (with_controller(lattice(6, 12)), "fixed couplers, is 126"),
     ],
 )
 def test_a_size_that_would_not_finish_is_refused(write_bench, bench, message):

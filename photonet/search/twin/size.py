@@ -25,13 +25,14 @@ def require_size(network: Network) -> None:
             depths[head] = max(depths[head], depths[node] + 1)
     in_fibre = links * bool(network.controllers or network.fixed)
     for size, limit, what in [
-        (links, MAX_LINKS, "links"),
-        (in_fibre, MOST_LINKS, "links with controllers or fixed couplers among them"),
-        (links * max(depths), MAX_LINKS_TIMES_DEPTH, "for links times longest route"),
-        (len(order.steps) * order.width, MAX_NODES_TIMES_WIDTH, "for nodes times parallel paths"),
+        (links, MAX_LINKS, "the number of links"),
+        (in_fibre, MOST_LINKS, "the number of links, with controllers or fixed couplers,"),
+        (links * max(depths), MAX_LINKS_TIMES_DEPTH, "links times the longest route"),
+        (len(order.steps) * order.width, MAX_NODES_TIMES_WIDTH, "nodes times parallel paths"),
     ]:
         if size > limit:
             raise InputError(
-                f"the network has {size:,} {what}, and the twin's limit is {limit:,}. "
-                "Use --exact, or an optimizer of your own."
+                f"the network is too large for the default search: {what} is {size:,}, and the "
+                f"limit is {limit:,}. `optimize` takes it with an optimizer of your own, or in a "
+                "simulation with --exact."
             )
