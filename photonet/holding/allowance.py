@@ -22,6 +22,11 @@ class Allowance:
         self.for_phases = 0.0
         """For measuring phases alone. It is never less than `saved`."""
 
+    @property
+    def bars_searches(self) -> bool:
+        """Whether a slow probe has left time for phases alone."""
+        return self.saved <= 0 and self.saved < self.for_phases
+
     def accrue(self, seconds: float) -> None:
         """Let that much time pass."""
         self.saved = min(self.saved + PROBING_CAP * seconds, MOST_SAVED)

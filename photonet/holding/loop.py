@@ -94,6 +94,8 @@ class HoldLoop:
             # The plain twin's forecast leaves out the light that turned paths lose on meeting.
             self.point.rate = min(self.point.rate, measured_rate(self.view, searched))
         self._latest: dict[str, Floats] = {}
+        self._dephased: set[str] = set()
+        """Bases whose latest counts must not call for a search, which could not be afforded."""
         self._usual_errors, self._errors = Pool(), Pool()
         self._changed = self._misled = False
         self._served: dict[str, Tally] = {}
@@ -117,6 +119,7 @@ class HoldLoop:
             basis, period, counts = PAULI_BASES[turn % 3], Pool(), np.zeros(4)
             started, searches, idle = view.now(), self.searches, None
             steady = Tally()
+            self._dephased.discard(basis)
             while min(end, started + dwell) - view.now() > 1e-3:
                 before = view.now()
                 acquisition = self._serve(basis, end - before)
@@ -141,6 +144,8 @@ class HoldLoop:
                     steady = Tally()
                 elif bright:
                     steady.acquisitions.append(acquisition)
+                elif self._allowance.bars_searches:
+                    self._dephased.add(basis)
             self._counts[basis] += counts
             self._judge_errors(basis, steady)
             # Pairs are counted at Alice, so the loss of her detector leaves the rate as it is.
@@ -213,7 +218,7 @@ class HoldLoop:
         try:
             if not in_debt:
                 self._probe(basis, end, bool(low), sagging)
-            elif not self._changed and (low or sagging):
+            elif low or sagging:
                 self._follow_phases(basis, end - now, bool(low))
         except (NoLight, TooDim):
             self.lock.lose("no route has enough light")
@@ -249,8 +254,8 @@ class HoldLoop:
     def _follow_phases(self, basis: str, left: float, low: bool) -> None:
         point, most = self.point, self._pair_rate * min(_LONGEST_SWEEP, left)
         followed = point.has_phases and point.follow_phases(self.view, basis, most)
-        self._changed = not followed and (point.has_phases or low)
-        if self._changed:
+        if not followed and (point.has_phases or low):
+            self._changed = True
             self.lock.lose("a link's transmission or polarization has changed")
         self._restart_watch()
 
@@ -287,7 +292,7 @@ class HoldLoop:
     def _watch_errors(self, basis: str, counts: Floats, pairs: float) -> None:
         """Errors per pair, unlike the fidelity, hardly depend on the phases."""
         self._latest[basis] = counts / self._excess
-        if basis != PAULI_BASES[-1] or len(self._latest) < 3 or not counts.any():
+        if basis != PAULI_BASES[-1] or len(self._latest) < 3 or self._dephased or not counts.any():
             return
         infidelity = pauli_fidelity(self._latest).complement()
         errors = infidelity.value * counts.sum() / pairs

@@ -9,6 +9,7 @@ import pytest
 import photonet
 from photonet.files.toml import to_toml
 from photonet.holding.polarization import LoopWatch
+from photonet.holding.working_point import WorkingPoint
 from photonet.network import families
 from photonet.network.benchfile import parse_bench_file
 from photonet.network.routes import RouteTree
@@ -134,10 +135,15 @@ def test_a_hold_follows_phases_after_an_alignment_that_waited_long_for_motors(tu
         bench.clock.sleep(waits.pop())
         return plain(self, *arguments)
 
+    def late(self, *arguments, plain=WorkingPoint.follow_phases):
+        """The errors of the dim counts meanwhile must not pass for a changed link."""
+        return 340 < bench.clock.now() < 345 or plain(self, *arguments)
+
     monkeypatch.setattr(LoopWatch, "align", slowly)
+    monkeypatch.setattr(WorkingPoint, "follow_phases", late)
     with photonet.open_bench(path, seed=1) as bench:
         result = photonet.hold(bench, seconds=360, pairs=1e5, record=False)
-    assert result.locked and result.truth["success"] > 0.85
+    assert result.locked and result.seconds["lost"] < 15
     assert "One probe took 30" in str(result)
 
 
