@@ -35,7 +35,6 @@ class OpticalTable(ABC):
         self.captured: Floats = np.ones((len(network.ports), 2, 2))
         """The share of each detector pair's true coincidences that falls inside the window."""
         self._tilt = (2 * spec.source_balance - 1) * (4 * spec.source_fidelity - 1) / 3
-        self._flaws = spec.dark_counts, spec.dead_time
         self._turns: dict[str, Complexes] = {}
         self._closed: dict[str, bool] = {}
         self._operators: Complexes | None = None
@@ -119,7 +118,8 @@ class OpticalTable(ABC):
         ports, tilt = self.network.ports, self._tilt
         bras, conjugates = _joint(self.bras.tobytes())
         hers = 1 + tilt * (abs(self.bras[0]) ** 2 @ [1, -1]) if tilt else _BALANCED
-        means, flaws = no_counts(len(ports)), (*self._flaws, float(self.window))
+        means = no_counts(len(ports))
+        flaws = self.spec.dark_counts, self.spec.dead_time, float(self.window)
         for middle, length in self._pieces(start, start + seconds):
             born = (bras @ self._states(middle)) * conjugates
             pair_rate, efficiencies, captured = self._disturbed(middle)
