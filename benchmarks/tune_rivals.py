@@ -2,11 +2,12 @@
 
 python benchmarks/tune_rivals.py [FAMILY ...]
 
-Each setting has a ladder of values. From the best point of a coarse grid, the search climbs until
-no step along any ladder gains more than `TOLERANCE`. It says where it ended on a ladder's last
-rung, since the best may then lie beyond it. To afford all that, it draws counts straight from a
-network's exact state, having checked that they give the costs that a bench gives. `methods.py`
-scores the result in whole runs, on other networks.
+Each setting has a ladder of values. The search begins at the settings that the file holds, or else
+on a coarse grid. It climbs until no step along any ladder, nor any of some random steps along
+several, gains more than `TOLERANCE`. It says where it ended on a ladder's last rung, since the best
+may then lie beyond it. To afford all that, it draws counts straight from a network's exact state,
+having checked that they give the costs that a bench gives. `methods.py` scores the result in whole
+runs, on other networks.
 """
 
 import argparse
@@ -127,20 +128,26 @@ class Network:
         assert abs(np.std(ours) / np.std(costs) - 1) < 0.12, "the spreads differ"
 
 
+def neighbours(ladders, here):
+    """A step along each ladder, and then random steps along several, since the best is a ridge."""
+    size = len(ladders)
+    slanted = np.random.default_rng(0).integers(-1, 2, (3 * size, size))
+    for steps in [*np.eye(size, dtype=int), *-np.eye(size, dtype=int), *slanted]:
+        yield {
+            name: rungs[np.clip(rungs.index(here[name]) + step, 0, len(rungs) - 1)]
+            for (name, rungs), step in zip(ladders.items(), steps, strict=True)
+        }
+
+
 def climb(value, ladders, here):
-    """Settings from which no step along a ladder does better."""
-    before = None
-    while here != before:
-        before = here
-        for (name, rungs), step in product(ladders.items(), (1, -1)):
-            while 0 <= (rung := rungs.index(here[name]) + step) < len(rungs):
-                if value(there := here | {name: rungs[rung]}) <= value(here) + TOLERANCE:
-                    break
-                here = there
-    return here
+    """Settings that no neighbour beats."""
+    better = (
+        there for there in neighbours(ladders, here) if value(there) > value(here) + TOLERANCE
+    )
+    return climb(value, ladders, there) if (there := next(better, None)) else here
 
 
-def tune(rival, tuning, pairs):
+def tune(rival, tuning, pairs, earlier):
     """For each score, the best settings."""
     seen, best, tried = [], {}, 0
 
@@ -152,7 +159,9 @@ def tune(rival, tuning, pairs):
 
     ladders = dict(LADDERS[rival])
     ladders["trials"] = [n for n in ladders["trials"] if 0.9 * pairs / n >= FEWEST_SHOTS]
-    for values in product(*COARSE[rival].values()):
+    for settings in earlier:
+        means(**settings)
+    for values in () if earlier else product(*COARSE[rival].values()):
         means(**dict(zip(COARSE[rival], values, strict=True)), exponent=EXPONENT)
     # What was tried for one score may beat the best for another.
     while len(seen) > tried:
@@ -185,7 +194,9 @@ def main():
         tuning[0].require_costs_like_a_bench()
         for pairs, rival in product(BUDGETS[family], LADDERS):
             print(case := f"{family} {pairs:.0e} {rival.__name__}", flush=True)
-            tuned |= {f"{case} {name}": best for name, best in tune(rival, tuning, pairs).items()}
+            earlier = [settings for key, settings in tuned.items() if key.startswith(case)]
+            found = tune(rival, tuning, pairs, earlier)
+            tuned |= {f"{case} {name}": settings for name, settings in found.items()}
             lines = [f"{json.dumps(key)}: {json.dumps(tuned[key])}" for key in sorted(tuned)]
             TUNED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
