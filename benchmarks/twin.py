@@ -6,7 +6,7 @@ python benchmarks/twin.py [CASE ...] [--networks 20] [--first-seed SEED] [--verb
 import argparse
 
 import numpy as np
-from networks import rough
+from networks import rough, spread
 from shares import FIRST_SEED, score, summary
 
 import photonet
@@ -33,18 +33,10 @@ def turned(size):
     return lambda generator: {"rotation": generator.normal(0, size, 3).tolist()}
 
 
-def common_rotation(generator):
-    bench = rough(generator)
-    rotation = generator.normal(0, 1, 3).tolist()
-    for link in ("alice.0", "alice.1"):
-        name = next(n for n, ends in bench["network"]["links"].items() if ends[0] == link)
-        bench["simulation"]["links"][name][0]["rotation"] = rotation
-    return bench
-
-
-def one_port(generator):
-    bench = rough(generator)
-    bench["network"]["ports"] = ["bob.0"]
+def rough_spread(generator):
+    bench = spread(generator)
+    for (segment,) in bench["simulation"]["links"].values():
+        segment.update(phase=generator.uniform(-np.pi, np.pi), loss_db=generator.uniform(0, 0.5))
     return bench
 
 
@@ -55,26 +47,19 @@ def all_at_once(generator):
     return altered(each, path_noise=0.1, source_fidelity=0.99)(generator)
 
 
-def example(name):
-    return lambda generator: photonet.example(name)
-
-
-ALL_PORTS = {"variant": "deterministic"}
 CASES = {
     "rough-1e5": (rough, 1e5, {}),
     "rough-1e6": (rough, 1e6, {}),
-    "rough-1e7": (rough, 1e7, {}),
-    "three-paths": (example("three-paths"), 5e4, {}),
-    "three-paths-deterministic": (example("three-paths"), 1e6, ALL_PORTS),
-    "nested-deterministic": (example("nested"), 1e6, ALL_PORTS),
-    "one-port": (one_port, 1e6, {}),
-    "common-rotation": (common_rotation, 1e6, {}),
-    "vacuum": (altered(fainter), 1e6, {}),
+    "rough-spread": (rough_spread, 1e5, {}),
+    "nested-deterministic": (
+        lambda _: photonet.example("nested"),
+        1e6,
+        {"variant": "deterministic"},
+    ),
     "path-noise": (altered(path_noise=0.2), 1e6, {}),
-    "rotations": (altered(turned(0.05)), 1e6, {}),
-    "source": (altered(source_fidelity=0.97), 1e6, {}),
-    "all-four": (all_at_once, 1e6, {}),
     "drift": (altered(phase_drift=0.005), 1e6, {}),
+    "rotations": (altered(turned(0.05)), 1e6, {}),
+    "all-four": (all_at_once, 1e6, {}),
 }
 
 
