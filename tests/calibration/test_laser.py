@@ -11,6 +11,7 @@ from scipy.stats import unitary_group
 
 import photonet
 from photonet import InputError, InstrumentError, Request
+from photonet.calibration.chip import survey
 from photonet.calibration.chip.laser import inputs_to_light
 from photonet.files.toml import to_toml
 from photonet.hardware.meters import LaserGroup
@@ -173,6 +174,19 @@ def test_a_meter_that_goes_dark_between_two_inputs_is_named():
     chip = photonet.mesh_layout(3, laser=True, uncalibrated=True).replace("seed = 1", "seed = 2")
     path = write(chip + DARK.replace("mzi5.0", "mzi2.1") + "at = 20")
     refused(path, r"The meter on mzi2\.1 went dark or stuck by bench second 2\d")
+
+
+def test_light_that_rests_for_a_while_is_no_stuck_meter(monkeypatch):
+    def resting(*arguments, wandering=survey._wandering):
+        phases = wandering(*arguments)
+        phases[:26] = phases[0]
+        return phases
+
+    monkeypatch.setattr(survey, "_wandering", resting)
+    path = write(photonet.mesh_layout(3, laser=True, uncalibrated=True))
+    with photonet.open_bench(path, seed=1) as bench:
+        photonet.calibrate(bench, record=False)
+        assert least_mean_fidelity(bench, 5) > 0.999
 
 
 def test_a_chip_with_one_heater_has_no_crosstalk_to_learn():

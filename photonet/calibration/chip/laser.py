@@ -106,11 +106,17 @@ class LaserProbe(Probe):
                 )
             )
 
-    def require_meters(self, seen: Observations) -> None:
-        """Stop at once if a meter has failed over random settings at the present input."""
+    def require_meters(self, seen: Observations, after: Observations) -> None:
+        """Stop at once if a meter has failed over random settings at the present input.
+
+        Few heaters change between the rows of `seen`, so a sound port can rest on a null for long.
+        It leaves the null in `after`, whose settings are independent.
+        """
+        moved = after.light.var(axis=0) > _PLAIN * after.variance(after.light).mean(axis=0)
+        moving = np.array(self.bench.network.ports)[moved].tolist()
         ports = np.array(self.bench.network.ports)[self._plain].tolist()
         some = replace(seen, light=seen.light[:, self._plain], noise=seen.noise[:, self._plain])
-        if faults := stuck_meters(ports, some, None):
+        if faults := stuck_meters(ports, some, None, moving):
             raise LightFault(*faults)
 
     @property

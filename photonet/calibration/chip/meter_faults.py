@@ -1,6 +1,6 @@
 """Naming a power meter that failed during a calibration, from what it should have read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,11 +15,14 @@ _RUN = 8
 _LEAST_DARK = 3
 
 
-def stuck_meters(ports: Sequence[str], seen: Observations, expected: Floats | None) -> list[str]:
+def stuck_meters(
+    ports: Sequence[str], seen: Observations, expected: Floats | None, moving: Collection[str] = ()
+) -> list[str]:
     """Those that stood still, or at a ceiling, over random settings.
 
     `expected` may come from a fit that they have spoiled. With None, every setting is taken to
-    change the light, and a meter must stand still for longer.
+    change the light, and a meter must stand still for longer. Those known to be `moving` can
+    only be over range.
     """
     spread = _CLEAR * np.sqrt(seen.variance(seen.light))
     run = _RUN if expected is not None else min(3 * _RUN, len(seen))
@@ -40,7 +43,7 @@ def stuck_meters(ports: Sequence[str], seen: Observations, expected: Floats | No
                 f"The meter on {name} is over range: {top.sum()} readings stop at the same "
                 "ceiling. Choose a higher range, or less light."
             )
-        elif still.any():
+        elif still.any() and name not in moving:
             stuck[name] = float(seen.time[np.argmax(still)])
     return faults + went_dark(stuck, len(ports))
 

@@ -57,9 +57,9 @@ def take_survey(probe: LaserProbe, check_rows: int) -> Survey:
                 sweeps[name] = better(sweeps.get(name), sweep)
         strengths = strengths_of(bench, sweeps)
         seen.append(probe.at_phases(strengths, _wandering(rows, len(names), generator), 0))
-        probe.require_meters(seen[-1])
         shape = (-(-check_rows // len(probe.entries)), len(names))
         held_back.append(probe.at_phases(strengths, generator.uniform(0, 2 * np.pi, shape), 0))
+        probe.require_meters(seen[-1], held_back[-1])
     return Survey(sweeps, reduce(add, seen), reduce(add, held_back))
 
 
