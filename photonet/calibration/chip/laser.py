@@ -74,6 +74,8 @@ class LaserProbe(Probe):
         self._noise = _noise_terms(means / self._watts, scatter / self._watts**2)
         self._plain = means.var(axis=0) > _PLAIN * scatter.mean(axis=0)
         self._plain &= means.std(axis=0) > WELL_LIT * self._watts
+        # A far port can swing widely by luck, and yet be dark at most settings.
+        self._plain &= well_lit_ports(bench.network, entry)
         fair = np.log(swing / (swing.mean(axis=0) + 1e-30) + 0.01).sum(axis=1)
         bench.bright = tried[int(np.argmax(fair))]
 
@@ -112,7 +114,7 @@ class LaserProbe(Probe):
         Few heaters change between the rows of `seen`, so a sound port can rest on a null for long.
         It leaves the null in `after`, whose settings are independent.
         """
-        moved = after.light.var(axis=0) > _PLAIN * after.variance(after.light).mean(axis=0)
+        moved = after.light.var(axis=0) > _CLEAR * after.variance(after.light).mean(axis=0)
         moving = np.array(self.bench.network.ports)[moved].tolist()
         ports = np.array(self.bench.network.ports)[self._plain].tolist()
         some = replace(seen, light=seen.light[:, self._plain], noise=seen.noise[:, self._plain])
