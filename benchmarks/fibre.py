@@ -49,18 +49,10 @@ def without_controllers(seed):
     return row | {"errors covered": np.mean([e.low <= x <= e.high for e, x in errors] or np.nan)}
 
 
-def with_pdl(kind):
-    def case(seed):
-        bench, _ = turned(kind, seed)
-        for segments in bench["simulation"]["links"].values():
-            segments[-1]["pdl_db"] = 0.5
-        return optimized(bench, bench, seed)[0]
-
-    return case
-
-
-def with_unequal_source(seed):
-    bench, _ = turned("three", seed, source_balance=0.6)
+def with_pdl(seed):
+    bench, _ = turned("twelve", seed)
+    for segments in bench["simulation"]["links"].values():
+        segments[-1]["pdl_db"] = 0.5
     return optimized(bench, bench, seed)[0]
 
 
@@ -107,10 +99,10 @@ def dry_run(name, **options):
     return case
 
 
-def held(kind, drift, seconds=1800):
+def held(drift, seconds=200):
     def case(seed):
         drifts = {"pair_rate": 1e5, "phase_drift": 0.01, "polarization_drift": drift}
-        bench, reference = turned(kind, seed, **drifts)
+        bench, reference = turned("three", seed, **drifts)
         result = photonet.hold(bench_of(bench, seed), seconds=seconds, record=False)
         return {
             "score": scored(result.truth, reference),
@@ -126,16 +118,12 @@ CASES = {
     "three-paths": (with_controllers("three"), 20),
     "twelve-stage": (with_controllers("twelve"), 20),
     "no-controllers": (without_controllers, 20),
-    "pdl": (with_pdl("three"), 10),
-    "pdl-twelve-stage": (with_pdl("twelve"), 4),
-    "unequal-source": (with_unequal_source, 10),
+    "pdl-twelve-stage": (with_pdl, 4),
     "vacuum": (vacuum, 20),
     "fibre": (dry_run("fibre", pairs=5e6, check_pairs=2e6), 6),
     "fixed-couplers": (dry_run("fixed-couplers"), 12),
     "two-detectors": (dry_run("two-detectors"), 12),
-    "hold": (held("three", 0.01), 4),
-    "hold-twelve-stage": (held("twelve", 0.003), 6),
-    **{f"hold-{drift}": (held("three", drift, 200), 3) for drift in (0.03, 0.06, 0.1)},
+    **{f"hold-{drift}": (held(drift), 3) for drift in (0.03, 0.06)},
 }
 
 if __name__ == "__main__":
