@@ -106,10 +106,8 @@ class Twin:
     def _route_errors(self) -> Floats:
         """The sums of the X, Y and Z errors along the routes that have been measured."""
         seen = self.observations
-        aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
-        agree, disagree = (
-            np.bincount(seen.design.alice, one, 3) for one in (seen.counts * aligned).sum(axis=1).T
-        )
+        each = seen.aligned_counts.sum(axis=1)
+        agree, disagree = (np.bincount(seen.design.alice, one, 3) for one in each.T)
         # A basis that has not been measured yet counts as fairly good.
         total = agree + disagree + 10
         decays = -np.log(np.maximum((agree - disagree + 9) / total, 0.05)) / 2
@@ -126,9 +124,7 @@ class Twin:
         return vector
 
     def _route_infidelity(self) -> float:
-        seen = self.observations
-        aligned = np.take_along_axis(seen.design.bob, seen.design.alice[:, None, None], 2) > 0.9
-        agree, disagree = (seen.counts * aligned).sum(axis=(0, 1))
+        agree, disagree = self.observations.aligned_counts.sum(axis=(0, 1))
         return float(1.5 * (disagree + 1) / (agree + disagree + 2))
 
     def allow_rotations(self) -> None:

@@ -274,8 +274,9 @@ class TwinSearch:
             measurements = self._in_bases(measurements, outlook.best, pairs)
         twin.observations.add(gathered(measure(self.view, measurements, "search")))
         twin.fit()
-        has_phases = not (twin.is_jones or twin.layout.lean)
-        if twin.goodness.contradicted and self.objective.theta_only and has_phases:
+        # Trying the sign of each of a lean twin's hundreds of loops would take too long.
+        may_rethink = self.objective.theta_only and not (twin.is_jones or twin.layout.lean)
+        if twin.goodness.contradicted and may_rethink:
             rethink_phases(twin, self.fringes, self._generator)
 
     def _look_for_rotation(self, best: Point, pairs: float) -> bool:

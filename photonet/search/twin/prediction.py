@@ -88,6 +88,12 @@ class Evidence:
         self._known: dict[tuple[bytes, tuple[str, ...]], int] = {}
         self.acquisitions: list[Acquisition] = []
 
+    @property
+    def aligned_counts(self) -> Floats:
+        """`counts`, with zeros wherever Bob's axis was not near Alice's."""
+        along = np.take_along_axis(self.design.bob, self.design.alice[:, None, None], 2)
+        return np.asarray(self.counts * (along > 0.9))
+
     def add(self, acquisitions: Iterable[Acquisition]) -> None:
         """Take more counts in."""
         taken = [acquisition for acquisition in acquisitions if acquisition.counts.pairs]

@@ -48,8 +48,7 @@ class PooledPrediction:
     ) -> tuple[Floats, Floats]:
         model, pool, layout = self.model, self._pool, self.model.layout
         order, values, slope = plan(model.network), np.zeros((len(pool.views), 4)), 0.0 * free
-        units = np.repeat(np.eye(12).reshape(12, 4, 3, 1), layout.links, axis=3)
-        chain = model.in_unknowns(units).transpose(2, 0, 1).reshape(layout.links, 4, 3, -1)
+        chain = _chain(model) if len(pulls) else np.zeros((0, 4, 3, 0))
         kernel.propagate(
             order.steps,
             order.width,
@@ -60,7 +59,7 @@ class PooledPrediction:
             pool.firsts if len(pulls) else pool.firsts[:0],
             by_count,
             pulls,
-            np.ascontiguousarray(chain),
+            chain,
             np.ascontiguousarray(layout.of_links.T),
             np.array([[*layout.of_port(p), layout.jitter.start] for p in range(layout.ports)]),
             free.astype(np.int64),
@@ -68,6 +67,14 @@ class PooledPrediction:
             information,
         )
         return values, slope
+
+
+def _chain(model: Model) -> Floats:
+    """[link, 4, 3, unknown]: what `Model.in_unknowns` makes of each of the kernel's derivatives."""
+    links = model.layout.links
+    units = np.repeat(np.eye(12).reshape(12, 4, 3, 1), links, axis=3)
+    by_link = model.in_unknowns(units).transpose(2, 0, 1)
+    return np.ascontiguousarray(by_link.reshape(links, 4, 3, -1))
 
 
 class LargeTwin(Twin):
